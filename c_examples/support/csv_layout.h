@@ -21,30 +21,51 @@ typedef struct {
     int has_header; /* in the record before it */
     size_t width;
     size_t chosen[MAX_COLUMNS];
-    char mark; /* the decimal mark, or 0 if nothing settles it */
+    int is_date[MAX_COLUMNS]; /* of each chosen column */
+    char mark;                /* the decimal mark, or 0 if nothing settles it */
 } CsvLayout;
 
 static inline int has_words(const CsvTable *table, size_t record) {
-    for (size_t k = 0; k < table->records[record].count; k++)
-        if (is_text(cell_at(table, record, k))) return 1;
-    return 0;
+    return count_cells(table, record, is_text) > 0;
 }
 
-/* The header is the widest record with words above the first one with two numbers, and the first
-   of those that are as wide. What lies above it is a title. */
+/* The first record with two numbers. Titles hold dates too, so a date and a number come second. */
+static inline size_t first_sure_data(const CsvLayout *csv) {
+    const CsvTable *table = &csv->table;
+    for (size_t least_numbers = 2; least_numbers > 0; least_numbers--)
+        for (size_t i = 0; i < table->record_count; i++)
+            if (count_cells(table, i, is_number) >= least_numbers &&
+                count_cells(table, i, is_number_or_date) >= 2)
+                return i;
+    /* Under a header, the message can name the column that is empty. */
+    for (size_t i = 1; i < table->record_count; i++)
+        if (count_cells(table, i, is_number_or_date) && count_cells(table, i - 1, is_text) >= 2)
+            return i;
+    fail("%s has no row with two numbers, or a date and a number, set apart by a comma, "
+         "semicolon, tab or |",
+         csv->path);
+}
+
+/* The header is the widest record with words above the data. Among those that are as wide it is the
+   first, unless that one holds a date, as titles do, and a later one holds only words. */
+static inline int is_better_header(const CsvLayout *csv, size_t record) {
+    const CsvTable *table = &csv->table;
+    size_t width = table->records[record].count;
+    if (width < 2 || !has_words(table, record)) return 0;
+    if (width != csv->width) return width > csv->width;
+    return count_cells(table, csv->start - 1, is_date_or_time) > 0 &&
+           count_cells(table, record, is_text) == width;
+}
+
 static inline void find_header(CsvLayout *csv) {
     const CsvTable *table = &csv->table;
     size_t i = 0;
-    for (; i < table->record_count && numbers_in_record(table, i) < 2; i++) {
-        if (table->records[i].count <= csv->width || table->records[i].count < 2 ||
-            !has_words(table, i))
-            continue;
+    for (size_t data = first_sure_data(csv); i < data; i++) {
+        if (!is_better_header(csv, i)) continue;
         csv->has_header = 1;
         csv->start = i + 1;
         csv->width = table->records[i].count;
     }
-    if (i == table->record_count)
-        fail("%s has no row with two numbers set apart by a comma, semicolon, tab or |", csv->path);
     if (csv->has_header) return;
     while (csv->start < i && has_words(table, csv->start)) csv->start++;
     for (i = csv->start; i < table->record_count && i < csv->start + 20; i++)
@@ -53,6 +74,31 @@ static inline void find_header(CsvLayout *csv) {
 
 static inline const char *heading(const CsvLayout *csv, size_t column) {
     return csv->has_header ? cell_at(&csv->table, csv->start - 1, column) : "";
+}
+
+/* Files that were joined end to end repeat it. */
+static inline int repeats_header(const CsvLayout *csv, size_t record) {
+    for (size_t k = 0; k < csv->width; k++)
+        if (strcmp(cell_at(&csv->table, record, k), heading(csv, k))) return 0;
+    return csv->has_header;
+}
+
+typedef enum { EMPTY_COLUMN, WORD_COLUMN, DATE_COLUMN, NUMBER_COLUMN } ColumnKind;
+
+/* Cells such as "12 km" are numbers gone wrong, and so is a date among numbers, which spreadsheets
+   make of 1.5. Their column must not vanish unnoticed. */
+static inline ColumnKind column_kind(const CsvLayout *csv, size_t column) {
+    size_t dates = 0, gone_wrong = 0, words = 0;
+    for (size_t i = csv->start; i < csv->table.record_count; i++) {
+        const char *cell = cell_at(&csv->table, i, column);
+        if (is_missing(cell) || repeats_header(csv, i)) continue;
+        if (is_date_or_time(cell)) dates++;
+        else if (is_number(cell)) return NUMBER_COLUMN;
+        else if (digit_count(cell + strspn(cell, "+-.<>~ "))) gone_wrong++;
+        else words++;
+    }
+    if (dates > gone_wrong) return DATE_COLUMN;
+    return gone_wrong ? NUMBER_COLUMN : words ? WORD_COLUMN : EMPTY_COLUMN;
 }
 
 /* name is a heading, or else a position counted from 1. */
@@ -84,18 +130,12 @@ static inline void choose_column(CsvLayout *csv, CsvData *data, size_t column) {
     char *name = data->names[data->columns];
     if (*heading(csv, column)) snprintf(name, NAME_SIZE, "%s", heading(csv, column));
     else snprintf(name, NAME_SIZE, "column %zu", column + 1);
+    ColumnKind kind = column_kind(csv, column);
+    if (kind == EMPTY_COLUMN)
+        fail("%s: '%s' has no values, only empty or missing cells; leave it out of --columns",
+             csv->path, name);
+    csv->is_date[data->columns] = kind == DATE_COLUMN;
     csv->chosen[data->columns++] = column;
-}
-
-/* Cells such as "12 km" are numbers gone wrong: their column must not vanish unnoticed. */
-static inline int holds_only_text(const CsvLayout *csv, size_t column) {
-    int has_text = 0;
-    for (size_t i = csv->start; i < csv->table.record_count; i++) {
-        const char *cell = cell_at(&csv->table, i, column);
-        if (decimal_marks_that_fit(cell) || digit_count(cell + strspn(cell, "+-.<>~ "))) return 0;
-        has_text |= is_text(cell);
-    }
-    return has_text;
 }
 
 /* Longitude goes first, latitude second and the rest last, whatever their order in the file. */
@@ -106,12 +146,18 @@ static inline int usual_place(const char *name) {
 }
 
 static inline void choose_usual_columns(CsvLayout *csv, CsvData *data) {
+    static const char *const date_headings[] = {"date", "datetime", "timestamp", NULL};
     for (int place = 0; place < 3; place++)
         for (size_t k = 0; k < csv->width; k++) {
             if (csv->has_header && !*heading(csv, k)) continue; /* row numbers from R or pandas */
-            if (usual_place(heading(csv, k)) == place && !holds_only_text(csv, k))
+            if (is_one_of(heading(csv, k), date_headings)) continue; /* even as serial numbers */
+            if (usual_place(heading(csv, k)) == place && column_kind(csv, k) == NUMBER_COLUMN)
                 choose_column(csv, data, k);
         }
+    if (data->columns < 2)
+        fail("%s has fewer than two columns of numbers; to use dates or a column without a "
+             "heading, name them in --columns",
+             csv->path);
 }
 
 static inline void choose_named_columns(CsvLayout *csv, CsvData *data, const char *names) {

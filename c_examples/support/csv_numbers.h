@@ -21,7 +21,8 @@ static inline int is_one_of(const char *cell, const char *const *words) {
 }
 
 static inline int is_missing(const char *cell) {
-    static const char *const words[] = {"", "NA", "N/A", "#N/A", "NaN", "null", "None", "-", NULL};
+    static const char *const words[] = {"",    "NA",   "N/A",  "#N/A", "NaN",
+                                        "NaT", "null", "None", "-",    NULL};
     return is_one_of(cell, words);
 }
 
@@ -86,8 +87,6 @@ static inline int decimal_marks_that_fit(const char *cell) {
            COMMA_FITS * parse_number(cell, ',', &value);
 }
 
-static inline int is_text(const char *cell) {
-    return !is_missing(cell) && !decimal_marks_that_fit(cell);
-}
+static inline int is_number(const char *cell) { return decimal_marks_that_fit(cell) != 0; }
 
 #endif

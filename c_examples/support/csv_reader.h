@@ -18,10 +18,10 @@ static inline char find_decimal_mark(const CsvLayout *csv, size_t columns) {
     return may_be_comma ? 0 : '.';
 }
 
-static inline double read_cell(const CsvLayout *csv, const char *cell, long line,
-                               const char *name) {
+static inline double read_number(const CsvLayout *csv, const char *cell, long line,
+                                 const char *name) {
     double value;
-    if (!decimal_marks_that_fit(cell))
+    if (!is_number(cell))
         fail("%s:%ld: '%.40s' under '%s' is not a number; correct it, or choose other --columns",
              csv->path, line, cell, name);
     if (!csv->mark && strpbrk(cell, ".,"))
@@ -34,11 +34,14 @@ static inline double read_cell(const CsvLayout *csv, const char *cell, long line
     return value;
 }
 
-/* Files that were joined end to end repeat it. */
-static inline int repeats_header(const CsvLayout *csv, size_t record) {
-    for (size_t k = 0; k < csv->width; k++)
-        if (strcmp(cell_at(&csv->table, record, k), heading(csv, k))) return 0;
-    return csv->has_header;
+static inline double read_date(const CsvLayout *csv, const char *cell, long line,
+                               const char *name) {
+    double days = iso_days(cell);
+    if (isnan(days))
+        fail("%s:%ld: '%.40s' under '%s' is not a valid ISO 8601 date; write it like 2016-01-31 "
+             "or 2016-01-31T12:30:00, or leave the column out of --columns",
+             csv->path, line, cell, name);
+    return days;
 }
 
 static inline void read_row(const CsvLayout *csv, size_t record, CsvData *data) {
@@ -52,7 +55,7 @@ static inline void read_row(const CsvLayout *csv, size_t record, CsvData *data) 
         if (is_missing(cell)) is_complete = 0;
         else
             data->values[data->rows * data->columns + k] =
-                read_cell(csv, cell, row->line, data->names[k]);
+                (csv->is_date[k] ? read_date : read_number)(csv, cell, row->line, data->names[k]);
     }
     if (is_complete) data->lines[data->rows++] = row->line;
     else data->skipped++;
@@ -85,7 +88,8 @@ static inline void refuse_totals(const CsvLayout *csv, const CsvData *data) {
              csv->path, line);
 }
 
-/* names: a list with commas, or NULL for every column of numbers with a heading.
+/* names: a list with commas, or NULL for every column of numbers with a heading. Named dates
+   become days since 1970.
    mark: the decimal mark, or 0 to find it. The caller frees values and lines. */
 static inline CsvData read_csv(const char *path, const char *names, char mark) {
     CsvLayout csv = {.path = path, .table = read_table(path)};

@@ -2,7 +2,7 @@
 #ifndef EXAMPLE_CSV_TABLE_H
 #define EXAMPLE_CSV_TABLE_H
 
-#include "csv_numbers.h"
+#include "csv_dates.h"
 #include "text_file.h"
 
 typedef struct {
@@ -25,10 +25,18 @@ static inline const char *cell_at(const CsvTable *table, size_t record, size_t c
     return column < row->count ? table->cells[row->first + column] : "";
 }
 
-static inline size_t numbers_in_record(const CsvTable *table, size_t record) {
+static inline int is_number_or_date(const char *cell) {
+    return is_number(cell) || is_date_or_time(cell);
+}
+
+static inline int is_text(const char *cell) {
+    return !is_missing(cell) && !is_number_or_date(cell);
+}
+
+static inline size_t count_cells(const CsvTable *table, size_t record, int (*test)(const char *)) {
     size_t count = 0;
     for (size_t k = 0; k < table->records[record].count; k++)
-        count += decimal_marks_that_fit(cell_at(table, record, k)) != 0;
+        count += test(cell_at(table, record, k)) != 0;
     return count;
 }
 
@@ -89,8 +97,8 @@ static inline void free_table(CsvTable *table) {
     free(table->records);
 }
 
-/* The separator that sets the most numbers apart near the top of the file. The comma loses a
-   tie, since "1,5;2,5" holds two numbers either way. */
+/* The separator that sets the most numbers and dates apart near the top of the file. The comma
+   loses a tie, since "1,5;2,5" holds two numbers either way. */
 static inline char find_separator(const char *text) {
     char best = ',';
     size_t most = 0;
@@ -98,7 +106,7 @@ static inline char find_separator(const char *text) {
         CsvTable table = split_records(text, *candidate, 200);
         size_t numbers = 0;
         for (size_t i = 0; i < table.record_count; i++)
-            if (table.records[i].count > 1) numbers += numbers_in_record(&table, i);
+            if (table.records[i].count > 1) numbers += count_cells(&table, i, is_number_or_date);
         if (numbers > most) best = *candidate;
         if (numbers > most) most = numbers;
         free_table(&table);
