@@ -6,15 +6,15 @@
 
 #include <h2ulv.h>
 
-#include "support/obj_reader.h"
 #include "support/options.h"
 #include "support/progress.h"
 #include "support/random.h"
 #include "support/single_layer.h"
+#include "support/surface_reader.h"
 
 static const char USAGE[] =
-    "usage: capacitance [options] [FILE.obj]\n"
-    "The capacitance of the surface in FILE.obj, or of the unit cube.\n"
+    "usage: capacitance [options] [FILE]\n"
+    "The capacitance of the surface in FILE (OBJ, text STL or binary STL), or of the unit cube.\n"
     "  --subdivisions N  squares along an edge of the cube, two triangles each (default 60)\n"
     "  --tolerance T     of the factorization and the integrals (default 1e-6)\n";
 
@@ -25,11 +25,15 @@ enum { CHECKED_ROWS = 200 };
 static Mesh load_mesh(const char *path, const char *subdivisions) {
     if (path && subdivisions) fail("--subdivisions is for the cube, not for %s", path);
     if (!subdivisions) subdivisions = "60";
-    Mesh mesh = path ? read_obj(path)
-                     : cube_mesh((int)whole_option("--subdivisions", subdivisions, 1, 2000));
+    Surface surface = {0};
+    if (path) surface = read_surface(path);
+    else surface.mesh = cube_mesh((int)whole_option("--subdivisions", subdivisions, 1, 2000));
+    Mesh mesh = surface.mesh;
     size_t without_area = drop_zero_area(&mesh), repeated = drop_repeats(&mesh);
     if (mesh.count == 0) fail("every face of %s has zero area", path);
     printf("surface      %s\n", path ? path : "unit cube");
+    if (path) printf("format       %s\n", surface.format);
+    if (*surface.note) printf("note         %s\n", surface.note);
     printf("triangles    %zu\n", mesh.count);
     printf("dropped      %zu zero-area faces, %zu repeated faces\n", without_area, repeated);
     fflush(stdout);
@@ -97,6 +101,10 @@ int main(int argc, char **argv) {
     printf("memory       %.1f MB in the factor, %.1f MB at the peak, %.1f MB if dense\n",
            statistic(handle, H2_STAT_FACTOR_BYTES) / 1e6,
            statistic(handle, H2_STAT_PEAK_BYTES) / 1e6, 8e-6 * (double)n * (double)n);
+    double entries = statistic(handle, H2_STAT_ENTRIES);
+    printf("entries      %.0f read, %.3g%% of the n^2/2 in a triangle of the matrix\n", entries,
+           100 * entries / (0.5 * (double)n * (double)n));
+    printf("retries      %.0f\n", statistic(handle, H2_STAT_RETRIES));
 
     h2_destroy(handle);
     destroy_single_layer(layer);

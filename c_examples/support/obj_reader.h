@@ -3,6 +3,7 @@
 #define EXAMPLE_OBJ_READER_H
 
 #include "polygon.h"
+#include "surface.h"
 #include "text_file.h"
 
 typedef struct {
@@ -55,9 +56,7 @@ static inline void read_vertex(ObjFile *file, char *text) {
             fail("%s:%ld: '%.40s' is not a number%s", file->path, file->line, word,
                  *end == ',' ? "; OBJ needs decimal points, and spaces between numbers" : "");
         if (count >= 3) continue;
-        if (!(fabs(value) <= 1e30))
-            fail("%s:%ld: the coordinate '%.40s' is not between -1e30 and 1e30", file->path,
-                 file->line, word);
+        check_coordinate(file->path, file->line, word, value);
         x[count] = value;
     }
     if (count < 3)
@@ -129,9 +128,9 @@ static inline void add_face(Mesh *mesh, const ObjFile *file, const ObjFace *face
     free(corners);
 }
 
-static inline Mesh read_obj(const char *path) {
+/* Overwrites the text. */
+static inline Mesh parse_obj(const char *path, char *text) {
     ObjFile file = {.path = path, .line = 1};
-    char *text = read_text(path);
     for (char *rest = text; *rest;) {
         char *statement = rest;
         long lines = cut_statement(&rest);
@@ -141,10 +140,16 @@ static inline Mesh read_obj(const char *path) {
     if (file.face_count == 0) fail("%s has no faces (lines that start with f)", path);
     Mesh mesh = {0, NULL};
     for (size_t i = 0; i < file.face_count; i++) add_face(&mesh, &file, &file.faces[i]);
-    free(text);
     free(file.vertices);
     free(file.indices);
     free(file.faces);
+    return mesh;
+}
+
+static inline Mesh read_obj(const char *path) {
+    char *text = read_text(path);
+    Mesh mesh = parse_obj(path, text);
+    free(text);
     return mesh;
 }
 

@@ -97,25 +97,40 @@ static inline uint32_t plain_character(uint32_t code) {
     }
 }
 
+/* Stands for what no text holds. UTF-8 never uses this byte. */
+static const char BINARY_MARK = '\xff';
+
+/* The caller frees the result. */
+static inline char *decode_text(const unsigned char *bytes, size_t size) {
+    Decoder decoder = make_decoder(bytes, size);
+    char *text = allocate(size + 2, 2), *out = text;
+    for (uint32_t code, previous = 0; decoder.at < decoder.end; previous = code) {
+        code = next_character(&decoder);
+        if (code == '\n' && previous == '\r') continue;
+        uint32_t plain = code == '\r' ? '\n' : plain_character(code);
+        if (code == 0 || code > 0x10ffff) *out++ = BINARY_MARK;
+        else if (plain) out = put_utf8(out, plain);
+    }
+    *out = '\0';
+    return text;
+}
+
+/* 0 if it is all text. */
+static inline long first_binary_line(const char *text) {
+    long line = 1;
+    for (; *text && *text != BINARY_MARK; text++) line += *text == '\n';
+    return *text ? line : 0;
+}
+
 /* The caller frees the result. */
 static inline char *read_text(const char *path) {
     size_t size;
     unsigned char *bytes = read_bytes(path, &size);
-    Decoder decoder = make_decoder(bytes, size);
-    char *text = allocate(size + 2, 2), *out = text;
-    long line = 1;
-    for (uint32_t code, previous = 0; decoder.at < decoder.end; previous = code) {
-        code = next_character(&decoder);
-        if (code == 0 || code > 0x10ffff)
-            fail("%s:%ld: this is binary data, not text; export the file as plain text", path,
-                 line);
-        if (code == '\n' && previous == '\r') continue;
-        uint32_t plain = code == '\r' ? '\n' : plain_character(code);
-        if (plain) out = put_utf8(out, plain);
-        line += plain == '\n';
-    }
-    *out = '\0';
+    char *text = decode_text(bytes, size);
     free(bytes);
+    long line = first_binary_line(text);
+    if (line)
+        fail("%s:%ld: this is binary data, not text; export the file as plain text", path, line);
     return text;
 }
 

@@ -32,9 +32,14 @@ between triangles "$(field triangles 2)" 40000 50000
 between 'the cube' "$(field capacitance 2)" "$cube * (1 - 1e-3)" "$cube"
 between residual "$(field residual 2)" 0 1e-6
 between 'MB in the factor' "$(field memory 2)" 1 "$(field memory 12) / 10"
+half_square="$(field triangles 2) ^ 2 / 2"
+between entries "$(field entries 2)" "$(field triangles 2)" "$half_square"
+share="100 * $(field entries 2) / ($half_square)"
+near 'the share of entries' "$(field entries 4 | tr -d %)" "$share" "0.005 * $share"
 
 solves 1e-9 --subdivisions 12
 tight=$capacitance
+between retries "$(field retries 2)" 0 0
 solves 1e-4 --subdivisions=12
 near 'the cube at a loose tolerance' "$capacitance" "$tight" "1e-4 * $cube"
 
@@ -47,6 +52,23 @@ solves 1e-6 "$file"
 says 'dropped      128 zero-area faces, 0 repeated'
 between 'the sphere' "$capacitance" 1.997 2
 near 'the sphere' "$capacitance" "(3 * 2 + $coarse) / 4" 2e-5
+
+# One surface in each format. Its last face is a line, which single precision bends.
+sphere 8
+printf 'v 2 0 0\nv 2.1 .1 .7\nv 2.3 .3 2.1\nf -3 -2 -1\n' >>"$file"
+solves 1e-9 "$file"
+says 'format       OBJ'
+from_obj=$capacitance
+compile print_stl
+"$scratch/print_stl" text "$file" >"$scratch/TEXT.STL"
+solves 1e-9 "$scratch/TEXT.STL"
+says 'format       text STL'
+near 'text STL' "$capacitance" "$from_obj" 0
+{ "$scratch/print_stl" binary "$file" && echo end; } >"$scratch/misnamed.obj"
+solves 1e-9 "$scratch/misnamed.obj"
+says 'format       binary STL'
+says 'note         passed over 4 bytes'
+near 'binary STL' "$capacitance" "$from_obj" "1.2e-7 * $from_obj"
 
 # A single equilateral triangle of side sqrt(2).
 fixture 'v 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 2 3\nf 3 2 1\n'

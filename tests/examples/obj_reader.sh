@@ -2,18 +2,18 @@
 # The OBJ reader on files as exporters write them, and on broken ones.
 . tests/examples/checks.inc
 
-compile print_obj
+compile print_surface
 
 # gives 'TRIANGLES AREA ZERO_AREA REPEATED' [CONTENT]
 gives() {
     [ $# = 1 ] || fixture "$2"
-    run "$scratch/print_obj" "$file"
+    run "$scratch/print_surface" "$file"
     prints "$1"
 }
 
 rejects() {
     fixture "$2"
-    refuses "$1" "$scratch/print_obj" "$file"
+    refuses "$1" "$scratch/print_surface" "$file"
 }
 
 box='v 0 0 0\nv 2 0 0\nv 2 3 0\nv 0 3 0\n'
@@ -52,11 +52,11 @@ rejects ':5: the outline of this face crosses' 'v 0 0 0\nv 4 0 0\nv 1 1 0\nv 2 1
 rejects ':2: a vertex needs 3' 'v 0 0 0\r\nv 1 2\r\n'
 rejects 'needs decimal points' 'v 0,5 0 0\n'
 rejects ":1: the coordinate 'nan'" 'v nan 0 0\n'
-rejects ":1: 'solid' is not an OBJ statement" 'solid cube\n'
+rejects ":1: 'ply' is not an OBJ statement" 'ply\n'
 rejects ':5: free-form surfaces' "${box}surf 0 1 0 1 1 2 3 4\n"
 rejects 'binary data' 'PK\003\004\000\000'
 rejects 'has no faces' "$box"
 rejects 'has no faces' ''
-refuses 'cannot open' "$scratch/print_obj" "$scratch/absent"
-refuses 'cannot read' "$scratch/print_obj" "$scratch"
+refuses 'cannot open' "$scratch/print_surface" "$scratch/absent"
+refuses 'cannot read' "$scratch/print_surface" "$scratch"
 echo "$0: passed"
