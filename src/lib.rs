@@ -24,6 +24,7 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod backend;
+mod check;
 mod comm;
 mod compress;
 mod dense;
@@ -31,10 +32,12 @@ mod error;
 mod factor;
 mod ffi;
 mod kernel;
+mod operations;
 mod runtime;
-mod solve;
 mod solver;
 mod stats;
+mod survey;
+mod sweeps;
 mod tree;
 
 pub use error::{Error, ErrorKind};

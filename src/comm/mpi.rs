@@ -4,7 +4,7 @@ use std::mem::ManuallyDrop;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::communicator::Communicator;
-use super::{Transport, message_buffer};
+use super::transport::{Transport, message_buffer};
 use crate::error::{ErrorKind, Result};
 
 /// The most values in one MPI call. MPI's counts are 32-bit, and at 1 MB latency no longer matters.

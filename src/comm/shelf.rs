@@ -5,17 +5,11 @@ use std::hash::Hash;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Team;
+use super::transport::message_buffer;
+use super::{Place, Team};
 use crate::backend::Backend;
 use crate::dense::{Shape, View};
 use crate::error::Result;
-
-/// A box of the tree.
-#[derive(Clone, Copy)]
-pub(crate) struct Place {
-    pub depth: usize,
-    pub index: usize,
-}
 
 /// Stands in a message for the number of rows of a block that was never made.
 const ABSENT: f64 = -1.0;
@@ -106,7 +100,7 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
             let length = keys
                 .iter()
                 .map(|&key| self.find(key).map_or(1, |block| 2 + block.rows * block.cols));
-            let mut message = super::message_buffer(length.sum())?;
+            let mut message = message_buffer(length.sum())?;
             for download in downloads.by_ref().take(keys.len()) {
                 let Some(download) = download else {
                     message.push(ABSENT);

@@ -10,56 +10,14 @@ mod sum;
 mod term;
 #[cfg(test)]
 mod tests;
+mod tiles;
+mod vectors;
 
 pub(crate) use cholesky::{cholesky, solve_triangular};
 pub(crate) use orthogonal::Orthogonal;
 pub(crate) use row_factor::{RowFactor, Truncation, gram_factor, row_factor};
 pub(crate) use sum::{multiply, sum, sum_of};
 pub(crate) use term::{Shape, Start, Target, Term, View};
-
-use faer::MatMut;
-
-const TILE: usize = 256;
-
-/// Consecutive ranges of nearly equal length, at most `longest`, that cover `0..length`.
-pub(crate) fn pieces(
-    length: usize,
-    longest: usize,
-) -> impl Iterator<Item = std::ops::Range<usize>> + Clone {
-    let step =
-        length.div_ceil(length.div_ceil(longest).max(1)).next_multiple_of(8).clamp(1, longest);
-    (0..length).step_by(step).map(move |start| start..length.min(start + step))
-}
-
-/// Runs of `width` columns; the last may be shorter.
-pub(crate) fn col_strips(
-    whole: MatMut<'_, f64>,
-    width: usize,
-) -> impl Iterator<Item = MatMut<'_, f64>> {
-    let mut rest = Some(whole);
-    std::iter::from_fn(move || {
-        let whole = rest.take().filter(|whole| whole.ncols() > 0)?;
-        let width = width.min(whole.ncols());
-        let (strip, after) = whole.split_at_col_mut(width);
-        rest = Some(after);
-        Some(strip)
-    })
-}
-
-/// Runs of `height` rows; the last may be shorter.
-pub(crate) fn row_strips(
-    whole: MatMut<'_, f64>,
-    height: usize,
-) -> impl Iterator<Item = MatMut<'_, f64>> {
-    col_strips(whole.transpose_mut(), height).map(MatMut::transpose_mut)
-}
-
-/// Runs `work` compiled for the widest vectors that the processor has.
-#[inline(always)]
-pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
-}
-
-pub(crate) fn squared_norm(values: &[f64]) -> f64 {
-    faer::ColRef::from_slice(values).squared_norm_l2()
-}
+use tiles::{TILE, col_strips};
+pub(crate) use tiles::{pieces, row_strips};
+pub(crate) use vectors::{squared_norm, unit_variance, vectorised};

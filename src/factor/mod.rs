@@ -15,83 +15,30 @@ mod assemble;
 mod basis;
 mod eliminate;
 mod fill;
+mod job;
 mod layout;
 mod leaves;
 mod level;
+mod routes;
 mod schedule;
 mod thresholds;
 mod transform;
 
+pub use job::Method;
+pub(crate) use job::{Findings, Job};
 pub(crate) use layout::Layout;
 pub(crate) use leaves::Leaves;
+pub(crate) use level::{Eliminated, Level};
 pub(crate) use schedule::is_small;
 pub(crate) use thresholds::Thresholds;
 pub(crate) use transform::Transform;
 
 use crate::backend::Backend;
-use crate::comm::Team;
 use crate::compress::Survivors;
 use crate::dense::Shape;
 use crate::error::Result;
-use crate::kernel::Scaled;
-use crate::stats::{LevelStats, Monitor};
-use crate::tree::{NearLists, Tree};
+use crate::stats::LevelStats;
 use level::{Remainder, Workbench};
-
-/// How the fill-in of the elimination is dealt with.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Method {
-    /// The library's choice, at present the recompressed method.
-    #[default]
-    Auto,
-    /// Bases that cover the near field to √tol beforehand: one wave a level, and no Schur updates.
-    Precompressed,
-    /// Schur updates, with bases that cover their fill-in: lower ranks, and linear cost.
-    Recompressed,
-}
-
-/// Everything that one attempt at a factorization reads.
-pub(crate) struct Job<'a, B: Backend> {
-    pub backend: &'a B,
-    pub team: &'a Team<'a>,
-    pub monitor: &'a Monitor<'a>,
-    pub tree: &'a Tree,
-    pub near: &'a NearLists,
-    pub entries: &'a Scaled<'a>,
-    pub leaves: &'a Leaves,
-    /// Positions that every sample of a far field takes.
-    pub loners: &'a [usize],
-    pub method: Method,
-    pub thresholds: Thresholds,
-    pub leaf_depth: usize,
-    /// Whether levels that do not pay are left out.
-    pub adaptive: bool,
-}
-
-/// What a box adds to the factor.
-pub(crate) struct Eliminated<B: Backend> {
-    pub transform: Transform<B>,
-    /// E: the redundant rows, against each neighbour in turn; see [`Layout::coupled`].
-    pub coupling: B::Block,
-}
-
-pub(crate) struct Level<B: Backend> {
-    pub layout: Layout,
-    /// `None` for the boxes of other ranks.
-    pub boxes: Vec<Option<Eliminated<B>>>,
-}
-
-/// What an attempt learnt on the way.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Findings {
-    /// The largest error that the rank cap forced on a box; zero if it cost nothing.
-    pub capped_error: f64,
-    /// Whether some far field needed far more samples than a smooth kernel does.
-    pub rough: bool,
-    /// What the level just below would have kept, if it was tried and left out; otherwise zero.
-    rejected_share: f64,
-}
 
 pub(crate) struct Factor<B: Backend> {
     /// From the leaves to the root, which is one box with rank zero.

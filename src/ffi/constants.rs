@@ -2,6 +2,8 @@
 
 use std::ffi::{CStr, c_char, c_int};
 
+use crate::stats::Phase;
+
 /// The result of every call; h2_last_error has the details of a failure.
 pub type h2_status_t = c_int;
 pub const H2_SUCCESS: h2_status_t = 0;
@@ -84,5 +86,6 @@ pub extern "C" fn h2_status_string(status: h2_status_t) -> *const c_char {
 /// A static one-word name of any phase.
 #[unsafe(no_mangle)]
 pub extern "C" fn h2_phase_string(phase: h2_phase_t) -> *const c_char {
-    super::arguments::phase(1, phase).map_or(c"unknown", crate::stats::Phase::name).as_ptr()
+    let known = usize::try_from(phase).ok().and_then(|phase| Phase::ALL.get(phase));
+    known.map_or(c"unknown", |phase| phase.name()).as_ptr()
 }

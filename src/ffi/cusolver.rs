@@ -9,7 +9,8 @@ use super::handle::{create, destroy, h2_context, h2_handle_t, info_of};
 use super::settings::h2_set_stream;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
 use crate::kernel::Triangle;
-use crate::solver::{Engine, InPlaceFactors};
+use crate::operations::InPlaceFactors;
+use crate::solver::Engine;
 
 // The values of `cusolverStatus_t`.
 const SUCCESS: c_int = 0;

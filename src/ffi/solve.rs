@@ -8,8 +8,8 @@ use super::device::{Staged, call_with_host_info, on_host};
 use super::handle::{call, h2_handle_t};
 use super::kernels::{callback, h2_kernel_fn};
 use crate::error::Result;
-use crate::solve::{Action, Operation};
 use crate::solver::{Exact, Solver};
+use crate::sweeps::{Action, Operation};
 
 /// The arguments `n`, `nrhs`, `b` and `ldb`.
 #[derive(Clone, Copy)]

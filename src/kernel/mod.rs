@@ -5,12 +5,14 @@ mod builtin;
 mod product;
 mod scaled;
 mod source;
+mod whole_columns;
 
 pub(crate) use array::{Array, Triangle};
 pub(crate) use builtin::{Builtin, Family};
 pub(crate) use product::symmetric_product;
 pub(crate) use scaled::Scaled;
 pub(crate) use source::{Source, not_finite, not_symmetric};
+pub(crate) use whole_columns::WholeColumns;
 
 /// The entries of a symmetric positive definite matrix. Closures of the same signature are kernels.
 pub trait Kernel: Sync {

@@ -1,9 +1,9 @@
 //! The policy behind the accuracy contract: the first thresholds, and what follows each outcome.
 
-use super::check::Errors;
-use super::survey::Survey;
+use crate::check::Errors;
 use crate::error::{Error, ErrorKind};
 use crate::factor::{Findings, Thresholds};
+use crate::survey::Survey;
 
 /// The share of the tolerance aimed at; the rest is for chance, in the check and in the user's b.
 const AIM: f64 = 0.25;

@@ -27,7 +27,7 @@ impl Engine {
     }
 
     /// Runs one collective call, with the same outcome on every rank. Small ones start no thread.
-    pub(super) fn run<R: Send>(
+    pub(crate) fn run<R: Send>(
         &self,
         transport: Option<&dyn Transport>,
         worth_threads: bool,
@@ -61,7 +61,7 @@ impl Engine {
 }
 
 /// Fails unless every rank gives the same values, which are computed only if there are several.
-pub(super) fn require_same_on_all_ranks(
+pub(crate) fn require_same_on_all_ranks(
     team: &Team<'_>,
     arguments: impl FnOnce() -> Vec<(&'static str, f64)>,
 ) -> Result<()> {
@@ -85,7 +85,7 @@ pub(super) fn require_same_on_all_ranks(
 }
 
 /// A hash of the values' bits that a double holds exactly.
-pub(super) fn checksum<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+pub(crate) fn checksum<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
     let mut hasher = std::hash::DefaultHasher::new();
     values.into_iter().for_each(|value| hasher.write_u64(value.to_bits()));
     (hasher.finish() >> 12) as f64

@@ -9,8 +9,8 @@ use crate::comm::{Team, Transport};
 use crate::dense::pieces;
 use crate::error::{Error, Result};
 use crate::runtime::Host;
-use crate::solve::{Action, Operation, Operator};
 use crate::stats::Stats;
+use crate::sweeps::{Action, Operation, Operator};
 
 /// Enough right-hand sides for products at full speed, and few enough to bound the scratch.
 const COLUMNS_PER_SWEEP: usize = 128;
@@ -18,13 +18,13 @@ const COLUMNS_PER_SWEEP: usize = 128;
 const THREADED_VALUES: usize = 4096;
 
 pub(crate) struct Factored {
-    pub(super) operator: Box<dyn Operator>,
+    pub(crate) operator: Box<dyn Operator>,
     /// The caller's index at each position.
-    pub(super) order: Vec<usize>,
+    pub(crate) order: Vec<usize>,
     /// The inverse square root of the diagonal, by position.
-    pub(super) scale: Vec<f64>,
+    pub(crate) scale: Vec<f64>,
     /// The root mean square norm of a row, at a unit diagonal.
-    pub(super) row_norm: f64,
+    pub(crate) row_norm: f64,
     pub tolerance: f64,
     pub transport: Option<Arc<dyn Transport>>,
     pub log_determinant: f64,
@@ -38,12 +38,12 @@ impl Factored {
         self.order.len()
     }
 
-    pub(super) fn host(&self) -> &Host {
+    pub(crate) fn host(&self) -> &Host {
         self.operator.host()
     }
 
     /// Runs a collective call on the ranks that made the factor.
-    pub(super) fn run<R: Send>(
+    pub(crate) fn run<R: Send>(
         &self,
         engine: &Engine,
         width: usize,
@@ -79,7 +79,7 @@ impl Factored {
         })
     }
 
-    pub(super) fn apply_together<S: DerefMut<Target = [f64]> + Sync>(
+    pub(crate) fn apply_together<S: DerefMut<Target = [f64]> + Sync>(
         &self,
         team: &Team<'_>,
         operation: Operation,

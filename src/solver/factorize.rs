@@ -4,21 +4,20 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::attempts::{Attempts, Verdict};
-use super::check::{Checker, Errors};
 use super::engine::{checksum, require_same_on_all_ranks};
-use super::indefinite::require_definite_blocks;
 use super::options::{DEFAULT_LEAF_SIZE, MAX_DIM, MAX_UNKNOWNS, Options};
-use super::survey::{Scope, Survey};
 use super::{Engine, Factored, Input};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Backend, Cpu};
+use crate::check::{Checker, Errors, require_definite_blocks};
 use crate::comm::Team;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
 use crate::factor::{Factor, Findings, Job, is_small};
 use crate::kernel::Scaled;
 use crate::runtime::Host;
-use crate::solve::OnBackend;
 use crate::stats::{Monitor, Phase, Stats};
+use crate::survey::{Scope, Survey};
+use crate::sweeps::OnBackend;
 use crate::tree::{NearLists, depth_for};
 
 /// Below this size, starting threads takes longer than they save.

@@ -5,7 +5,8 @@ use crate::comm::Team;
 use crate::error::Result;
 use crate::kernel::{Array, Kernel, Source};
 use crate::runtime::Host;
-use crate::tree::{EMBEDDING_DIM, Points, Tree, embed};
+use crate::survey::{EMBEDDING_DIM, embed};
+use crate::tree::{Points, Tree};
 
 /// The entries of a matrix.
 #[derive(Clone, Copy)]
@@ -15,7 +16,7 @@ pub(crate) enum Exact<'a> {
 }
 
 impl<'a> Exact<'a> {
-    pub(super) fn source(self, options: &Options, team: &'a Team<'a>) -> Source<'a> {
+    pub(crate) fn source(self, options: &Options, team: &'a Team<'a>) -> Source<'a> {
         match self {
             Self::Kernel(kernel) => {
                 Source::new(kernel, options.serial_callback.then_some(team.caller))

@@ -1,33 +1,23 @@
 //! The safe interface: options, and a factor that has been checked against exact entries.
 
-mod asymmetry;
 mod attempts;
-mod check;
 mod columns;
-mod condition;
 mod engine;
 mod factored;
 mod factorize;
-mod in_place;
-mod indefinite;
 mod input;
 mod options;
-mod probe;
-mod refine;
-mod survey;
-mod whole_columns;
 
 pub(crate) use columns::Columns;
-pub(crate) use engine::Engine;
+pub(crate) use engine::{Engine, checksum, require_same_on_all_ranks};
 pub(crate) use factored::Factored;
-pub(crate) use in_place::InPlaceFactors;
 pub(crate) use input::{Exact, Input};
 pub(crate) use options::{MAX_DIM, MAX_UNKNOWNS};
 
 use crate::error::{ErrorKind, Result};
 use crate::factor::Method;
 use crate::kernel::Kernel;
-use crate::solve::Operation;
+use crate::sweeps::Operation;
 use crate::tree::Points;
 
 /// Factors one matrix at a time and solves with it. Solves may run concurrently.

@@ -1,11 +1,9 @@
 //! A complete binary tree of boxes, made by bisecting the points by count.
 
-mod embed;
 mod near;
 
 use std::ops::Range;
 
-pub(crate) use embed::{EMBEDDING_DIM, embed};
 pub(crate) use near::NearLists;
 
 use crate::error::{ErrorKind, Result};

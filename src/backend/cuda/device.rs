@@ -6,19 +6,11 @@ use super::block::Operation;
 use super::context::Context;
 use super::figures::Figures;
 use super::pool::Pool;
+use super::resources::Resources;
 use super::step::Step;
 use super::stream::Stream;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::Host;
-
-pub(super) struct Resources {
-    pub stream: Stream,
-    pub blocks: Pool,
-    /// Apart from the blocks, so that all of it can be given back.
-    pub scratch: Pool,
-    /// A step takes no more work once it has this many bytes of scratch.
-    pub scratch_limit: usize,
-}
 
 pub(super) struct Device {
     resources: Resources,

@@ -14,6 +14,7 @@ mod foreign;
 mod pool;
 mod queue;
 mod rectangle;
+mod resources;
 mod step;
 mod stream;
 

@@ -1,16 +1,22 @@
 //! A first look at the matrix: its diagonal, what disqualifies it, and what sets the thresholds.
 
+mod asymmetry;
+mod embed;
+mod norms;
+
 use faer::Par;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 
-use super::asymmetry::Asymmetry;
-use super::whole_columns::WholeColumns;
+use asymmetry::Asymmetry;
+pub(crate) use embed::{EMBEDDING_DIM, embed};
+use norms::Norms;
+
 use crate::comm::Team;
 use crate::compress::Noise;
-use crate::dense::{cholesky, solve_triangular, squared_norm};
+use crate::dense::{cholesky, solve_triangular, squared_norm, unit_variance};
 use crate::error::{Culprit, Error, ErrorKind, Result};
 use crate::factor::Leaves;
-use crate::kernel::{Scaled, Source, not_finite};
+use crate::kernel::{Scaled, Source, WholeColumns, not_finite};
 use crate::runtime::{Host, Matrix};
 use crate::tree::Tree;
 
@@ -22,7 +28,7 @@ const PLAIN_DIFFERENCE: f64 = 0.05;
 const LONER_RATIO: f64 = 8.0;
 const MAX_LONERS: usize = 64;
 
-pub(super) struct Survey {
+pub(crate) struct Survey {
     /// The inverse square root of the diagonal, by position.
     pub scale: Vec<f64>,
     pub leaves: Leaves,
@@ -46,7 +52,7 @@ pub(super) struct Survey {
 
 /// Which of the costlier measurements are of use.
 #[derive(Clone, Copy)]
-pub(super) struct Scope {
+pub(crate) struct Scope {
     pub eigenvalues: bool,
     pub symmetry: bool,
     pub noise_by_spectrum: bool,
@@ -84,8 +90,10 @@ impl Survey {
         let records = reports.iter().map(|report| report.asymmetry.record()).collect();
         let within_leaves = Asymmetry::total(team.gather_level(depth, records)?);
         let (columns, mut random) = ((count / 128).clamp(2, 24), fastrand::Rng::with_seed(0));
-        let norms =
-            WholeColumns::draw(host, team, &entries, columns, &mut random).norms(scope.symmetry)?;
+        let norms = Norms::measure(
+            &WholeColumns::draw(host, team, &entries, columns, &mut random),
+            scope.symmetry,
+        )?;
         let per_row = (within_leaves.squares / count.max(1) as f64)
             .max(norms.asymmetry.squares / columns as f64);
         let (row_norm, asymmetry) = (norms.row, per_row.sqrt() / norms.row);
@@ -207,7 +215,7 @@ fn spectrum(host: &Host, block: &Matrix, unknowns: &[usize], first: usize) -> Re
     }
     let mut random = fastrand::Rng::with_seed(unknowns.first().map_or(0, |&first| first as u64));
     let mut vector = host.matrix(size, 1)?;
-    vector.fill_with(|| super::probe::unit_variance(&mut random));
+    vector.fill_with(|| unit_variance(&mut random));
     solve_triangular(host, lower.mat(), false, vector.mat_mut())?;
     solve_triangular(host, lower.mat(), true, vector.mat_mut())?;
     let log_determinant = 2.0 * lower.iter().step_by(size + 1).map(|pivot| pivot.ln()).sum::<f64>();

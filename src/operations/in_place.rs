@@ -6,12 +6,11 @@
 
 use std::collections::VecDeque;
 
-use super::engine::checksum;
-use super::{Columns, Engine, Exact, Factored, Input};
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::kernel::Array;
-use crate::solve::Operation;
+use crate::solver::{Columns, Engine, Exact, Factored, Input, checksum};
+use crate::sweeps::Operation;
 
 /// An array whose factor was dropped is factored again when it is next used.
 const KEPT_FACTORS: usize = 16;

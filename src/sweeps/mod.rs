@@ -3,11 +3,13 @@
 //! G⁻¹ and Gᵀ take vectors by unknown and sweep up; G⁻ᵀ and G sweep down and return them by unknown.
 //! At the other end, each box's redundant unknowns fill the next free *slots*.
 
+mod operation;
 mod sweep;
 
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use operation::{Action, Operation};
 use sweep::{Key, Sweep};
 
 use crate::backend::Backend;
@@ -16,33 +18,6 @@ use crate::dense::{Shape, Term};
 use crate::error::Result;
 use crate::factor::{Factor, Layout};
 use crate::runtime::{Host, Matrix};
-
-/// Whether a sweep multiplies by G or Gᵀ, or by its inverse.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Action {
-    Multiply,
-    Solve,
-}
-
-/// The sweep up, if any, and then the sweep down.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Operation {
-    pub up: Option<Action>,
-    pub down: Option<Action>,
-}
-
-impl Operation {
-    /// (G Gᵀ)⁻¹
-    pub const SOLVE: Self = Self { up: Some(Action::Solve), down: Some(Action::Solve) };
-    /// G Gᵀ
-    pub const MULTIPLY: Self = Self { up: Some(Action::Multiply), down: Some(Action::Multiply) };
-
-    /// G or Gᵀ, or the inverse of either.
-    pub fn half(action: Action, transposed: bool) -> Self {
-        let is_up = transposed == (action == Action::Multiply);
-        Self { up: is_up.then_some(action), down: (!is_up).then_some(action) }
-    }
-}
 
 /// A factor of the scaled matrix in tree order, on whatever back end.
 pub(crate) trait Operator: Send + Sync {

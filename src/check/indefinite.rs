@@ -9,7 +9,7 @@ use crate::runtime::Host;
 const BLOCK_SIZE: usize = 2048;
 
 /// Fails if an exact principal block does: that around `unknown`, or one spread over all unknowns.
-pub(super) fn require_definite_blocks(
+pub(crate) fn require_definite_blocks(
     host: &Host,
     entries: &Scaled<'_>,
     unknown: usize,

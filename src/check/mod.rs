@@ -1,12 +1,16 @@
 //! The self-check: which exact entries a factor is held against, and the errors that they show.
 
-use super::probe::Probe;
-use super::whole_columns::WholeColumns;
+mod indefinite;
+mod probe;
+
+pub(crate) use indefinite::require_definite_blocks;
+use probe::Probe;
+
 use crate::comm::Team;
 use crate::error::Result;
-use crate::kernel::Scaled;
+use crate::kernel::{Scaled, WholeColumns};
 use crate::runtime::Host;
-use crate::solve::Operator;
+use crate::sweeps::Operator;
 
 /// One vector would underestimate an error of rank one tenfold in one case of twelve.
 const VECTORS: usize = 4;
@@ -20,14 +24,14 @@ const ROUGH_COLUMNS: usize = 1024;
 const SUSPECTS: usize = 96;
 
 #[derive(Clone, Copy)]
-pub(super) struct Errors {
+pub(crate) struct Errors {
     /// An estimate of ‖A − F‖ / ‖A‖ in the Frobenius norm.
     pub backward: f64,
     /// ‖F⁻¹ A x − x‖ / ‖x‖ for random x.
     pub forward: f64,
 }
 
-pub(super) struct Checker<'a> {
+pub(crate) struct Checker<'a> {
     host: &'a Host,
     team: &'a Team<'a>,
     entries: &'a Scaled<'a>,

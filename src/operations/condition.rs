@@ -1,10 +1,9 @@
 //! The reciprocal condition number in the 1-norm, by the estimator of Hager and Higham.
 
-use super::engine::require_same_on_all_ranks;
-use super::{Columns, Engine, Factored};
 use crate::comm::Team;
 use crate::error::Result;
-use crate::solve::Operation;
+use crate::solver::{Columns, Engine, Factored, require_same_on_all_ranks};
+use crate::sweeps::Operation;
 
 const MAX_STEPS: usize = 5;
 

@@ -1,17 +1,11 @@
 //! Random vectors x and their exact products b = A x, to hold against the factor F.
 
-use super::whole_columns::WholeColumns;
 use crate::comm::Team;
-use crate::dense::{Shape, squared_norm, sum_of};
+use crate::dense::{Shape, squared_norm, sum_of, unit_variance};
 use crate::error::Result;
-use crate::kernel::{Scaled, symmetric_product};
+use crate::kernel::{Scaled, WholeColumns, symmetric_product};
 use crate::runtime::{Host, Matrix};
-use crate::solve::{Action, Operation, Operator};
-
-/// Never near zero, so that no column goes unseen, and never equal, so that no two cancel.
-pub(super) fn unit_variance(random: &mut fastrand::Rng) -> f64 {
-    (0.5 + random.f64_inclusive()).sqrt() * if random.bool() { 1.0 } else { -1.0 }
-}
+use crate::sweeps::{Action, Operation, Operator};
 
 pub(super) struct Probe {
     x: Matrix,

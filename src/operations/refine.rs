@@ -2,13 +2,12 @@
 
 use faer::ColRef;
 
-use super::engine::{checksum, require_same_on_all_ranks};
-use super::{Columns, Engine, Exact, Factored};
 use crate::comm::Team;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Source, symmetric_product};
 use crate::runtime::Matrix;
-use crate::solve::Operation;
+use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
+use crate::sweeps::Operation;
 
 const MAX_STEPS: usize = 200;
 /// The recurrence drifts from the true residual, and is restarted from it while that helps.

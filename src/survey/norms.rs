@@ -1,24 +1,14 @@
-//! A few whole columns of the matrix, which stand for all of it.
+//! The norm and the asymmetry of the matrix, from a few whole columns.
 
 use super::asymmetry::Asymmetry;
-use crate::comm::Team;
 use crate::dense::{Shape, Truncation, gram_factor, sum_of};
 use crate::error::Result;
-use crate::kernel::Scaled;
-use crate::runtime::{Host, Matrix};
+use crate::kernel::WholeColumns;
 
-const ROWS_PER_TILE: usize = 1024;
 /// A random vector may by chance have little of so many directions.
 const MISSED_DIRECTIONS: usize = 2;
 /// But hardly less than this share of their squares.
 const LEAST_SHARE: f64 = 0.02;
-
-pub(super) struct WholeColumns<'a> {
-    pub host: &'a Host,
-    pub team: &'a Team<'a>,
-    pub entries: &'a Scaled<'a>,
-    pub positions: Vec<usize>,
-}
 
 /// Root mean squares over the scaled rows, as the columns estimate them.
 pub(super) struct Norms {
@@ -29,41 +19,12 @@ pub(super) struct Norms {
     pub asymmetry: Asymmetry,
 }
 
-impl<'a> WholeColumns<'a> {
-    /// So many `columns`, spread evenly over the tree.
-    pub fn draw(
-        host: &'a Host,
-        team: &'a Team<'a>,
-        entries: &'a Scaled<'a>,
-        columns: usize,
-        random: &mut fastrand::Rng,
-    ) -> Self {
-        let count = entries.order.len();
-        let columns = columns.min(count);
-        let in_slot =
-            |slot: usize| random.usize(slot * count / columns..(slot + 1) * count / columns);
-        Self { host, team, entries, positions: (0..columns).map(in_slot).collect() }
-    }
-
-    /// Maps this rank's share of the rows, tile by tile, with their entries.
-    pub fn map<R: Send>(
-        &self,
-        work: impl Fn(&[usize], Matrix) -> Result<R> + Sync,
-    ) -> Result<Vec<R>> {
-        let count = self.entries.order.len();
-        let tiles =
-            (0..count).step_by(ROWS_PER_TILE).skip(self.team.rank()).step_by(self.team.size());
-        self.host.map(tiles, |first| {
-            let rows = Vec::from_iter(first..count.min(first + ROWS_PER_TILE));
-            work(&rows, self.entries.block(self.host, &rows, &self.positions)?)
-        })
-    }
-
+impl Norms {
     /// With `mirrored`, the columns are also compared with the rows of the same unknowns.
-    pub fn norms(&self, mirrored: bool) -> Result<Norms> {
-        let Self { host, team, entries, positions } = self;
+    pub fn measure(whole: &WholeColumns<'_>, mirrored: bool) -> Result<Self> {
+        let WholeColumns { host, team, entries, positions } = whole;
         let columns = positions.len();
-        let parts = self.map(|rows, block| {
+        let parts = whole.map(|rows, block| {
             let mut asymmetry = Asymmetry::default();
             if mirrored {
                 let mirror = entries.block(host, positions, rows)?;
@@ -95,6 +56,6 @@ impl<'a> WholeColumns<'a> {
         let unlucky_row = norm(rest + LEAST_SHARE * (squares - rest));
         // Ranks on different processors may round differently, and must not choose differently.
         let unlucky_row = team.all_gather(vec![unlucky_row])?[0][0];
-        Ok(Norms { row: norm(squares), unlucky_row, asymmetry })
+        Ok(Self { row: norm(squares), unlucky_row, asymmetry })
     }
 }

@@ -1,0 +1,77 @@
+//! Which block travels to which rank, and when. Nothing here changes a number.
+
+use super::level::{Key, Remainder, Workbench};
+use super::{Job, Layout};
+use crate::backend::Backend;
+use crate::error::Result;
+
+impl<B: Backend> Workbench<'_, B> {
+    /// Sends blocks of each box `i` of the wave to each partner `j` in the same wave.
+    pub fn share_in_wave(
+        &mut self,
+        wave: &[usize],
+        keys: impl Fn(usize, usize) -> Vec<Key>,
+    ) -> Result<()> {
+        let layout = &self.layout;
+        self.shelf.share(self.job.backend, self.job.team, |route| {
+            for &i in wave {
+                for j in layout.partners(i).filter(|&j| layout.same_wave(i, j)) {
+                    keys(i, j)
+                        .into_iter()
+                        .for_each(|key| route(key, layout.place(i), layout.place(j)));
+                }
+            }
+        })
+    }
+
+    pub fn share_with_later_waves(&mut self, wave: &[usize]) -> Result<()> {
+        let layout = &self.layout;
+        if !layout.updates {
+            return Ok(());
+        }
+        self.shelf.share(self.job.backend, self.job.team, |route| {
+            for &i in wave {
+                let mut send =
+                    |key: Key, reader: usize| route(key, layout.place(i), layout.place(reader));
+                let is_later = |j: &usize| layout.wave_of(*j) > layout.wave_of(i);
+                layout.partners(i).filter(is_later).for_each(|j| send(Key::Pair(i, j), j));
+                layout.neighbours[i].iter().for_each(|&j| send(Key::Fill(i, j), j));
+                for j in layout.neighbours[i].iter().copied().filter(is_later) {
+                    send(Key::Weight(i, j), j);
+                    let shared = layout.neighbours[i].iter().filter(|&&m| layout.are_near(j, m));
+                    shared.for_each(|&m| send(Key::Fill(i, m), j));
+                }
+            }
+        })
+    }
+}
+
+impl<B: Backend> Remainder<B> {
+    /// Sends what each box has left to the boxes of `above` that assemble blocks with it.
+    pub fn share_with(&mut self, job: &Job<'_, B>, above: &Layout) -> Result<()> {
+        let layout = &self.layout;
+        self.shelf.share(job.backend, job.team, |route| {
+            for child in 0..layout.sizes.len() {
+                let parent = child >> (layout.depth - above.depth);
+                for reader in
+                    above.partners(parent).filter(|&j| above.precedes(j, parent)).chain([parent])
+                {
+                    let mut send = |key: Key| route(key, layout.place(child), above.place(reader));
+                    [Key::Far(child), Key::Grading(child), Key::Gauge(child)]
+                        .into_iter()
+                        .for_each(&mut send);
+                    layout.neighbours[child]
+                        .iter()
+                        .for_each(|&source| send(Key::Fill(source, child)));
+                    let is_read = |other: usize| {
+                        reader == parent || other >> (layout.depth - above.depth) == reader
+                    };
+                    let finished = layout
+                        .partners(child)
+                        .filter(|&other| layout.precedes(other, child) && is_read(other));
+                    finished.for_each(|other| send(Key::Pair(child, other)));
+                }
+            }
+        })
+    }
+}
