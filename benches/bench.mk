@@ -22,7 +22,7 @@ bench_run = env $(if $(bench_has_avx512),-u OPENBLAS_L2_SIZE OPENBLAS_CORETYPE=S
 bench_single_groups := $(addprefix bench-,$(bench_groups) $(bench_paper_groups))
 
 .PHONY: bench bench-paper bench-programs bench-docs bench-plots $(bench_single_groups) \
-	packages-bench
+	bench-slivers packages-bench
 
 bench: bench-programs
 	$(bench_run) $(bench_groups)
@@ -33,7 +33,11 @@ bench-paper: bench-programs
 $(bench_single_groups): bench-%: bench-programs
 	$(bench_run) $*
 
-bench-programs: $(bench_dir)/report $(addprefix $(bench_dir)/measure-,$(bench_solvers) dgemm)
+bench-slivers: $(bench_dir)/slivers
+	awk -f tests/examples/pill.awk > $(bench_dir)/pill.obj
+	$< $(bench_dir)/pill.obj
+
+bench-programs: $(bench_dir)/report $(bench_dir)/slivers $(addprefix $(bench_dir)/measure-,$(bench_solvers) dgemm)
 
 bench-docs:
 	awk -v folder=$(bench_dir) -f benches/fill_tables.awk $(BENCH_DOC) > $(bench_dir)/doc.part
@@ -51,6 +55,9 @@ $(bench_dir)/obj/%.o: benches/%.c $(bench_headers) benches/bench.mk | packages-b
 
 $(bench_dir)/report: $(bench_report) $(bench_dir)/obj/record.o
 	$(CC) -o $@ $^ -lm
+
+$(bench_dir)/slivers: $(bench_dir)/obj/slivers.o $(LIBRARY)
+	$(CC) -o $@ $< $(LINK_H2)
 
 $(bench_solvers:%=$(bench_dir)/measure-%): $(addprefix $(bench_dir)/obj/measure/,main.o matrices.o)
 $(bench_dir)/measure-h2ulv: $(LIBRARY)

@@ -10,13 +10,14 @@ module h2ulv
     implicit none
     private
 
-    public :: h2_create, h2_destroy, h2_last_error, h2_status_string, h2_phase_string
+    public :: h2_create, h2_destroy, h2_last_error, h2_hint, h2_status_string, h2_phase_string
     public :: h2_blockwise, h2_entrywise, h2_kernel_create, h2_kernel_destroy, h2_kernel_entries
     public :: h2_potrf, h2_potrf_dense, h2_potrf_kernel
     public :: h2_potrs, h2_trmm, h2_trsm, h2_logdet, h2_pocon, h2_porfs, h2_porfs_dense
     public :: h2_set_tolerance, h2_set_method, h2_set_backend, h2_set_device, h2_set_stream
     public :: h2_set_num_threads, h2_set_serial_callback, h2_set_comm, h2_set_leaf_size
     public :: h2_set_admissibility, h2_set_max_rank, h2_set_memory_limit, h2_set_progress
+    public :: h2_set_check, h2_set_triangle
     public :: h2_get_stat, h2_get_level_stat, h2_get_phase_stat
     public :: h2DnCreate, h2DnDestroy, h2DnGetHandle, h2DnSetStream
     public :: h2DnDpotrf_bufferSize, h2DnDpotrf, h2DnDpotrs

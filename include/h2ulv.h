@@ -75,6 +75,11 @@ typedef int (*h2_kernel_fn)(int64_t m,
                             void *user);
 
 /**
+ * How many exact entries a factor is checked against; see h2_set_check.
+ */
+typedef int h2_check_t;
+
+/**
  * How the fill-in of the elimination is dealt with.
  */
 typedef int h2_method_t;
@@ -197,6 +202,12 @@ typedef struct h2_entrywise_t {
  * Bases cover the fill-in of the Schur updates: lower ranks, and linear cost.
  */
 #define H2_METHOD_RECOMPRESSED 2
+
+#define H2_CHECK_AUTO 0
+
+#define H2_CHECK_SAMPLED 1
+
+#define H2_CHECK_COMPLETE 2
 
 #define H2_BACKEND_CPU 0
 
@@ -327,6 +338,11 @@ typedef struct h2_entrywise_t {
  */
 #define H2_STAT_MESSAGE_BYTES 12
 
+/**
+ * The share of the entries that the factor was checked against: 1 after a complete check.
+ */
+#define H2_STAT_CHECKED_SHARE 13
+
 #define H2_LEVEL_BOXES 0
 
 /**
@@ -375,9 +391,17 @@ h2_status_t h2_destroy(h2_handle_t handle);
 /**
  * A sentence on this thread's last failure with the handle, or else on any thread's; empty if
  * there was none since the last factorization began. It is never NULL, and lasts until the
- * handle's next factorization or this thread's next failure.
+ * handle's next factorization or this thread's next failure. The cause of a failed factorization
+ * survives every query, and every call that gives H2_NOT_FACTORED.
  */
 const char *h2_last_error(h2_handle_t handle);
+
+/**
+ * A sentence on what would make the last factorization cheaper, such as a looser tolerance for
+ * entries in single precision or for a factor that came out dense; empty if there is nothing to
+ * say. It is never NULL, and lasts until the handle's next factorization.
+ */
+const char *h2_hint(h2_handle_t handle);
 
 /**
  * An h2_kernel_fn for those who have only a function of one entry: pass it as the kernel, with
@@ -427,9 +451,9 @@ int h2_kernel_entries(int64_t m,
                       void *kernel);
 
 /**
- * Factors the n by n matrix of `kernel` as G G', and checks the factor on entries that it was not
- * built from. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
- * Above n = 4096 the check reads a sample of columns, and can miss isolated far entries.
+ * Factors the n by n matrix of `kernel` as G G', and checks the factor against exact entries, as
+ * h2_set_check says. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
+ * The coordinates are a hint: their units, orientation and seams are learnt from the entries.
  * The new factor replaces the handle's. A failure leaves none, except that H2_TOLERANCE_NOT_MET
  * leaves a usable one.
  */
@@ -550,6 +574,23 @@ h2_status_t h2_porfs_dense(h2_handle_t handle,
  * tol times A, in the Frobenius norm. 1e-16 <= tol < 1; the default is 1e-8.
  */
 h2_status_t h2_set_tolerance(h2_handle_t handle, double tol);
+
+/**
+ * H2_CHECK_COMPLETE holds the factor against every entry of one triangle, read in blocks, so no
+ * entry can escape the tolerance. H2_CHECK_SAMPLED holds it against about 200 columns, and can miss
+ * a few far entries that the others do not predict. The default, H2_CHECK_AUTO, is complete for
+ * n <= 4096; for n <= 16384 if the reading takes at most about 3 CPU seconds; and for any n if it
+ * adds at most a quarter to the time. An array is always checked completely. A factor that passes
+ * has the same bits under either check. H2_STAT_CHECKED_SHARE tells which it was.
+ */
+h2_status_t h2_set_check(h2_handle_t handle, h2_check_t check);
+
+/**
+ * With 'L' or 'U', only that triangle of a callback counts, in h2_potrf and h2_porfs, as in LAPACK.
+ * The callback still fills whole blocks, but may write anything in the other triangle, NaN too.
+ * That takes up to a sixth more entries. The default, 'A', says that both triangles agree.
+ */
+h2_status_t h2_set_triangle(h2_handle_t handle, char uplo);
 
 /**
  * The default is H2_METHOD_AUTO.

@@ -125,6 +125,10 @@ public:
 
     void set_tolerance(double tol) { check(h2_set_tolerance(get(), tol)); }
 
+    void set_check(h2_check_t kind) { check(h2_set_check(get(), kind)); }
+
+    void set_triangle(char uplo) { check(h2_set_triangle(get(), uplo)); }
+
     // `report` takes the phase and the fraction, and cancels by throwing. nullptr removes it.
     void set_progress(std::function<void(h2_phase_t, double)> report) {
         std::unique_ptr<detail::Progress> progress(new detail::Progress);
@@ -172,6 +176,8 @@ public:
         check(h2_logdet(get(), &value));
         return value;
     }
+
+    std::string hint() const { return h2_hint(get()); }
 
 private:
     template <class Kernel, class Call> void with_kernel(Kernel &kernel, Call call) const {

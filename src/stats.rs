@@ -58,6 +58,7 @@ pub(crate) struct Stats {
     pub retries: usize,
     pub backward_error: f64,
     pub forward_error: f64,
+    pub checked_share: f64,
 }
 
 impl Stats {
@@ -96,10 +97,11 @@ impl std::fmt::Display for Stats {
             "h2ulv: {} entries in {} calls; factor {factor:.1} MB, peak {peak:.1} MB",
             self.entries, self.kernel_calls
         )?;
-        let Self { backward_error, forward_error, retries, .. } = self;
+        let Self { backward_error, forward_error, retries, checked_share, .. } = self;
         writeln!(
             out,
-            "h2ulv: backward error {backward_error:.1e}, forward error {forward_error:.1e}, {retries} retries"
+            "h2ulv: backward error {backward_error:.1e}, forward error {forward_error:.1e}, {retries} retries, {:.3}% checked",
+            100.0 * checked_share
         )
     }
 }
@@ -141,6 +143,12 @@ impl<'a> Monitor<'a> {
         cost.flops += flops - clock.flops;
         (clock.phase, clock.since, clock.flops) = (next, now, flops);
         clock.costs
+    }
+
+    pub fn elapsed(&self) -> f64 {
+        let clock = self.clock.lock().unwrap_or_else(PoisonError::into_inner);
+        clock.costs.iter().map(|cost| cost.seconds).sum::<f64>()
+            + clock.since.elapsed().as_secs_f64()
     }
 
     /// Starts `phase` and tells the user, who may cancel.

@@ -21,6 +21,10 @@ interface
         import
         type(c_ptr), value :: handle
     end function
+    pure type(c_ptr) function h2_hint_c(handle) bind(C, name='h2_hint')
+        import
+        type(c_ptr), value :: handle
+    end function
     integer(c_int) function h2_kernel_create_c(handle, kind, n, dim, x, ldx, variance, nlengths, &
             lengths, ndiagonal, diagonal, kernel) bind(C, name='h2_kernel_create')
         import
@@ -120,6 +124,16 @@ interface
         import
         type(c_ptr), value :: handle
         real(c_double), value :: tol
+    end function
+    integer(c_int) function h2_set_check_c(handle, check) bind(C, name='h2_set_check')
+        import
+        type(c_ptr), value :: handle
+        integer(c_int), value :: check
+    end function
+    integer(c_int) function h2_set_triangle_c(handle, uplo) bind(C, name='h2_set_triangle')
+        import
+        type(c_ptr), value :: handle
+        integer(c_signed_char), value :: uplo
     end function
     integer(c_int) function h2_set_method_c(handle, method) bind(C, name='h2_set_method')
         import

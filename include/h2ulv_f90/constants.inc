@@ -20,6 +20,10 @@ integer, parameter, public :: H2_METHOD_AUTO = 0
 integer, parameter, public :: H2_METHOD_PRECOMPRESSED = 1
 integer, parameter, public :: H2_METHOD_RECOMPRESSED = 2
 
+integer, parameter, public :: H2_CHECK_AUTO = 0
+integer, parameter, public :: H2_CHECK_SAMPLED = 1
+integer, parameter, public :: H2_CHECK_COMPLETE = 2
+
 integer, parameter, public :: H2_BACKEND_CPU = 0
 integer, parameter, public :: H2_BACKEND_CUDA = 1
 
@@ -50,6 +54,7 @@ integer, parameter, public :: H2_STAT_BACKWARD_ERROR = 9
 integer, parameter, public :: H2_STAT_FORWARD_ERROR = 10
 integer, parameter, public :: H2_STAT_MESSAGES = 11
 integer, parameter, public :: H2_STAT_MESSAGE_BYTES = 12
+integer, parameter, public :: H2_STAT_CHECKED_SHARE = 13
 
 integer, parameter, public :: H2_LEVEL_BOXES = 0
 integer, parameter, public :: H2_LEVEL_MEAN_SIZE = 1

@@ -36,6 +36,12 @@ recursive function h2_last_error(handle) result(string)
     string = message
 end function
 
+recursive function h2_hint(handle) result(string)
+    type(h2_handle_t), intent(in) :: handle
+    character(strlen(h2_hint_c(handle%c))) :: string
+    string = string_at(h2_hint_c(handle%c))
+end function
+
 recursive function h2_status_string(status) result(string)
     integer, intent(in) :: status
     character(strlen(h2_status_string_c(narrow(status)))) :: string

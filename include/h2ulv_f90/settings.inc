@@ -7,6 +7,20 @@ recursive subroutine h2_set_tolerance(handle, tol, status)
     call conclude(handle, h2_set_tolerance_c(handle%c, tol), status)
 end subroutine
 
+recursive subroutine h2_set_check(handle, check, status)
+    type(h2_handle_t), intent(in) :: handle
+    integer, intent(in) :: check
+    integer, intent(out), optional :: status
+    call conclude(handle, h2_set_check_c(handle%c, narrow(check)), status)
+end subroutine
+
+recursive subroutine h2_set_triangle(handle, uplo, status)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: uplo
+    integer, intent(out), optional :: status
+    call conclude(handle, h2_set_triangle_c(handle%c, letter(uplo)), status)
+end subroutine
+
 recursive subroutine h2_set_method(handle, method, status)
     type(h2_handle_t), intent(in) :: handle
     integer, intent(in) :: method

@@ -1,23 +1,24 @@
 //! Random vectors x and their exact products b = A x, to hold against the factor F.
 
 use crate::comm::Team;
-use crate::dense::{Shape, squared_norm, sum_of, unit_variance};
+use crate::dense::{Shape, squared_norm, sum_of, symmetric_times, unit_variance};
 use crate::error::Result;
-use crate::kernel::{Scaled, WholeColumns, symmetric_product};
+use crate::kernel::WholeColumns;
 use crate::runtime::{Host, Matrix};
 use crate::sweeps::{Action, Operation, Operator};
 
 pub(super) struct Probe {
-    x: Matrix,
-    b: Matrix,
+    pub x: Matrix,
+    pub b: Matrix,
     /// The sum of the squares of the columns of A on which x is not zero.
     pub squares: f64,
 }
 
 impl Probe {
-    /// From a few distinct columns.
+    /// From a few distinct columns, each of which counts with the square of its `weight`.
     pub fn sparse(
         columns: &WholeColumns<'_>,
+        weight: impl Fn(usize) -> f64 + Sync,
         vectors: usize,
         random: &mut fastrand::Rng,
     ) -> Result<Self> {
@@ -25,13 +26,17 @@ impl Probe {
         let count = entries.order.len();
         let mut x = host.zeros(count, vectors)?;
         for j in 0..vectors {
-            positions.iter().for_each(|&i| x.col_mut(j)[i] = unit_variance(random));
+            positions.iter().for_each(|&i| x.col_mut(j)[i] = weight(i) * unit_variance(random));
         }
         let coefficients = host.gather_rows(&x, positions)?;
         let parts = columns.map(|rows, block| {
             let product =
                 sum_of(host, rows.len(), vectors, &[block.view().times(coefficients.view())])?;
-            Ok((rows[0], product, squared_norm(&block)))
+            let squares = positions
+                .iter()
+                .enumerate()
+                .map(|(j, &i)| weight(i).powi(2) * squared_norm(block.col(j)));
+            Ok((rows[0], product, squares.sum::<f64>()))
         })?;
         let placed = parts.iter().map(|(first, product, _)| product.view().term().at(*first, 0));
         let mut b = sum_of(host, count, vectors, &Vec::from_iter(placed))?;
@@ -41,20 +46,10 @@ impl Probe {
         Ok(Self { x, b, squares })
     }
 
-    /// From every entry.
-    pub fn complete(
-        host: &Host,
-        team: &Team<'_>,
-        entries: &Scaled<'_>,
-        vectors: usize,
-    ) -> Result<Self> {
-        let count = entries.order.len();
-        let mut scale = vec![0.0; count];
-        entries.order.iter().zip(entries.scale).for_each(|(&i, &value)| scale[i] = value);
-        let (mut x, mut random) = (host.matrix(count, vectors)?, fastrand::Rng::with_seed(1));
-        x.fill_with(|| unit_variance(&mut random));
-        let (b, squares) = symmetric_product(host, team, entries.source, Some(&scale), &x)?;
-        let (x, b) = (host.gather_rows(&x, entries.order)?, host.gather_rows(&b, entries.order)?);
+    /// From the lower triangle of the scaled matrix, in tree order.
+    pub fn of_lower(host: &Host, lower: &Matrix, vectors: usize) -> Result<Self> {
+        let x = dense_vectors(host, lower.rows(), vectors)?;
+        let (b, squares) = symmetric_times(host, lower, x.mat())?;
         Ok(Self { x, b, squares })
     }
 
@@ -79,6 +74,12 @@ impl Probe {
         let error: f64 = mean_square_differences(&solution, &self.x).iter().sum();
         Ok((error * self.x.cols() as f64 / squared_norm(&self.x)).sqrt())
     }
+}
+
+pub(super) fn dense_vectors(host: &Host, count: usize, vectors: usize) -> Result<Matrix> {
+    let (mut x, mut random) = (host.matrix(count, vectors)?, fastrand::Rng::with_seed(1));
+    x.fill_with(|| unit_variance(&mut random));
+    Ok(x)
 }
 
 /// Row by row, with infinity for NaN, so that every comparison fails safe.

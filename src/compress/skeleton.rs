@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::Compressor;
-use super::strata::{FarField, Stratum};
+use super::strata::FarField;
 use crate::dense::{
     Orthogonal, RowFactor, Shape, Start, Target, Truncation, row_factor, solve_triangular,
     squared_norm, sum, sum_of, vectorised,
@@ -12,29 +12,30 @@ use crate::dense::{
 use crate::error::Result;
 use crate::runtime::Matrix;
 
-const SAMPLES_PER_ROW: f64 = 3.0;
+const SAMPLES_PER_ROW: f64 = 2.5;
 /// The error allowed on the sample itself; the rest is for the columns that it lacks.
 const IN_SAMPLE_SHARE: f64 = 0.3;
-/// The first check passes for most boxes, and can be a small one.
-const FIRST_CHECK_THINNING: usize = 3;
-/// A check that fails by this factor has met a feature that the samples before it had not.
-const GROSS: f64 = 8.0;
-/// Such features may hide in single columns, so the checks of a rough kernel are this much larger,
-/// and take at least so many columns from the far field as a whole.
-const THOROUGH_FACTOR: usize = 8;
-const THOROUGH_SAMPLES: f64 = 8192.0;
+/// What a column counts for that shares nothing with the others of its sample.
+const MOST_NOVELTY: f64 = 5.0;
+/// For how many powers of ten a skeleton knows the rank that a looser error would give.
+pub(crate) const LOOSER_DECADES: usize = 14;
 
 /// A(candidates, far field) ≈ P A(skeleton, far field).
 pub(crate) struct Skeleton {
     /// The position and weight of each member, in tree order.
     members: Vec<[f64; 2]>,
+    /// The members' rows among the candidates, in the order in which those of C form a triangle.
+    pub pivots: Vec<usize>,
     /// P, and beside it as many columns C with C Cᵀ ≈ A(candidates, far) A(far, candidates).
     pub bases: Matrix,
     /// If set, `bases` holds P Z instead of P, for this orthogonal Z; see [`Compressor::graded`].
     pub grading: Option<Matrix>,
-    /// Whether larger samples kept showing gross errors, as they do not for a smooth kernel.
-    pub rough: bool,
-
+    /// The error that it was allowed, which noise and rounding may have raised.
+    pub error: f64,
+    /// The entries that its samples took.
+    pub entries: usize,
+    /// The rank for 1, 10, 100 and so on times the error.
+    pub looser_ranks: [usize; LOOSER_DECADES],
     /// The error, if the rank cap kept it above what was asked; otherwise zero.
     pub capped_error: f64,
 }
@@ -42,6 +43,10 @@ pub(crate) struct Skeleton {
 impl Skeleton {
     pub fn rank(&self) -> usize {
         self.members.len()
+    }
+
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.members.iter().map(|member| member[0] as usize)
     }
 
     pub fn record(&self) -> Vec<f64> {
@@ -61,12 +66,10 @@ impl Compressor<'_> {
         let host = self.host;
         let candidates = self.survivors.within(self.tree.span(self.depth, index));
         let size = candidates.len();
-        let mut random = fastrand::Rng::with_seed(((1 << self.depth) + index) as u64);
         let samples = self.density
             * (SAMPLES_PER_ROW * (size.min(self.max_rank.saturating_mul(2)) + 10) as f64);
         let mut field = FarField::new(self, index, samples);
-        let first = self.sample(&candidates, &field.strata, 1, &mut random)?;
-        field.strata.retain(|stratum| stratum.count < stratum.members.len());
+        let first = self.sample(&candidates, &mut field)?;
 
         let row_weights = squared_norm(&self.survivors.weights[candidates.clone()]);
         let square = squared_norm(&first.entries);
@@ -74,13 +77,15 @@ impl Compressor<'_> {
         let error = self.error.max(noise).max(4.0 * Truncation::FLOOR * square.sqrt());
 
         let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank: self.max_rank };
-        let (mut training, mut failures, mut rough) = (first.entries, 0, false);
-        if self.thorough {
-            field.enlarge(THOROUGH_FACTOR, self.density * THOROUGH_SAMPLES);
-        }
+        let mut entries = first.entries.len();
+        let mut first_counts = Some(first.counts);
+        let mut training = self.with_long_rows(&candidates, first.entries)?;
         loop {
             let factor = row_factor(host, &training, truncation)?;
             let interpolation = self.interpolation(&factor)?;
+            if let Some(counts) = first_counts.take() {
+                field.aim(&self.novelties(&training, &counts, &factor)?);
+            }
             let exact = factor.rank() == size;
             if exact && self.max_rank == usize::MAX && !std::mem::take(&mut field.strata).is_empty()
             {
@@ -94,28 +99,48 @@ impl Compressor<'_> {
                 && factor.rank() == self.max_rank
                 && factor.remainder > truncation.error.powi(2);
             if !(exact || capped || field.strata.is_empty()) {
-                let thinning =
-                    if failures == 0 && !self.thorough { FIRST_CHECK_THINNING } else { 1 };
-                let fresh = self.sample(&candidates, &field.strata, thinning, &mut random)?;
+                let fresh = self.sample(&candidates, &mut field)?;
+                entries += fresh.entries.len();
                 let misses = self.misses(&fresh, &factor.pivots, &interpolation)?;
                 let excess = misses.iter().sum::<f64>().sqrt() / error;
                 if excess > 1.0 {
-                    field.refine(&fresh.counts, &misses, 0.5 * error * error / misses.len() as f64);
-                    failures += 1;
-                    if !rough && excess > GROSS && (failures > 1 || self.thorough) {
-                        rough = true;
-                        field.enlarge(THOROUGH_FACTOR, self.density * THOROUGH_SAMPLES);
-                    }
+                    field.refine(&misses, 0.5 * error * error / misses.len() as f64);
                     training = self.joined(&training, &fresh.entries)?;
                     continue;
                 }
             }
             let (members, mut bases) = self.unweighted(&candidates, &factor, &interpolation)?;
             let grading =
-                self.graded.then(|| self.grade(&candidates, &members, &mut bases)).transpose()?;
+                self.graded.then(|| self.grade(&factor.pivots, &mut bases)).transpose()?;
             let capped_error = if capped { factor.remainder.sqrt() } else { 0.0 };
-            return Ok(Skeleton { members, bases, grading, rough, capped_error });
+            let looser_ranks = looser_ranks(&factor, truncation.error);
+            return Ok(Skeleton {
+                members,
+                pivots: factor.pivots,
+                bases,
+                grading,
+                error,
+                entries,
+                looser_ranks,
+                capped_error,
+            });
         }
+    }
+
+    /// Adds a column for each long unknown among the candidates, as large as an entry can be.
+    fn with_long_rows(&self, candidates: &Range<usize>, sample: Matrix) -> Result<Matrix> {
+        let positions = &self.survivors.positions[candidates.clone()];
+        let rows = Vec::from_iter(
+            self.long.positions().iter().filter_map(|i| positions.binary_search(i).ok()),
+        );
+        if rows.is_empty() {
+            return Ok(sample);
+        }
+        let mut units = self.host.zeros(positions.len(), rows.len())?;
+        for (j, &row) in rows.iter().enumerate() {
+            units.col_mut(j)[row] = self.survivors.weights[candidates.start + row];
+        }
+        self.joined(&sample, &units)
     }
 
     fn joined(&self, left: &Matrix, right: &Matrix) -> Result<Matrix> {
@@ -123,25 +148,12 @@ impl Compressor<'_> {
         sum_of(self.host, left.rows(), left.cols() + right.cols(), &terms)
     }
 
-    /// Draws one in `thinning` of each stratum's count.
-    fn sample(
-        &self,
-        candidates: &Range<usize>,
-        strata: &[Stratum],
-        thinning: usize,
-        random: &mut fastrand::Rng,
-    ) -> Result<Sample> {
-        let survivors = self.survivors;
-        let counts: Vec<usize> =
-            strata.iter().map(|stratum| stratum.count.div_ceil(thinning)).collect();
-        let (mut cols, mut weights) = (Vec::new(), Vec::new());
-        for (stratum, &count) in strata.iter().zip(&counts) {
-            let stands_for = (stratum.members.len() as f64 / count as f64).sqrt();
-            for member in stratum.draw(count, random) {
-                cols.push(survivors.positions[member]);
-                weights.push(survivors.weights[member] * stands_for);
-            }
-        }
+    fn sample(&self, candidates: &Range<usize>, field: &mut FarField<'_>) -> Result<Sample> {
+        let (survivors, (drawn, counts)) = (self.survivors, field.draw());
+        let weighted = |&(member, stands_for): &(usize, f64)| {
+            (survivors.positions[member], survivors.weights[member] * stands_for.sqrt())
+        };
+        let (cols, weights): (Vec<usize>, Vec<f64>) = drawn.iter().map(weighted).unzip();
         let mut entries =
             self.entries.block(self.host, &survivors.positions[candidates.clone()], &cols)?;
         vectorised(
@@ -174,6 +186,22 @@ impl Compressor<'_> {
         Ok(transposed)
     }
 
+    /// For each stratum, about how many directions more of its columns would add. A column's leverage
+    /// tells how much of it the rest of the sample would have missed.
+    fn novelties(&self, sample: &Matrix, counts: &[usize], factor: &RowFactor) -> Result<Vec<f64>> {
+        let mut coordinates = self.host.gather_rows(sample, &factor.pivots)?;
+        solve_triangular(
+            self.host,
+            factor.triangle(self.host, 0)?.mat(),
+            false,
+            coordinates.mat_mut(),
+        )?;
+        let leverages = (0..sample.cols()).map(|j| squared_norm(coordinates.col(j)).min(1.0));
+        let mut novelties =
+            leverages.map(|leverage| leverage / (1.0 + 1.0 / MOST_NOVELTY - leverage));
+        Ok(counts.iter().map(|&count| novelties.by_ref().take(count).sum()).collect())
+    }
+
     /// The squared error of the interpolation in each stratum of a fresh sample.
     fn misses(&self, fresh: &Sample, pivots: &[usize], interpolation: &Matrix) -> Result<Vec<f64>> {
         let skeleton_rows = self.host.gather_rows(&fresh.entries, pivots)?;
@@ -188,18 +216,9 @@ impl Compressor<'_> {
     }
 
     /// Orders the interpolation functions from smooth to rough, and returns the rotation that does.
-    fn grade(
-        &self,
-        candidates: &Range<usize>,
-        members: &[[f64; 2]],
-        bases: &mut Matrix,
-    ) -> Result<Matrix> {
-        let (host, rank) = (self.host, members.len());
-        let positions = &self.survivors.positions[candidates.clone()];
-        let rows = members
-            .iter()
-            .map(|member| positions.partition_point(|&position| (position as f64) < member[0]));
-        let skeleton_rows = host.gather_rows(bases, &Vec::from_iter(rows))?;
+    fn grade(&self, pivots: &[usize], bases: &mut Matrix) -> Result<Matrix> {
+        let (host, rank) = (self.host, pivots.len());
+        let skeleton_rows = host.gather_rows(bases, &ascending(pivots))?;
         let far_field = host.copy(skeleton_rows.mat().subcols(rank, rank))?;
         let factor = row_factor(host, &far_field, Truncation { error: 0.0, max_rank: rank })?;
         let found = factor.rank();
@@ -248,4 +267,24 @@ impl Compressor<'_> {
         }
         Ok((members, bases))
     }
+}
+
+fn looser_ranks(factor: &RowFactor, error: f64) -> [usize; LOOSER_DECADES] {
+    let (mut rank, mut left_out) = (factor.rank(), factor.remainder);
+    std::array::from_fn(|decade| {
+        while rank > 0 {
+            let without_last = left_out + squared_norm(factor.columns.col(rank - 1));
+            if without_last.sqrt() > error * 10_f64.powi(decade as i32) {
+                break;
+            }
+            (rank, left_out) = (rank - 1, without_last);
+        }
+        rank
+    })
+}
+
+pub(super) fn ascending(rows: &[usize]) -> Vec<usize> {
+    let mut rows = rows.to_vec();
+    rows.sort_unstable();
+    rows
 }

@@ -7,6 +7,7 @@ mod cholesky;
 mod orthogonal;
 mod row_factor;
 mod sum;
+mod symmetric;
 mod term;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ pub(crate) use cholesky::{cholesky, solve_triangular};
 pub(crate) use orthogonal::Orthogonal;
 pub(crate) use row_factor::{RowFactor, Truncation, gram_factor, row_factor};
 pub(crate) use sum::{multiply, sum, sum_of};
+pub(crate) use symmetric::symmetric_times;
 pub(crate) use term::{Shape, Start, Target, Term, View};
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips};

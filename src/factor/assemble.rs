@@ -44,7 +44,13 @@ impl<B: Backend> Workbench<'_, B> {
         let (job, depth) = (self.job, self.layout.depth);
         let host = job.backend.host();
         job.backend.upload(if i == j {
-            job.leaves.diagonal_block(host, job.entries, depth, i, job.thresholds.shift)?
+            let mut block = job.leaves.diagonal_block(host, job.entries, depth, i)?;
+            if let Some(evidence) = job.evidence.filter(|_| depth == 0) {
+                evidence.offer(&block)?;
+            }
+            let step = block.rows() + 1;
+            block.iter_mut().step_by(step).for_each(|entry| *entry += job.thresholds.shift);
+            block
         } else {
             job.entries.range_block(host, job.tree.span(depth, i), job.tree.span(depth, j))?
         })

@@ -3,9 +3,17 @@
 use super::{Leaves, Thresholds};
 use crate::backend::Backend;
 use crate::comm::Team;
+use crate::compress::Long;
+use crate::error::Result;
 use crate::kernel::Scaled;
+use crate::runtime::Matrix;
 use crate::stats::Monitor;
 use crate::tree::{NearLists, Tree};
+
+/// Work that would read more than this share of the triangle reads all of it, once.
+const DEARER_THAN_A_COPY: f64 = 0.9;
+/// A copy or the last resort reads one more triangle, and three are the most.
+const MOST_BEFORE_A_COPY: f64 = 1.95;
 
 /// How the fill-in of the elimination is dealt with.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,6 +28,28 @@ pub enum Method {
     Recompressed,
 }
 
+/// When the kernel's triangle is read once and kept.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Copying {
+    Never,
+    /// If the work ahead would read more. That does not depend on the check.
+    IfCheaper,
+    /// Also if all that is read might otherwise come to more than three triangles.
+    ToBoundEntries,
+}
+
+/// Random vectors and their products with every entry of the matrix, by position.
+pub(crate) trait Evidence: Sync {
+    /// Reads the entries, on all ranks together, unless that has been done.
+    fn gather(&self) -> Result<()>;
+
+    /// After that, the products of some rows of the far fields at a depth.
+    fn far_products(&self, depth: usize, positions: &[usize]) -> Result<Matrix>;
+
+    /// Offers the lower triangle of the whole matrix, which saves reading it again.
+    fn offer(&self, lower: &Matrix) -> Result<()>;
+}
+
 /// Everything that one attempt at a factorization reads.
 pub(crate) struct Job<'a, B: Backend> {
     pub backend: &'a B,
@@ -29,8 +59,11 @@ pub(crate) struct Job<'a, B: Backend> {
     pub near: &'a NearLists,
     pub entries: &'a Scaled<'a>,
     pub leaves: &'a Leaves,
-    /// Positions that every sample of a far field takes.
-    pub loners: &'a [usize],
+    /// Set if the check is a complete one.
+    pub evidence: Option<&'a dyn Evidence>,
+    pub copying: Copying,
+    /// Whether the attempt may well fail, so that it compresses only if that costs little.
+    pub is_doubtful: bool,
     pub method: Method,
     pub thresholds: Thresholds,
     pub leaf_depth: usize,
@@ -38,13 +71,47 @@ pub(crate) struct Job<'a, B: Backend> {
     pub adaptive: bool,
 }
 
-/// What an attempt learnt on the way.
+impl<B: Backend> Job<'_, B> {
+    /// Copies the kernel's triangle, if that is allowed and better than reading so many `entries`.
+    pub(super) fn expect_entries(&self, entries: f64) -> Result<()> {
+        let (source, count) = (self.entries.source, self.tree.order.len());
+        let [spent, wanted] =
+            [source.counts().0 as f64, entries].map(|part| part / (0.5 * (count * count) as f64));
+        let is_last_chance = (spent..spent + wanted).contains(&MOST_BEFORE_A_COPY);
+        if self.copying >= Copying::IfCheaper && wanted > DEARER_THAN_A_COPY
+            || self.copying == Copying::ToBoundEntries && is_last_chance
+        {
+            source.copy_triangle(self.backend.host(), count)?;
+        }
+        Ok(())
+    }
+}
+
+/// What the trial compressions say of looser thresholds, as row errors.
 #[derive(Clone, Copy, Default)]
+pub(crate) struct Prospects {
+    /// The least at which a level would compress well.
+    pub cheap: Option<f64>,
+    /// One below which the ranks of two levels leap, as they do where noise begins.
+    pub noise: Option<f64>,
+    /// The same for one level, which a kernel of short range can do as well.
+    pub(super) leap: Option<f64>,
+}
+
+/// What an attempt learnt on the way.
+#[derive(Default)]
 pub(crate) struct Findings {
     /// The largest error that the rank cap forced on a box; zero if it cost nothing.
     pub capped_error: f64,
-    /// Whether some far field needed far more samples than a smooth kernel does.
-    pub rough: bool,
+    /// An attempt starts from those that are known.
+    pub long: Long,
+    pub prospects: Prospects,
     /// What the level just below would have kept, if it was tried and left out; otherwise zero.
     pub(super) rejected_share: f64,
+}
+
+impl Findings {
+    pub fn knowing(long: Long) -> Self {
+        Self { long, ..Self::default() }
+    }
 }

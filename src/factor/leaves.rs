@@ -4,7 +4,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use crate::error::Result;
-use crate::kernel::Scaled;
+use crate::kernel::{Memo, Scaled};
 use crate::runtime::{Host, Matrix};
 use crate::tree::{descendants, span};
 
@@ -20,14 +20,22 @@ impl Leaves {
         Self { depth, blocks }
     }
 
-    /// The lower triangle of the diagonal block of a box, plus `shift` times the identity.
+    pub fn teach(&self, memo: &Memo, count: usize) {
+        for (leaf, block) in self.blocks.iter().enumerate() {
+            if let Some(block) = &*block.lock().unwrap_or_else(PoisonError::into_inner) {
+                let positions = Vec::from_iter(span(count, self.depth, leaf));
+                memo.learn(&positions, &positions, block);
+            }
+        }
+    }
+
+    /// The lower triangle of the diagonal block of a box.
     pub fn diagonal_block(
         &self,
         host: &Host,
         entries: &Scaled<'_>,
         depth: usize,
         index: usize,
-        shift: f64,
     ) -> Result<Matrix> {
         let count = entries.order.len();
         let whole = span(count, depth, index);
@@ -51,7 +59,6 @@ impl Leaves {
             let rows = Vec::from_iter(cols.start + known..whole.end);
             entries.fill(host, &rows, &Vec::from_iter(cols), &mut strip[known..], size)
         })?;
-        block.iter_mut().step_by(size + 1).for_each(|entry| *entry += shift);
         Ok(block)
     }
 }

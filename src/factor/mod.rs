@@ -12,6 +12,7 @@
 //! change. What is left when no level pays any more is the root, a dense Cholesky factorization.
 
 mod assemble;
+mod audit;
 mod basis;
 mod eliminate;
 mod fill;
@@ -21,11 +22,12 @@ mod leaves;
 mod level;
 mod routes;
 mod schedule;
+mod skeletons;
 mod thresholds;
 mod transform;
 
 pub use job::Method;
-pub(crate) use job::{Findings, Job};
+pub(crate) use job::{Copying, Evidence, Findings, Job, Prospects};
 pub(crate) use layout::Layout;
 pub(crate) use leaves::Leaves;
 pub(crate) use level::{Eliminated, Level};
@@ -54,18 +56,18 @@ impl<B: Backend> Factor<B> {
         for depth in (0..=job.leaf_depth).rev() {
             let sizes = Layout::sizes(job.tree, depth, below.as_ref().map(|below| &below.layout));
             let span = schedule::progress_span(factor.levels.len(), depth);
-            let Some(compressed) =
+            let Some(skeletons) =
                 schedule::compress(job, &survivors, depth, &sizes, span, findings)?
             else {
                 continue;
             };
             let layout = Layout::new(job, depth, sizes, below.as_ref().map(|below| &below.layout));
-            let mut bench =
-                Workbench::new(job, layout, below.take(), &survivors, compressed.skeletons)?;
+            let (skeletons, left) = skeletons.finish(job.team, findings)?;
+            let mut bench = Workbench::new(job, layout, below.take(), &survivors, skeletons)?;
             factor.log_determinant += bench.run(span, findings)?;
             let (level, remainder) = bench.finish();
             factor.levels.push(level);
-            (survivors, below) = (compressed.survivors, Some(remainder));
+            (survivors, below) = (left, Some(remainder));
         }
         Ok(factor)
     }

@@ -1,11 +1,13 @@
 //! Which levels are worth eliminating, and the compression of those that are.
 
-use super::{Findings, Job, Thresholds};
+use super::audit::audit;
+use super::skeletons::Skeletons;
+use super::{Findings, Job, Prospects};
 use crate::backend::Backend;
-use crate::compress::{Compressor, Skeleton, Survivors};
+use crate::comm::Team;
+use crate::compress::{Compressor, LOOSER_DECADES, Skeleton, Survivors};
 use crate::dense::pieces;
 use crate::error::Result;
-
 use crate::stats::Phase;
 
 /// How many boxes are compressed on trial before a level is.
@@ -15,10 +17,16 @@ const BOXES_PER_REPORT: usize = 1024;
 const BEST_SHARE: f64 = 0.4;
 /// A level that keeps more is cheaper as part of the next.
 const WORST_SHARE: f64 = 0.8;
+/// A level also shrinks the factor and every solve, which is worth this much more than its flops.
+const WORTH: f64 = 1.1;
 /// The most that the share falls when boxes double, as it does on a surface.
 const DOUBLING_GAIN: f64 = 0.65;
-/// If one box in so many finds the kernel rough, the others may have passed by luck.
-const ROUGH_ONE_IN: usize = 12;
+/// A level that keeps no more than this makes a matrix cheap.
+const CHEAP_SHARE: f64 = 0.5;
+/// A share that falls by this much within two powers of ten has met noise.
+const LEAP: f64 = 0.4;
+/// Up to this size, the levels that do not pay read more entries than the triangle has.
+const COPIED_SIZE: usize = 4096;
 
 /// Whether a dense factorization is faster than any hierarchy could be.
 pub(crate) fn is_small(count: usize) -> bool {
@@ -48,12 +56,6 @@ pub(super) fn progress_span(levels_done: usize, depth: usize) -> ProgressSpan {
     ProgressSpan(after(levels_done), if depth == 0 { END } else { after(levels_done + 1) })
 }
 
-pub(super) struct Compressed {
-    /// `None` for the boxes of other ranks.
-    pub skeletons: Vec<Option<Skeleton>>,
-    pub survivors: Survivors,
-}
-
 /// Whether keeping `share` of a level's unknowns saves more of a dense root than it costs.
 fn pays(near: &[Vec<usize>], sizes: &[usize], share: f64) -> bool {
     // In the time of dense flops: the bases, the block row, and the Schur updates.
@@ -63,87 +65,113 @@ fn pays(near: &[Vec<usize>], sizes: &[usize], share: f64) -> bool {
             * (20.0 + 4.0 * degree + degree * degree * share * share * (1.0 - share))
     };
     let saving = (sizes.iter().sum::<usize>() as f64).powi(3) * (1.0 - share.powi(3)) / 3.0;
-    share < WORST_SHARE && near.iter().zip(sizes).map(cost).sum::<f64>() < saving
+    share < WORST_SHARE && near.iter().zip(sizes).map(cost).sum::<f64>() < WORTH * saving
 }
 
 /// The skeletons of a level, or `None` if it is better merged into the next as it is.
-pub(super) fn compress<B: Backend>(
-    job: &Job<'_, B>,
-    survivors: &Survivors,
+pub(super) fn compress<'a, B: Backend>(
+    job: &Job<'a, B>,
+    survivors: &'a Survivors,
     depth: usize,
     sizes: &[usize],
     progress: ProgressSpan,
     findings: &mut Findings,
-) -> Result<Option<Compressed>> {
-    let Job { team, tree, near, entries, thresholds, .. } = *job;
-    let (host, boxes) = (job.backend.host(), sizes.len());
+) -> Result<Option<Skeletons<'a>>> {
+    let (team, near) = (job.team, job.near.level(depth));
+    let mut skeletons = Skeletons::new(job, survivors, depth, findings.long.clone());
     if depth == 0 {
-        return Ok(Some(Compressed { skeletons: vec![None], survivors: Survivors::all(0) }));
+        return Ok(Some(skeletons));
     }
     let best_share = BEST_SHARE.max(DOUBLING_GAIN * std::mem::take(&mut findings.rejected_share));
-    if !near.has_far_pairs(depth) || job.adaptive && !pays(near.level(depth), sizes, best_share) {
+    if !job.near.has_far_pairs(depth) || job.adaptive && !pays(near, sizes, best_share) {
         return Ok(None);
     }
-    let error = thresholds.far_field(tree.order.len().div_ceil(boxes));
-    let (Thresholds { noise, max_rank, density, .. }, thorough) = (thresholds, findings.rough);
-    let compressor = Compressor {
-        host,
-        entries,
-        tree,
-        near,
-        survivors,
-        loners: job.loners,
-        depth,
-        error,
-        noise,
-        max_rank,
-        density,
-        thorough,
-        graded: thresholds.needs_grading(),
-    };
-    let mut found = Found { compressor, skeletons: sizes.iter().map(|_| None).collect() };
-
-    job.monitor.enter(Phase::Compress, progress.at(0.0))?;
-    if job.adaptive {
-        let pilots = pilots(boxes);
-        found.complete(&team.owned(depth, pilots.iter().copied()))?;
-        let ranks = team.gather_boxes(
-            depth,
-            &pilots,
-            found.records(|skeleton| vec![skeleton.rank() as f64]),
-        )?;
-        let candidates: usize =
-            pilots.iter().map(|&i| survivors.within(tree.span(depth, i)).len()).sum();
-        let share = ranks.iter().flatten().sum::<f64>() / candidates.max(1) as f64;
-        if !pays(near.level(depth), sizes, share) {
-            findings.rejected_share = share;
-            return Ok(None);
-        }
+    let count = job.tree.order.len();
+    let must_be_cheap = job.is_doubtful && survivors.positions.len() == count;
+    if must_be_cheap && depth + 1 < job.leaf_depth {
+        return Ok(None);
     }
-    let owned = team.owned(depth, 0..boxes);
+    job.monitor.enter(Phase::Compress, progress.at(0.0))?;
+    if !job.adaptive && count <= COPIED_SIZE {
+        job.expect_entries(f64::INFINITY)?;
+    }
+    let trial = Trial::run(team, &mut skeletons)?;
+    trial.add_prospects(near, sizes, job.thresholds.row_error, &mut findings.prospects);
+    let share = trial.shares[0];
+    if job.adaptive && !pays(near, sizes, share) || must_be_cheap && share > BEST_SHARE {
+        findings.rejected_share = share;
+        return Ok(None);
+    }
+    job.expect_entries(trial.entries_to_come(near, survivors.positions.len(), count))?;
+    let owned = team.owned(depth, 0..sizes.len());
     for run in pieces(owned.len(), BOXES_PER_REPORT) {
         let part = ProgressSpan::COMPRESSION * run.start as f64 / owned.len() as f64;
         job.monitor.enter(Phase::Compress, progress.at(part))?;
-        found.complete(&owned[run])?;
+        skeletons.complete(&owned[run])?;
+    }
+    if let Some(evidence) = job.evidence {
+        audit(job, evidence, &mut skeletons, progress.at(ProgressSpan::COMPRESSION))?;
+    }
+    Ok(Some(skeletons))
+}
+
+/// What a few boxes tell of their level.
+struct Trial {
+    /// The share of their unknowns that they keep, at 1, 10, 100 and so on times the error.
+    shares: [f64; LOOSER_DECADES],
+    /// The entries that their samples took for each of their unknowns.
+    entries: f64,
+}
+
+impl Trial {
+    fn run(team: &Team<'_>, skeletons: &mut Skeletons<'_>) -> Result<Self> {
+        let Compressor { tree, survivors, depth, .. } = skeletons.compressor;
+        let pilots = pilots(1 << depth);
+        skeletons.complete(&team.owned(depth, pilots.iter().copied()))?;
+        let record = |skeleton: &Skeleton| {
+            let counts = [skeleton.entries].into_iter().chain(skeleton.looser_ranks);
+            counts.map(|count| count as f64).collect()
+        };
+        let records = team.gather_boxes(depth, &pilots, skeletons.records(record))?;
+        let candidates: usize =
+            pilots.iter().map(|&i| survivors.within(tree.span(depth, i)).len()).sum();
+        let mean = |field: usize| {
+            records.iter().map(|record| record[field]).sum::<f64>() / candidates.max(1) as f64
+        };
+        Ok(Self { shares: std::array::from_fn(|decade| mean(1 + decade)), entries: mean(0) })
     }
 
-    let notes = team.gather_level(
-        depth,
-        found.records(|skeleton| vec![skeleton.capped_error, skeleton.rough.into()]),
-    )?;
-    findings.capped_error =
-        notes.iter().fold(findings.capped_error, |most, note| most.max(note[0]));
-    if !thorough
-        && ROUGH_ONE_IN * notes.iter().filter(|note| note[1] > 0.0).count()
-            >= boxes.max(2 * ROUGH_ONE_IN)
-    {
-        (findings.rough, found.compressor.thorough) = (true, true);
-        found.skeletons.iter_mut().for_each(|slot| _ = slot.take_if(|skeleton| !skeleton.rough));
-        found.complete(&owned)?;
+    fn add_prospects(
+        &self,
+        near: &[Vec<usize>],
+        sizes: &[usize],
+        row_error: f64,
+        prospects: &mut Prospects,
+    ) {
+        let error = |decade: usize| row_error * 10_f64.powi(decade as i32);
+        let is_cheap = |&share: &f64| share <= CHEAP_SHARE && pays(near, sizes, share);
+        let cheap = self.shares.iter().position(is_cheap).map(error);
+        prospects.cheap = prospects.cheap.into_iter().chain(cheap).reduce(f64::min);
+        // Without noise, each power of ten takes about as much off a rank as the next.
+        let is_leap = |shares: &[f64]| {
+            shares[0] >= WORST_SHARE
+                && shares[0] - shares[2] > LEAP.max(2.0 * (shares[2] - shares[4]) + 0.5 * LEAP)
+        };
+        let leap = self.shares.windows(5).position(is_leap).map(|at| error(at + 1));
+        prospects.noise = prospects.noise.or(leap.and(prospects.leap));
+        prospects.leap = leap;
     }
-    let survivors =
-        Survivors::from_records(&team.gather_level(depth, found.records(Skeleton::record))?);
-    Ok(Some(Compressed { skeletons: found.skeletons, survivors }))
+
+    /// A forecast for this level and those above, each of which keeps a like share.
+    fn entries_to_come(&self, near: &[Vec<usize>], survivors: usize, count: usize) -> f64 {
+        let (boxes, share, left) = (near.len() as f64, self.shares[0], survivors as f64);
+        let near_blocks = 0.5 * near.iter().map(Vec::len).sum::<usize>() as f64;
+        let near_entries = near_blocks * (left / boxes).powi(2);
+        let this_level = left * self.entries + if survivors == count { near_entries } else { 0.0 };
+        let growth = (2.0 * share * share).min(0.8);
+        let above = (left * self.entries + near_entries) * growth * (1.0 + growth);
+        this_level + above.min(0.5 * (left * share).powi(2))
+    }
 }
 
 /// Boxes spread over a level, at uneven steps so that no symmetry makes them all alike.
@@ -151,24 +179,4 @@ fn pilots(boxes: usize) -> Vec<usize> {
     let count = (boxes / 64).clamp(PILOTS.min(boxes), 32);
     let stride = boxes / count;
     (0..count).map(|pilot| pilot * stride + (stride / 3 + 5 * pilot) % stride).collect()
-}
-
-/// The skeletons of a level so far.
-struct Found<'a> {
-    compressor: Compressor<'a>,
-    skeletons: Vec<Option<Skeleton>>,
-}
-
-impl Found<'_> {
-    fn complete(&mut self, wanted: &[usize]) -> Result<()> {
-        let missing = wanted.iter().filter(|&&i| self.skeletons[i].is_none());
-        let found =
-            self.compressor.host.map(missing, |&i| Ok((i, self.compressor.skeleton(i)?)))?;
-        found.into_iter().for_each(|(i, skeleton)| self.skeletons[i] = Some(skeleton));
-        Ok(())
-    }
-
-    fn records(&self, record: impl Fn(&Skeleton) -> Vec<f64>) -> Vec<Vec<f64>> {
-        self.skeletons.iter().flatten().map(record).collect()
-    }
 }

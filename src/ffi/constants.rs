@@ -41,6 +41,12 @@ pub const H2_METHOD_PRECOMPRESSED: h2_method_t = 1;
 /// Bases cover the fill-in of the Schur updates: lower ranks, and linear cost.
 pub const H2_METHOD_RECOMPRESSED: h2_method_t = 2;
 
+/// How many exact entries a factor is checked against; see h2_set_check.
+pub type h2_check_t = c_int;
+pub const H2_CHECK_AUTO: h2_check_t = 0;
+pub const H2_CHECK_SAMPLED: h2_check_t = 1;
+pub const H2_CHECK_COMPLETE: h2_check_t = 2;
+
 /// Where the factor is computed and kept.
 pub type h2_backend_t = c_int;
 pub const H2_BACKEND_CPU: h2_backend_t = 0;

@@ -27,14 +27,17 @@ fn factor<A>(
     solver.factored = None;
     let engine = &solver.engine;
     let checked = usable_info.and_then(|()| Ok((check(engine)?, held.transpose()?)));
-    let (arguments, _held) =
-        checked.map_err(|error| Engine::refuse(engine.transport.as_deref(), error))?;
-    work(&mut solver, arguments)
+    let outcome = checked
+        .map_err(|error| Engine::refuse(engine.transport.as_deref(), error))
+        .and_then(|(arguments, _held)| work(&mut solver, arguments));
+    let hint = solver.factored.as_ref().and_then(|factored| factored.hint.as_deref());
+    context.remember(outcome.as_ref().err(), hint);
+    outcome
 }
 
-/// Factors the n by n matrix of `kernel` as G G', and checks the factor on entries that it was not
-/// built from. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
-/// Above n = 4096 the check reads a sample of columns, and can miss isolated far entries.
+/// Factors the n by n matrix of `kernel` as G G', and checks the factor against exact entries, as
+/// h2_set_check says. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
+/// The coordinates are a hint: their units, orientation and seams are learnt from the entries.
 /// The new factor replaces the handle's. A failure leaves none, except that H2_TOLERANCE_NOT_MET
 /// leaves a usable one.
 #[unsafe(no_mangle)]
@@ -113,7 +116,7 @@ pub unsafe extern "C" fn h2_potrf_kernel(
                 context,
                 usable_info,
                 |_| present((1, "the kernel", kernel)),
-                |solver, kernel| solver.factor_input(Input::Kernel(kernel, kernel.points())),
+                |solver, kernel| solver.factor_input(Input::Builtin(kernel)),
             )
         })
     }

@@ -27,6 +27,13 @@ pub type h2_handle_t = *mut h2_context;
 struct Messages {
     by_thread: BTreeMap<usize, CString>,
     latest: CString,
+    /// Why the last factorization failed, if it did.
+    cause: Option<String>,
+    hint: CString,
+}
+
+fn c_string(text: &str) -> CString {
+    CString::new(text.replace('\0', "")).unwrap_or_default()
 }
 
 fn this_thread() -> usize {
@@ -62,13 +69,26 @@ impl h2_context {
         *self.messages() = Messages::default();
     }
 
+    /// Keeps what a factorization had to say.
+    pub(super) fn remember(&self, failure: Option<&Error>, hint: Option<&str>) {
+        let mut messages = self.messages();
+        messages.cause = failure.map(|error| error.message.clone());
+        messages.hint = c_string(hint.unwrap_or_default());
+    }
+
     /// Runs `work`, and keeps the message of its failure.
     pub(super) fn attempt(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
         let _quiet = QuietFloats::new();
         catching_panics(work).inspect_err(|error| {
-            let text = CString::new(error.message.replace('\0', "")).unwrap_or_default();
             let mut messages = self.messages();
-            messages.by_thread.insert(this_thread(), text.clone());
+            // A call that fails for want of a factor has no better cause than the factorization's.
+            let cause = messages.cause.as_ref().filter(|_| error.kind == ErrorKind::NotFactored);
+            let text = c_string(cause.unwrap_or(&error.message));
+            let own = messages.by_thread.entry(this_thread()).or_default();
+            // The same text stays where it is, so that a pointer to it does too.
+            if *own != text {
+                own.clone_from(&text);
+            }
             messages.latest = text;
         })
     }
@@ -130,6 +150,26 @@ pub(super) unsafe fn call(
     unsafe { call_with_info(handle, 0, std::ptr::null_mut(), work) }
 }
 
+/// Runs a call that only reads the factor. Its failure does not hide the factorization's.
+///
+/// # Safety
+/// `handle` is null or valid.
+pub(super) unsafe fn query(
+    handle: h2_handle_t,
+    work: impl FnOnce(&h2_context) -> Result<()>,
+) -> h2_status_t {
+    let keeping_cause = |context: &h2_context| {
+        work(context).map_err(|mut error| {
+            if let Some(cause) = &context.messages().cause {
+                error.message += &format!("; the factorization had failed: {cause}");
+            }
+            error
+        })
+    };
+    // SAFETY: as the function requires.
+    unsafe { call(handle, keeping_cause) }
+}
+
 /// Stores a new object in `*target`.
 ///
 /// # Safety
@@ -171,15 +211,25 @@ pub unsafe extern "C" fn h2_destroy(handle: h2_handle_t) -> h2_status_t {
 
 /// A sentence on this thread's last failure with the handle, or else on any thread's; empty if
 /// there was none since the last factorization began. It is never NULL, and lasts until the
-/// handle's next factorization or this thread's next failure.
+/// handle's next factorization or this thread's next failure. The cause of a failed factorization
+/// survives every query, and every call that gives H2_NOT_FACTORED.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_last_error(handle: h2_handle_t) -> *const c_char {
     // SAFETY: the caller's handle.
     let Some(context) = (unsafe { handle.as_ref() }) else { return c"the handle is NULL".as_ptr() };
-    let Messages { by_thread, latest } = &mut *context.messages();
+    let Messages { by_thread, latest, .. } = &mut *context.messages();
     if latest.is_empty() {
         c"".as_ptr()
     } else {
         by_thread.entry(this_thread()).or_insert_with(|| latest.clone()).as_ptr()
     }
+}
+
+/// A sentence on what would make the last factorization cheaper, such as a looser tolerance for
+/// entries in single precision or for a factor that came out dense; empty if there is nothing to
+/// say. It is never NULL, and lasts until the handle's next factorization.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_hint(handle: h2_handle_t) -> *const c_char {
+    // SAFETY: the caller's handle.
+    unsafe { handle.as_ref() }.map_or(c"".as_ptr(), |context| context.messages().hint.as_ptr())
 }

@@ -1,14 +1,16 @@
 //! One setter per option.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{c_char, c_int, c_void};
 
-use super::arguments::{choice, invalid, within};
-use super::constants::{h2_backend_t, h2_method_t, h2_phase_t, h2_status_t};
+use super::arguments::{choice, invalid, letter, within};
+use super::constants::{h2_backend_t, h2_check_t, h2_method_t, h2_phase_t, h2_status_t};
 use super::handle::{call, h2_handle_t};
 use super::kernels::User;
 use crate::backend::cuda::require_device;
+use crate::check::Check;
 use crate::error::Result;
 use crate::factor::Method;
+use crate::kernel::Triangle;
 use crate::solver::Engine;
 use crate::stats::Progress;
 
@@ -35,6 +37,30 @@ fn optional(name: &'static str, value: i64) -> Result<Option<usize>> {
 pub unsafe extern "C" fn h2_set_tolerance(handle: h2_handle_t, tol: f64) -> h2_status_t {
     // SAFETY: the caller's handle.
     unsafe { set(handle, |engine| engine.options.set_tolerance(tol)) }
+}
+
+/// H2_CHECK_COMPLETE holds the factor against every entry of one triangle, read in blocks, so no
+/// entry can escape the tolerance. H2_CHECK_SAMPLED holds it against about 200 columns, and can miss
+/// a few far entries that the others do not predict. The default, H2_CHECK_AUTO, is complete for
+/// n <= 4096; for n <= 16384 if the reading takes at most about 3 CPU seconds; and for any n if it
+/// adds at most a quarter to the time. An array is always checked completely. A factor that passes
+/// has the same bits under either check. H2_STAT_CHECKED_SHARE tells which it was.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_set_check(handle: h2_handle_t, check: h2_check_t) -> h2_status_t {
+    let check = choice((1, "the check", check), &[Check::Auto, Check::Sampled, Check::Complete]);
+    // SAFETY: the caller's handle.
+    unsafe { set(handle, |engine| check.map(|check| engine.options.check = check)) }
+}
+
+/// With 'L' or 'U', only that triangle of a callback counts, in h2_potrf and h2_porfs, as in LAPACK.
+/// The callback still fills whole blocks, but may write anything in the other triangle, NaN too.
+/// That takes up to a sixth more entries. The default, 'A', says that both triangles agree.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_set_triangle(handle: h2_handle_t, uplo: c_char) -> h2_status_t {
+    let triangles = [Some(Triangle::Lower), Some(Triangle::Upper), None];
+    let triangle = letter((1, "uplo", uplo), "LUA").map(|letter| triangles[letter]);
+    // SAFETY: the caller's handle.
+    unsafe { set(handle, |engine| triangle.map(|triangle| engine.options.triangle = triangle)) }
 }
 
 /// The default is H2_METHOD_AUTO.

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use super::arguments::{self, invalid, present};
 use super::constants::{h2_phase_t, h2_status_t};
-use super::handle::{call, h2_handle_t};
+use super::handle::{h2_handle_t, query};
 
 /// A figure of a factorization. Times, counts and bytes are this rank's, with all retries.
 pub type h2_stat_t = c_int;
@@ -34,6 +34,8 @@ pub const H2_STAT_FORWARD_ERROR: h2_stat_t = 10;
 pub const H2_STAT_MESSAGES: h2_stat_t = 11;
 /// Their bytes.
 pub const H2_STAT_MESSAGE_BYTES: h2_stat_t = 12;
+/// The share of the entries that the factor was checked against: 1 after a complete check.
+pub const H2_STAT_CHECKED_SHARE: h2_stat_t = 13;
 
 /// A figure of one compressed level.
 pub type h2_level_stat_t = c_int;
@@ -56,7 +58,7 @@ pub unsafe extern "C" fn h2_get_stat(
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        call(handle, |context| {
+        query(handle, |context| {
             let (value, solver) = (present((2, "value", value.as_mut()))?, context.shared()?);
             let stats = &solver.factored()?.stats;
             *value = match stat {
@@ -73,6 +75,7 @@ pub unsafe extern "C" fn h2_get_stat(
                 H2_STAT_FORWARD_ERROR => stats.forward_error,
                 H2_STAT_MESSAGES => stats.messages as f64,
                 H2_STAT_MESSAGE_BYTES => stats.message_bytes as f64,
+                H2_STAT_CHECKED_SHARE => stats.checked_share,
                 _ => return Err(invalid(1, format!("{stat} is no h2_stat_t"))),
             };
             Ok(())
@@ -90,7 +93,7 @@ pub unsafe extern "C" fn h2_get_level_stat(
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        call(handle, |context| {
+        query(handle, |context| {
             let (value, solver) = (present((3, "value", value.as_mut()))?, context.shared()?);
             let levels = &solver.factored()?.stats.levels;
             let missing = || {
@@ -124,7 +127,7 @@ pub unsafe extern "C" fn h2_get_phase_stat(
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        call(handle, |context| {
+        query(handle, |context| {
             let phase = arguments::phase(1, phase)?;
             let cost = context.shared()?.factored()?.stats.phases[phase as usize];
             seconds.as_mut().into_iter().for_each(|seconds| *seconds = cost.seconds);

@@ -1,12 +1,6 @@
 //! One triangle of a column-major array, as a kernel.
 
-use super::Kernel;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Triangle {
-    Lower,
-    Upper,
-}
+use super::{Kernel, Triangle};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Array<'a> {
@@ -22,10 +16,8 @@ impl Array<'_> {
     /// The offset of entry (`i`, `j`) or of its mirror image, whichever the triangle holds.
     #[inline(always)]
     fn offset(&self, i: usize, j: usize) -> usize {
-        match self.triangle {
-            Triangle::Lower => i.max(j) + i.min(j) * self.ld,
-            Triangle::Upper => i.min(j) + i.max(j) * self.ld,
-        }
+        let (row, col) = self.triangle.holding(i, j);
+        row + col * self.ld
     }
 
     #[inline(always)]

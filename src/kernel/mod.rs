@@ -2,16 +2,22 @@
 
 mod array;
 mod builtin;
+mod memo;
+mod packed;
 mod product;
 mod scaled;
 mod source;
+mod timing;
+mod triangle;
 mod whole_columns;
 
-pub(crate) use array::{Array, Triangle};
+pub(crate) use array::Array;
 pub(crate) use builtin::{Builtin, Family};
-pub(crate) use product::symmetric_product;
+pub(crate) use memo::Memo;
+pub(crate) use product::{Pass, Tile};
 pub(crate) use scaled::Scaled;
-pub(crate) use source::{Source, not_finite, not_symmetric};
+pub(crate) use source::{Source, TRIANGLE_ADVICE, not_symmetric};
+pub(crate) use triangle::Triangle;
 pub(crate) use whole_columns::WholeColumns;
 
 /// The entries of a symmetric positive definite matrix. Closures of the same signature are kernels.

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Source;
-use super::source::{not_finite, not_symmetric};
+use super::source::not_symmetric;
+use super::{Memo, Source};
 use crate::dense::{pieces, vectorised};
 use crate::error::{Culprit, ErrorKind, Result};
 use crate::runtime::{Host, Matrix};
@@ -15,6 +15,8 @@ const NEGLIGIBLE: f64 = 1e-60;
 /// Blocks of the kernel stay in cache, and their size is bounded for the kernel's own buffers.
 const ENTRIES_PER_CALL: usize = 1 << 16;
 const ROWS_PER_CALL: usize = 1024;
+/// The columns that one thread takes from the memo.
+const MEMO_STRIP: usize = 128;
 
 pub(crate) struct Scaled<'a> {
     pub source: &'a Source<'a>,
@@ -22,6 +24,7 @@ pub(crate) struct Scaled<'a> {
     pub order: &'a [usize],
     /// The inverse square root of the diagonal, by position.
     pub scale: &'a [f64],
+    pub memo: Option<&'a Memo>,
 }
 
 impl Scaled<'_> {
@@ -50,6 +53,13 @@ impl Scaled<'_> {
     ) -> Result<()> {
         if rows.is_empty() || cols.is_empty() {
             return Ok(());
+        }
+        if let Some(memo) = self.memo.filter(|_| !self.source.is_copied()) {
+            let direct = Self { memo: None, ..*self };
+            let strips = cols.chunks(MEMO_STRIP).zip(block.chunks_mut(MEMO_STRIP * ld));
+            return host.each(strips, |(cols, strip)| {
+                memo.fill(|rows, cols| direct.block(host, rows, cols), rows, cols, strip, ld)
+            });
         }
         let named = |positions: &[usize]| -> (Vec<usize>, Vec<f64>) {
             positions.iter().map(|&position| (self.order[position], self.scale[position])).unzip()
@@ -89,7 +99,13 @@ impl Scaled<'_> {
                     let column = &mut column[..rows.len()];
                     let mut ordinary = true;
                     for ((entry, &row_scale), &row) in column.iter_mut().zip(row_scales).zip(rows) {
-                        let value = *entry * row_scale * col_scale;
+                        // In this order, an entry and its mirror image round alike.
+                        let (first, second) = if row_scale < col_scale {
+                            (row_scale, col_scale)
+                        } else {
+                            (col_scale, row_scale)
+                        };
+                        let value = *entry * first * second;
                         ordinary &= value.abs() < if row == col { f64::INFINITY } else { SINGULAR };
                         *entry = if value.abs() < NEGLIGIBLE { 0.0 } else { value };
                     }
@@ -112,13 +128,12 @@ fn refuse_extremes(
 ) -> Result<()> {
     for ((&row, &row_scale), &value) in rows.iter().zip(row_scales).zip(column) {
         if !value.is_finite() {
-            return Err(not_finite(row, col, value));
+            return Err(source.not_finite(row, col, value));
         }
         if row != col && value.abs() >= SINGULAR {
-            let (entry, mut mirrored) = (value / row_scale / col_scale, [0.0]);
-            source.fill(&[col], &[row], &mut mirrored, 1)?;
-            if (mirrored[0] / entry - 1.0).abs() > 0.01 {
-                return Err(not_symmetric(row, col, entry, mirrored[0]));
+            let (entry, mirrored) = (value / row_scale / col_scale, source.entry(col, row)?);
+            if (mirrored / entry - 1.0).abs() > 0.01 {
+                return Err(not_symmetric(row, col, entry, mirrored));
             }
             let hint =
                 if value.abs() < 1.0 + 1e-9 { "; do they coincide, with no nugget?" } else { "" };

@@ -1,32 +1,63 @@
 //! A kernel as the library calls it: on the right thread, counted, and with its failures named.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Kernel;
+use super::packed::Packed;
+use super::timing::Stopwatch;
+use super::{Kernel, Triangle};
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::runtime::Caller;
+use crate::runtime::{Caller, Host};
+
+/// What to tell a caller whose two triangles differ.
+pub(crate) const TRIANGLE_ADVICE: &str =
+    "if only one triangle counts, name it with h2_set_triangle";
 
 pub(crate) struct Source<'a> {
     kernel: &'a dyn Kernel,
     /// Set if the kernel may run on the caller's thread only.
     caller: Option<&'a Caller>,
+    /// Set if the other triangle may hold anything.
+    triangle: Option<Triangle>,
+    copy: OnceLock<Packed>,
     entries: AtomicU64,
     calls: AtomicU64,
+    stopwatch: Stopwatch,
 }
 
 impl<'a> Source<'a> {
-    pub fn new(kernel: &'a dyn Kernel, caller: Option<&'a Caller>) -> Self {
-        Self { kernel, caller, entries: 0.into(), calls: 0.into() }
+    pub fn new(
+        kernel: &'a dyn Kernel,
+        caller: Option<&'a Caller>,
+        triangle: Option<Triangle>,
+    ) -> Self {
+        let (copy, entries, calls, stopwatch) = Default::default();
+        Self { kernel, caller, triangle, copy, entries, calls, stopwatch }
     }
 
     pub fn fill(&self, rows: &[usize], cols: &[usize], block: &mut [f64], ld: usize) -> Result<()> {
-        if rows.is_empty() || cols.is_empty() {
+        match (self.copy.get(), self.triangle) {
+            _ if rows.is_empty() || cols.is_empty() => Ok(()),
+            (Some(copy), _) => {
+                copy.fill(rows, cols, block, ld);
+                Ok(())
+            }
+            (None, Some(triangle)) => {
+                triangle.fill(|i, j, part, ld| self.call(i, j, part, ld), rows, cols, block, ld)
+            }
+            (None, None) => self.call(rows, cols, block, ld),
+        }
+    }
+
+    fn call(&self, rows: &[usize], cols: &[usize], block: &mut [f64], ld: usize) -> Result<()> {
+        let entries = rows.len() * cols.len();
+        if entries == 0 {
             return Ok(());
         }
-        self.entries.fetch_add((rows.len() * cols.len()) as u64, Relaxed);
+        self.entries.fetch_add(entries as u64, Relaxed);
         self.calls.fetch_add(1, Relaxed);
         let mut call = || {
-            self.kernel.fill(rows, cols, block, ld).map_err(|code| {
+            self.stopwatch.watch(entries, || self.kernel.fill(rows, cols, block, ld)).map_err(|code| {
                 ErrorKind::CallbackFailed.because(format!(
                     "the kernel returned {code} for the {} by {} block that starts with entry ({}, {})",
                     rows.len(),
@@ -42,20 +73,58 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// Runs `work`, and adds the seconds that one of its entries takes.
+    pub fn timed<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<(R, f64)> {
+        self.stopwatch.start();
+        let result = work();
+        let seconds = self.stopwatch.stop();
+        Ok((result?, seconds))
+    }
+
+    /// Reads the triangle of a matrix of this size, and serves all later blocks from that copy.
+    pub fn copy_triangle(&self, host: &Host, size: usize) -> Result<()> {
+        if !self.is_copied() {
+            let read = Packed::read(host, size, |i, j, part, ld| self.fill(i, j, part, ld))?;
+            self.copy.get_or_init(|| read);
+        }
+        Ok(())
+    }
+
+    pub fn is_copied(&self) -> bool {
+        self.copy.get().is_some()
+    }
+
+    pub fn is_serial(&self) -> bool {
+        self.caller.is_some()
+    }
+
     /// The entries evaluated, and the calls that it took.
     pub fn counts(&self) -> (u64, u64) {
         (self.entries.load(Relaxed), self.calls.load(Relaxed))
     }
-}
 
-pub(crate) fn not_finite(row: usize, col: usize, value: f64) -> Error {
-    ErrorKind::NotFinite
-        .because(format!("entry ({row}, {col}) of the matrix is {value}"))
-        .blaming(Culprit::Unknown(row.max(col)))
+    /// The kernel's own entry, whatever triangle counts.
+    pub(super) fn entry(&self, row: usize, col: usize) -> Result<f64> {
+        let (row, col) = self.triangle.map_or((row, col), |triangle| triangle.holding(row, col));
+        let mut entry = [0.0];
+        self.call(&[row], &[col], &mut entry, 1)?;
+        Ok(entry[0])
+    }
+
+    pub fn not_finite(&self, row: usize, col: usize, value: f64) -> Error {
+        let (row, col) = self.triangle.map_or((row, col), |triangle| triangle.holding(row, col));
+        let mut message = format!("entry ({row}, {col}) of the matrix is {value}");
+        let is_finite = |i: usize, j: usize| self.entry(i, j).is_ok_and(f64::is_finite);
+        if is_finite(col, row) && !is_finite(row, col) {
+            message += &format!(", and its mirror image is finite; {TRIANGLE_ADVICE}");
+        }
+        ErrorKind::NotFinite.because(message).blaming(Culprit::Unknown(row.max(col)))
+    }
 }
 
 pub(crate) fn not_symmetric(i: usize, j: usize, value: f64, mirrored: f64) -> Error {
     ErrorKind::NotSymmetric.because(format!(
-        "the matrix is not symmetric: entry ({i}, {j}) is {value:.9e} and entry ({j}, {i}) is {mirrored:.9e}"
+        "the matrix is not symmetric: entry ({i}, {j}) is {value:.9e} and entry ({j}, {i}) is \
+         {mirrored:.9e}; {TRIANGLE_ADVICE}"
     ))
 }

@@ -2,6 +2,7 @@
 
 use super::Scaled;
 use crate::comm::Team;
+use crate::dense::{Shape, sum_of};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -30,17 +31,29 @@ impl<'a> WholeColumns<'a> {
         Self { host, team, entries, positions: (0..columns).map(in_slot).collect() }
     }
 
-    /// Maps this rank's share of the rows, tile by tile, with their entries.
+    /// All rows, on every rank.
+    pub fn read(&self) -> Result<Matrix> {
+        let tiles = self.map(|rows, block| Ok((rows[0], block)))?;
+        let placed = tiles.iter().map(|(first, block)| block.view().term().at(*first, 0));
+        let (rows, cols) = (self.entries.order.len(), self.positions.len());
+        let mut whole = sum_of(self.host, rows, cols, &Vec::from_iter(placed))?;
+        self.team.add_up(&mut whole)?;
+        Ok(whole)
+    }
+
+    /// Maps this rank's share of the rows, tile by tile.
+    pub fn map_rows<R: Send>(&self, work: impl Fn(&[usize]) -> Result<R> + Sync) -> Result<Vec<R>> {
+        let count = self.entries.order.len();
+        let tiles =
+            (0..count).step_by(ROWS_PER_TILE).skip(self.team.rank()).step_by(self.team.size());
+        self.host.map(tiles, |first| work(&Vec::from_iter(first..count.min(first + ROWS_PER_TILE))))
+    }
+
+    /// The same, with their entries.
     pub fn map<R: Send>(
         &self,
         work: impl Fn(&[usize], Matrix) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        let count = self.entries.order.len();
-        let tiles =
-            (0..count).step_by(ROWS_PER_TILE).skip(self.team.rank()).step_by(self.team.size());
-        self.host.map(tiles, |first| {
-            let rows = Vec::from_iter(first..count.min(first + ROWS_PER_TILE));
-            work(&rows, self.entries.block(self.host, &rows, &self.positions)?)
-        })
+        self.map_rows(|rows| work(rows, self.entries.block(self.host, rows, &self.positions)?))
     }
 }

@@ -4,7 +4,7 @@ use faer::ColRef;
 
 use crate::comm::Team;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{Source, symmetric_product};
+use crate::kernel::{Pass, Source};
 use crate::runtime::Matrix;
 use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
 use crate::sweeps::Operation;
@@ -103,7 +103,8 @@ impl Factored {
 
 impl Iteration<'_> {
     fn product(&self, vectors: &Matrix) -> Result<Matrix> {
-        Ok(symmetric_product(self.factored.host(), self.team, &self.source, None, vectors)?.0)
+        let (host, size) = (self.factored.host(), self.factored.size());
+        Pass { host, team: self.team, source: &self.source, size, scale: None }.product(vectors)
     }
 
     /// The size of a residual or a right-hand side.

@@ -16,6 +16,7 @@ pub(crate) struct Host {
     budget: Arc<Budget>,
     arenas: Vec<Arc<Arena>>,
     flops: AtomicU64,
+    pub threads: usize,
 }
 
 impl Host {
@@ -23,7 +24,7 @@ impl Host {
         let threads = worker_index().map_or(1, |_| rayon::current_num_threads());
         let budget = Budget::new(memory_limit);
         let arenas = (0..threads.div_ceil(THREADS_PER_ARENA)).map(|_| Arena::new(&budget));
-        Arc::new(Self { arenas: arenas.collect(), budget, flops: AtomicU64::new(0) })
+        Arc::new(Self { arenas: arenas.collect(), budget, flops: AtomicU64::new(0), threads })
     }
 
     /// A matrix with arbitrary entries.

@@ -2,6 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use faer::{MatMut, MatRef};
 
@@ -77,5 +78,23 @@ impl DerefMut for Matrix {
 impl Drop for Matrix {
     fn drop(&mut self) {
         self.arena.release(self.start.cast(), self.rows * self.cols * size_of::<f64>());
+    }
+}
+
+/// The bits of a matrix's entries, which several threads may read and write at once.
+pub(crate) struct SharedBits(Matrix);
+
+impl SharedBits {
+    pub fn new(matrix: Matrix) -> Self {
+        Self(matrix)
+    }
+}
+
+impl Deref for SharedBits {
+    type Target = [AtomicU64];
+
+    fn deref(&self) -> &[AtomicU64] {
+        // SAFETY: the entries are aligned and initialised, and nothing else can reach them.
+        unsafe { std::slice::from_raw_parts(self.0.start.cast(), self.0.rows * self.0.cols) }
     }
 }

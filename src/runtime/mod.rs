@@ -2,13 +2,15 @@
 
 mod arena;
 mod available;
+mod clock;
 mod float_state;
 mod host;
 mod matrix;
 mod pool;
 
 pub(crate) use available::require_memory;
+pub(crate) use clock::thread_seconds;
 pub(crate) use float_state::QuietFloats;
 pub(crate) use host::Host;
-pub(crate) use matrix::Matrix;
+pub(crate) use matrix::{Matrix, SharedBits};
 pub(crate) use pool::{Caller, Pool, default_threads};

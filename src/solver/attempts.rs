@@ -1,8 +1,13 @@
 //! The policy behind the accuracy contract: the first thresholds, and what follows each outcome.
 
+use super::Input;
+use super::options::Options;
 use crate::check::Errors;
-use crate::error::{Error, ErrorKind};
-use crate::factor::{Findings, Thresholds};
+use crate::comm::Team;
+use crate::compress::Long;
+use crate::error::Result;
+use crate::factor::{Copying, Findings, Method, Prospects, Thresholds};
+use crate::runtime::Host;
 use crate::survey::Survey;
 
 /// The share of the tolerance aimed at; the rest is for chance, in the check and in the user's b.
@@ -12,19 +17,40 @@ const ACCEPTED: f64 = 0.55;
 /// The share of the allowed forward error aimed at.
 const FORWARD_AIM: f64 = 0.1;
 /// Noise above this share of the tolerance is what limits the error.
-const NOISY: f64 = 0.05;
+pub(super) const NOISY: f64 = 0.05;
+/// A retry that leaves more than this share of the error has met something that it cannot mend.
+const PROGRESS: f64 = 0.7;
+/// After an attempt at this share of a dense factorization's flops, a tighter one would save little.
+const DEAR: f64 = 0.5;
+/// The Schur updates round a row by about this, over the root of the smallest eigenvalues.
+const UPDATE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 const MAX_TIGHTENINGS: usize = 3;
+const MAX_REPAIRS: usize = 2;
 const MAX_SHIFTS: usize = 12;
 /// Up to this size, a dense factorization is the last resort; it takes 5 GB, and a minute or two.
 const DENSE_RESORT: usize = 25_000;
 /// It does no better than this.
 const DENSE_ERROR: f64 = 1e-15;
+/// Up to this size, a copy of the triangle takes 1 GB at most, and need not wait for a retry.
+const READILY_COPIED: usize = 16_384;
 
 pub(super) enum Verdict {
     Accept,
+    /// The factor is kept all the same.
+    FallShort {
+        is_capped: bool,
+    },
     Retry,
-    /// The factor is kept, with this explanation.
-    FallShort(Error),
+}
+
+/// Whether a matrix of this size is factored densely if nothing else works.
+pub(super) fn may_go_dense(size: usize) -> bool {
+    size <= DENSE_RESORT
+}
+
+/// Whether a copy of the triangle would leave room for any factor. Ranks share no such copy.
+pub(super) fn has_room_for_a_copy(host: &Host, team: &Team<'_>, size: usize) -> bool {
+    team.size() == 1 && host.has_room(3 * size * size * size_of::<f64>())
 }
 
 pub(super) struct Attempts {
@@ -32,28 +58,55 @@ pub(super) struct Attempts {
     /// Whether the next attempt is a plain Cholesky factorization.
     pub dense: bool,
     /// Whether that is the last resort.
-    pub may_go_dense: bool,
+    may_go_dense: bool,
+    /// Whether a copy of the kernel's triangle is possible, and could save entries.
+    may_copy: bool,
+    pub method: Method,
     pub retries: usize,
-    tolerance: f64,
+    /// Those of the last attempt, on all ranks.
+    pub last_flops: f64,
+    size: usize,
+    last_excess: f64,
+    is_adaptive: bool,
+    pub long: Long,
+    pub prospects: Prospects,
+    pub tolerance: f64,
     row_norm: f64,
-    asymmetry: f64,
+    unlucky_row_norm: f64,
+    pub asymmetry: f64,
     /// The entries' own relative error, as far as it shows.
-    noise: f64,
+    pub noise: f64,
+    repairs: usize,
     tightenings: usize,
 }
 
 impl Attempts {
-    pub fn new(survey: &Survey, tolerance: f64, max_rank: usize, dense: bool) -> Self {
+    pub fn new(
+        host: &Host,
+        team: &Team<'_>,
+        survey: &Survey,
+        options: &Options,
+        input: Input<'_>,
+        dense: bool,
+    ) -> Result<Self> {
         let Survey { row_norm, typical_eigenvalue, small_eigenvalue, noise, asymmetry, .. } =
             *survey;
-        let count = survey.scale.len();
+        let (count, tolerance) = (survey.scale.len(), options.tolerance());
+        // A last resort that ran out of memory would cost the factor that there is.
+        let may_go_dense = !dense && may_go_dense(count) && tolerance >= DENSE_ERROR && {
+            let fits = host.has_room(count * count * size_of::<f64>());
+            team.all_gather(vec![fits.into()])?.iter().all(|vote| vote[0] > 0.0)
+        };
+        let may_copy = matches!(input, Input::Kernel(..))
+            && may_go_dense
+            && has_room_for_a_copy(host, team, count);
         let thresholds = Thresholds {
             row_error: 0.0,
             relative_error: 0.0,
             typical_eigenvalue,
             small_eigenvalue,
             noise,
-            max_rank,
+            max_rank: options.max_rank.unwrap_or(usize::MAX),
             density: 1.0,
             shift: 0.0,
         };
@@ -61,8 +114,18 @@ impl Attempts {
         let mut attempts = Self {
             thresholds,
             dense,
-            may_go_dense: !dense && count <= DENSE_RESORT && tolerance >= DENSE_ERROR,
+            may_go_dense,
+            may_copy,
+            method: options.method,
             retries: 0,
+            last_flops: 0.0,
+            size: count,
+            last_excess: f64::INFINITY,
+            is_adaptive: options.is_adaptive(),
+            long: Long::default(),
+            prospects: Prospects::default(),
+            repairs: 0,
+            unlucky_row_norm: survey.unlucky_row_norm,
             tolerance,
             row_norm,
             asymmetry,
@@ -73,14 +136,21 @@ impl Attempts {
         if noise > NOISY * tolerance && noise < tolerance {
             attempts.thresholds.density = 2.0;
         }
-        let for_solutions = FORWARD_AIM * attempts.forward_limit() * survey.small_eigenvalue;
-        attempts.aim_at((AIM * tolerance * survey.unlucky_row_norm).min(for_solutions));
-
-        attempts
+        attempts.aim_at(attempts.first_row_error(tolerance));
+        Ok(attempts)
     }
 
-    fn forward_limit(&self) -> f64 {
-        self.tolerance.sqrt().max(0.01)
+    /// The row error at which a first attempt at this tolerance aims.
+    pub fn first_row_error(&self, tolerance: f64) -> f64 {
+        let for_solutions =
+            FORWARD_AIM * forward_limit(tolerance) * self.thresholds.small_eigenvalue;
+        (AIM * tolerance * self.unlucky_row_norm).min(for_solutions)
+    }
+
+    /// The backward error above which a factor is not taken as it is.
+    fn failing_error(&self) -> f64 {
+        // Errors from noise are spread evenly, so their estimate needs less of a margin.
+        self.tolerance * if self.noise > NOISY * self.tolerance { 0.85 } else { ACCEPTED }
     }
 
     /// The least row error that rounding and noise let a factorization reach.
@@ -88,7 +158,7 @@ impl Attempts {
         self.row_norm * (2.0 * self.noise).max(f64::EPSILON)
     }
 
-    fn at_floor(&self) -> bool {
+    pub fn at_floor(&self) -> bool {
         self.dense || self.thresholds.row_error <= self.floor()
     }
 
@@ -102,38 +172,86 @@ impl Attempts {
         self.noise > self.tolerance
     }
 
-    /// Whether nothing that a further attempt could do would reach the tolerance.
-    fn is_limited(&self, findings: Findings) -> bool {
+    /// Takes in what an attempt found. Returns whether no further one could reach the tolerance.
+    fn learn(&mut self, findings: Findings) -> bool {
+        self.long = findings.long;
+        if self.retries == 0 {
+            self.prospects = findings.prospects;
+        }
         findings.capped_error > 0.0 || self.is_noisy()
     }
 
-    /// Arranges a more careful attempt, if there is one.
-    fn tighten(&mut self, factor: f64, density: f64) -> bool {
+    pub fn copying(&self) -> Copying {
+        let is_first = self.retries == 0;
+        if !self.may_copy || is_first && self.size > READILY_COPIED {
+            Copying::Never
+        } else if is_first && self.asymmetry > 0.0 {
+            // A copy changes the bits of such entries, so the check must have no say in it.
+            Copying::IfCheaper
+        } else {
+            Copying::ToBoundEntries
+        }
+    }
+
+    /// Whether the rounding errors of the Schur updates may exceed what a solution can bear, and a
+    /// dense factorization is there to fall back on.
+    pub fn is_doubtful(&self) -> bool {
+        self.is_adaptive && self.may_go_dense && self.updates_round_badly()
+    }
+
+    fn updates_round_badly(&self) -> bool {
+        let small = self.thresholds.small_eigenvalue;
+        self.method != Method::Precompressed
+            && UPDATE_ROUNDING / small.sqrt() > forward_limit(self.tolerance) * small
+    }
+
+    /// Arranges the next attempt, if one can help. `excess` is how far the last one's errors were
+    /// above their limits, and `factor` and `density` say how much more careful it would have to be.
+    fn go_on(&mut self, excess: f64, culprits: &[usize], factor: f64, density: f64) -> bool {
         if self.dense {
             return false;
         }
-        if self.tightenings < MAX_TIGHTENINGS
+        let has_improved = excess < PROGRESS * self.last_excess || excess.is_infinite();
+        let may_tighten = self.tightenings < MAX_TIGHTENINGS
+            && (has_improved || self.tightenings == 0)
             && (!self.at_floor() || self.tightenings == 0 && density > 1.0)
-        {
+            && !self.updates_round_badly();
+        let may_repair = self.repairs < MAX_REPAIRS
+            && has_improved
+            && self.long.lacks_any(culprits)
+            && !self.updates_round_badly();
+        let is_dear = self.is_adaptive && self.last_flops > DEAR * (self.size as f64).powi(3) / 3.0;
+        if self.may_go_dense && (is_dear || !may_repair && !may_tighten) {
+            self.dense = true;
+        } else if may_repair {
+            self.long.extend(culprits);
+            self.repairs += 1;
+        } else if may_tighten {
             self.aim_at(self.thresholds.row_error * factor);
             self.thresholds.density *= density;
             self.tightenings += 1;
-        } else if self.may_go_dense {
-            self.dense = true;
+        } else if self.method == Method::Auto && self.thresholds.needs_grading() {
+            self.method = Method::Precompressed;
         } else {
             return false;
         }
-        self.retries += 1;
+        (self.last_excess, self.retries) = (excess, self.retries + 1);
         true
     }
 
     /// Whether to go again after a pivot failed in a compressed matrix.
     pub fn after_failed_pivot(&mut self, findings: Findings) -> bool {
-        if !self.is_limited(findings) {
+        let capped_error = findings.capped_error;
+        if !self.learn(findings) {
             // Straight to the floor the second time, so that an indefinite matrix is refused soon.
-            return self.tighten(if self.tightenings == 0 { 1e-3 } else { 0.0 }, 2.0);
+            return self.go_on(
+                f64::INFINITY,
+                &[],
+                if self.tightenings == 0 { 1e-3 } else { 0.0 },
+                2.0,
+            );
         }
-        let perturbation = findings.capped_error.max(self.noise * self.row_norm);
+        let perturbation = capped_error.max(self.noise * self.row_norm);
         let shift = (4.0 * self.thresholds.shift).max(0.5 * perturbation);
         // A shift far beyond the perturbation would hide a matrix that is indefinite itself.
         let explicable = shift <= 300.0 * perturbation && self.retries < MAX_SHIFTS;
@@ -143,15 +261,13 @@ impl Attempts {
 
     pub fn after_check(&mut self, errors: &mut Errors, findings: Findings) -> Verdict {
         errors.backward = errors.backward.max(self.asymmetry);
-        let Errors { backward, forward } = *errors;
-        let solves_well = forward <= self.forward_limit()
-            || self.at_floor() && findings.capped_error == 0.0 && forward.is_finite();
-        let acceptable = |share: f64| {
-            backward <= share * self.tolerance && solves_well && self.thresholds.shift == 0.0
-        };
-        // Errors from noise are spread evenly, so their estimate needs less of a margin.
-        let margin = if self.noise > NOISY * self.tolerance { 0.85 } else { ACCEPTED };
-        let (is_safe, is_within) = (acceptable(margin), acceptable(1.0));
+        let (Errors { backward, forward, .. }, is_capped) = (&*errors, findings.capped_error > 0.0);
+        let (backward, forward, is_limited) = (*backward, *forward, self.learn(findings));
+        let solves_well = forward <= forward_limit(self.tolerance)
+            || self.at_floor() && !is_capped && forward.is_finite();
+        let acceptable =
+            |limit: f64| backward <= limit && solves_well && self.thresholds.shift == 0.0;
+        let (is_safe, is_within) = (acceptable(self.failing_error()), acceptable(self.tolerance));
         // A gross error comes from entries that no sample met, which thresholds do not mend.
         let density = if backward > 4.0 * self.tolerance {
             4.0
@@ -161,45 +277,21 @@ impl Attempts {
             1.0
         };
         let for_backward = (AIM * self.tolerance / backward).clamp(0.1, 0.5);
-        let for_forward = (FORWARD_AIM * self.forward_limit() / forward).max(1e-4);
+        let for_forward = (FORWARD_AIM * forward_limit(self.tolerance) / forward).max(1e-4);
+        let excess = (backward / self.failing_error()).max(forward / forward_limit(self.tolerance));
         if !is_safe
-            && !self.is_limited(findings)
-            && self.tighten(for_backward.min(for_forward), density)
+            && !is_limited
+            && self.go_on(excess, &errors.culprits, for_backward.min(for_forward), density)
         {
             Verdict::Retry
         } else if is_within {
             Verdict::Accept
         } else {
-            Verdict::FallShort(self.explain(*errors, findings))
+            Verdict::FallShort { is_capped }
         }
     }
+}
 
-    fn explain(&self, errors: Errors, findings: Findings) -> Error {
-        let Self { tolerance, noise, retries, thresholds, .. } = *self;
-        let Errors { backward, forward } = errors;
-        let mut message = format!(
-            "the tolerance {tolerance:.1e} is not met: the backward error is {backward:.1e} and the forward error {forward:.1e}"
-        );
-        message += &if findings.capped_error > 0.0 {
-            format!(", because of the rank cap of {}", thresholds.max_rank)
-        } else if noise > NOISY * tolerance {
-            let supported = 10_f64.powf((2.0 * backward.max(noise)).log10().ceil());
-            format!(
-                ", because the entries carry asymmetry or noise of {noise:.1e}; they support a tolerance of {supported:.0e}"
-            )
-        } else if self.at_floor() && backward < 1e-12 {
-            ", which is the limit of double precision".into()
-        } else {
-            format!(
-                " after {retries} retries; the entries may be noisy, or unrelated to the coordinates"
-            )
-        };
-        if thresholds.shift > 0.0 {
-            message += &format!(
-                "; to stay definite, the factor is that of the matrix with its diagonal times 1 + {:.1e}",
-                thresholds.shift
-            );
-        }
-        ErrorKind::ToleranceNotMet.because(message)
-    }
+fn forward_limit(tolerance: f64) -> f64 {
+    tolerance.sqrt().max(0.01)
 }

@@ -31,6 +31,8 @@ pub(crate) struct Factored {
     pub stats: Stats,
     /// Why the factor is less accurate than was asked, if it is.
     pub shortfall: Option<Error>,
+    /// What would have made it cheaper.
+    pub hint: Option<String>,
 }
 
 impl Factored {

@@ -3,29 +3,28 @@
 use std::io::Write;
 use std::sync::Arc;
 
+use super::advice;
 use super::attempts::{Attempts, Verdict};
 use super::engine::{checksum, require_same_on_all_ranks};
-use super::options::{DEFAULT_LEAF_SIZE, MAX_DIM, MAX_UNKNOWNS, Options};
+use super::options::{MAX_DIM, MAX_UNKNOWNS, Options};
+use super::plan::Plan;
 use super::{Engine, Factored, Input};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Backend, Cpu};
-use crate::check::{Checker, Errors, require_definite_blocks};
+use crate::check::{Check, Checker, Errors, Reading, require_definite_blocks};
 use crate::comm::Team;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
-use crate::factor::{Factor, Findings, Job, is_small};
+use crate::factor::{Copying, Factor, Findings, Job};
 use crate::kernel::Scaled;
 use crate::runtime::Host;
 use crate::stats::{Monitor, Phase, Stats};
-use crate::survey::{Scope, Survey};
 use crate::sweeps::OnBackend;
-use crate::tree::{NearLists, depth_for};
 
 /// Below this size, starting threads takes longer than they save.
 const THREADED_SIZE: usize = 256;
-/// Below this size, a dense factorization takes little longer than finding coordinates.
-const EMBEDDED_SIZE: usize = 3000;
-/// In more dimensions, smooth kernels have spectra as level as those of noise.
-const SPECTRAL_NOISE_DIM: usize = 4;
+/// A failed pivot may come from entries that no sample met, and retries that do not find them cost
+/// many times the first attempt. So a complete check is then worth this much more.
+const PATIENCE_AFTER_FAILURE: f64 = 16.0;
 
 impl Engine {
     pub fn factor(&self, input: Input<'_>) -> Result<Factored> {
@@ -51,8 +50,10 @@ impl Engine {
             && std::env::var_os("H2ULV_VERBOSE")
                 .is_some_and(|value| !value.is_empty() && value != "0")
         {
+            let hint =
+                factored.hint.as_ref().map_or(String::new(), |hint| format!("h2ulv: {hint}\n"));
             let summary = format!(
-                "h2ulv: n = {}, tolerance {:e}\n{}{device_summary}",
+                "h2ulv: n = {}, tolerance {:e}\n{}{device_summary}{hint}",
                 input.size(),
                 options.tolerance(),
                 factored.stats
@@ -73,18 +74,20 @@ fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> R
         return Err(ErrorKind::InvalidValue.because(message));
     }
     // The tree, the scaling and the lists of survivors.
-    host.charge(size * (96 + 8 * dim))?;
+    host.charge(size * (96 + 16 * dim))?;
     require_same_on_all_ranks(team, || {
         let coordinates =
             input.points().map_or(0.0, |points| checksum((0..size).flat_map(|i| points.at(i))));
         let optional = |value: Option<usize>| value.unwrap_or(0) as f64;
         vec![
-            ("", if matches!(input, Input::Kernel(..)) { 0.0 } else { 1.0 }),
+            ("", if matches!(input, Input::Array(..)) { 1.0 } else { 0.0 }),
             ("n", size as f64),
             ("dim", dim as f64),
             ("the checksum of the coordinates", coordinates),
             ("the tolerance", options.tolerance()),
             ("the method", options.method as u8 as f64),
+            ("the check", options.check as u8 as f64),
+            ("the triangle", options.triangle.map_or(0.0, |triangle| 1.0 + triangle as u8 as f64)),
             ("the back end", f64::from(options.cuda)),
             ("the leaf size", optional(options.leaf_size)),
             ("the admissibility", options.admissibility.unwrap_or(-1.0)),
@@ -93,39 +96,71 @@ fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> R
     })
 }
 
-/// The accepted factor with its errors, and why it falls short if it does.
-fn attempt_until_accepted<B: Backend>(
+/// A checked factor, and why it falls short if it does.
+struct Accepted<B: Backend> {
+    operator: OnBackend<B>,
+    errors: Errors,
+    shortfall: Option<Error>,
+}
+
+/// `is_complete` chooses the check, given the seconds that the factorization has taken.
+fn attempt_until_accepted<'a, B: Backend>(
     backend: &Arc<B>,
-    mut job: Job<'_, B>,
+    mut job: Job<'a, B>,
     attempts: &mut Attempts,
-    checker: &mut Checker<'_>,
-) -> Result<(OnBackend<B>, Errors, Option<Error>)> {
-    let (team, mut is_first_failed_pivot) = (job.team, true);
+    checker: &'a Checker<'_>,
+    is_complete: impl Fn(f64) -> bool,
+) -> Result<Accepted<B>> {
+    let (host, team, mut is_first_failed_pivot) = (backend.host(), job.team, true);
+    job.evidence = is_complete(0.0).then_some(checker);
+    // Every rank goes by the same figures.
+    let reconsider = |job: &mut Job<'a, B>, attempts: &mut Attempts, flops: f64, patience: f64| {
+        let all = team.all_gather(vec![job.monitor.elapsed(), flops])?;
+        attempts.last_flops = all.iter().map(|figures| figures[1]).sum();
+        if is_complete(patience * all[0][0]) {
+            job.evidence = Some(checker);
+        }
+        Ok::<(), Error>(())
+    };
     loop {
-        job.thresholds = attempts.thresholds;
+        (job.thresholds, job.method) = (attempts.thresholds, attempts.method);
+        job.copying = attempts.copying();
+        let flops_before = host.flops();
         job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
-        let mut findings = Findings::default();
-        let operator = match team.settle(catching_panics(|| Factor::new(&job, &mut findings))) {
-            Ok(factor) => OnBackend { factor, backend: Arc::clone(backend) },
+        let mut findings = Findings::knowing(attempts.long.clone());
+        let factor = team.settle(catching_panics(|| Factor::new(&job, &mut findings)));
+        let flops = (host.flops() - flops_before) as f64;
+        match factor {
+            Ok(factor) => {
+                attempts.dense |= factor.levels.len() == 1;
+                let operator = OnBackend { factor, backend: Arc::clone(backend) };
+                job.monitor.enter(Phase::Check, 0.95)?;
+                reconsider(&mut job, attempts, flops, 1.0)?;
+                let mut errors = match job.evidence {
+                    Some(_) => checker.complete_errors(&operator)?,
+                    None => checker.sampled_errors(&operator, attempts.retries)?,
+                };
+                match attempts.after_check(&mut errors, findings) {
+                    Verdict::Accept => return Ok(Accepted { operator, errors, shortfall: None }),
+                    Verdict::FallShort { is_capped } => {
+                        let shortfall = Some(advice::shortfall(attempts, &errors, is_capped));
+                        return Ok(Accepted { operator, errors, shortfall });
+                    }
+                    Verdict::Retry => {}
+                }
+            }
             Err(mut error) => {
                 let Culprit::Pivot(unknown) = error.culprit else { return Err(error) };
                 team.resume();
+                reconsider(&mut job, attempts, flops, PATIENCE_AFTER_FAILURE)?;
                 if !attempts.is_noisy() && std::mem::take(&mut is_first_failed_pivot) {
-                    require_definite_blocks(backend.host(), job.entries, unknown)?;
+                    require_definite_blocks(host, job.entries, unknown)?;
                 }
-                if attempts.after_failed_pivot(findings) {
-                    continue;
+                if !attempts.after_failed_pivot(findings) {
+                    error.message += "; or else compression fails on it, because it is nearly singular or has large entries between distant points";
+                    return Err(error);
                 }
-                error.message += "; or else compression fails on it, because it is nearly singular or has large entries between distant points";
-                return Err(error);
             }
-        };
-        job.monitor.enter(Phase::Check, 0.95)?;
-        let mut errors = checker.errors(&operator, findings.rough)?;
-        match attempts.after_check(&mut errors, findings) {
-            Verdict::Accept => return Ok((operator, errors, None)),
-            Verdict::FallShort(shortfall) => return Ok((operator, errors, Some(shortfall))),
-            Verdict::Retry => {}
         }
     }
 }
@@ -137,44 +172,22 @@ fn factorize<B: Backend>(
     options: &Options,
     input: Input<'_>,
 ) -> Result<Factored> {
-    let (host, size, adaptive) = (backend.host(), input.size(), options.is_adaptive());
-    let is_array = matches!(input, Input::Array(..));
+    let (host, size) = (backend.host(), input.size());
     monitor.enter(Phase::Prepare, 0.0)?;
-    let whole = adaptive && (is_small(size) || input.points().is_none() && size < EMBEDDED_SIZE);
-    let leaf_depth = if whole { 0 } else { depth_for(size, options.leaf_size()) };
-    let tree = input.tree(host, leaf_depth)?;
-    let near = NearLists::new(host, &tree, leaf_depth, options.admissibility())?;
-    // Inferred coordinates come from each rank's own array.
-    require_same_on_all_ranks(team, || {
-        let lists = near.level(leaf_depth).iter().chain([&tree.order]);
-        let indices: Vec<f64> = lists.flatten().map(|&index| index as f64).collect();
-        vec![("", 0.0), ("the checksum of the tree of boxes", checksum(&indices))]
-    })?;
     let source = input.exact().source(options, team);
-    let scope = Scope {
-        eigenvalues: leaf_depth > 0,
-        symmetry: !is_array,
-        noise_by_spectrum: input.dim() <= SPECTRAL_NOISE_DIM,
-    };
-    let survey = Survey::new(
-        host,
-        team,
-        &source,
-        &tree,
-        leaf_depth.max(depth_for(size, DEFAULT_LEAF_SIZE)),
-        scope,
-    )?;
-    let entries = Scaled { source: &source, order: &tree.order, scale: &survey.scale };
-    // Half of the loners help to build the factor, and the others to check it.
-    let half = |first: usize| Vec::from_iter(survey.loners.iter().copied().skip(first).step_by(2));
-    let (for_samples, for_check) = (half(1), half(0));
-    let mut checker = Checker::new(host, team, &entries, &for_check, is_array, leaf_depth == 0)?;
-    let max_rank = options.max_rank.unwrap_or(usize::MAX);
-    let mut attempts = Attempts::new(&survey, options.tolerance(), max_rank, leaf_depth == 0);
-    // A last resort that ran out of memory would cost the factor that there is.
-    attempts.may_go_dense = attempts.may_go_dense && {
-        let fits = host.has_room(size * size * size_of::<f64>());
-        team.all_gather(vec![fits.into()])?.iter().all(|vote| vote[0] > 0.0)
+    let Plan { tree, near, leaf_depth, mut survey, loners, memo } =
+        Plan::new(host, team, options, input, &source)?;
+    let entries =
+        Scaled { source: &source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
+    let mut attempts = Attempts::new(host, team, &survey, options, input, leaf_depth == 0)?;
+    attempts.long.extend(&loners.long);
+    let checker = Checker::new(host, team, &entries, &near, &loners.others);
+    let check = if matches!(input, Input::Array(..)) { Check::Complete } else { options.check };
+    let threads = if source.is_serial() { 1 } else { host.threads };
+    let readers = team.all_gather(vec![threads as f64])?.concat().iter().sum::<f64>() as usize;
+    let is_complete = |elapsed: f64| {
+        let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
+        check.is_complete(Reading { size, entry_seconds, readers }, elapsed)
     };
     let job = Job {
         backend: &*backend,
@@ -184,22 +197,25 @@ fn factorize<B: Backend>(
         near: &near,
         entries: &entries,
         leaves: &survey.leaves,
-        loners: &for_samples,
+        evidence: None,
+        copying: Copying::Never,
+        is_doubtful: attempts.is_doubtful(),
         method: options.method,
         thresholds: attempts.thresholds,
         leaf_depth,
-        adaptive,
+        adaptive: options.is_adaptive(),
     };
-    let (operator, errors, shortfall) =
-        attempt_until_accepted(&backend, job, &mut attempts, &mut checker)?;
+    let Accepted { operator, errors, shortfall } =
+        attempt_until_accepted(&backend, job, &mut attempts, &checker, is_complete)?;
     monitor.enter(Phase::Check, 1.0)?;
     drop(checker);
 
-    let Survey { scale, leaves, row_norm, .. } = survey;
-    drop(leaves);
-    host.trim();
     let ((levels, root_size), (entries, kernel_calls), (messages, message_bytes)) =
         (operator.factor.shape(), source.counts(), team.traffic());
+    let hint = advice::hint(&attempts, &survey, root_size);
+    let (scale, row_norm) = (std::mem::take(&mut survey.scale), survey.row_norm);
+    drop((survey, source, memo));
+    host.trim();
     let stats = Stats {
         phases: monitor.switch(Phase::Check),
         levels,
@@ -213,6 +229,7 @@ fn factorize<B: Backend>(
         retries: attempts.retries,
         backward_error: errors.backward,
         forward_error: errors.forward,
+        checked_share: errors.checked_share,
     };
     let log_determinant =
         operator.factor.log_determinant - 2.0 * scale.iter().map(|scale| scale.ln()).sum::<f64>();
@@ -226,5 +243,6 @@ fn factorize<B: Backend>(
         log_determinant,
         stats,
         shortfall,
+        hint,
     })
 }

@@ -1,27 +1,29 @@
-//! A matrix as the caller gives it, and the tree of boxes that goes with it.
+//! A matrix as the caller gives it.
 
 use super::options::Options;
 use crate::comm::Team;
-use crate::error::Result;
-use crate::kernel::{Array, Kernel, Source};
-use crate::runtime::Host;
-use crate::survey::{EMBEDDING_DIM, embed};
-use crate::tree::{Points, Tree};
+use crate::kernel::{Array, Builtin, Kernel, Source};
+use crate::survey::EMBEDDING_DIM;
+use crate::tree::Points;
 
 /// The entries of a matrix.
 #[derive(Clone, Copy)]
 pub(crate) enum Exact<'a> {
     Kernel(&'a dyn Kernel),
+    Builtin(&'a Builtin),
     Array(&'a Array<'a>),
 }
 
 impl<'a> Exact<'a> {
     pub(crate) fn source(self, options: &Options, team: &'a Team<'a>) -> Source<'a> {
         match self {
-            Self::Kernel(kernel) => {
-                Source::new(kernel, options.serial_callback.then_some(team.caller))
-            }
-            Self::Array(array) => Source::new(array, None),
+            Self::Kernel(kernel) => Source::new(
+                kernel,
+                options.serial_callback.then_some(team.caller),
+                options.triangle,
+            ),
+            Self::Builtin(kernel) => Source::new(kernel, None, None),
+            Self::Array(array) => Source::new(array, None, None),
         }
     }
 }
@@ -30,6 +32,7 @@ impl<'a> Exact<'a> {
 #[derive(Clone, Copy)]
 pub(crate) enum Input<'a> {
     Kernel(&'a dyn Kernel, Points<'a>),
+    Builtin(&'a Builtin),
     Array(&'a Array<'a>, Option<Points<'a>>),
 }
 
@@ -37,6 +40,7 @@ impl<'a> Input<'a> {
     pub(super) fn size(self) -> usize {
         match self {
             Self::Kernel(_, points) => points.count,
+            Self::Builtin(kernel) => kernel.points().count,
             Self::Array(array, _) => array.size,
         }
     }
@@ -44,6 +48,7 @@ impl<'a> Input<'a> {
     pub(super) fn points(self) -> Option<Points<'a>> {
         match self {
             Self::Kernel(_, points) => Some(points),
+            Self::Builtin(kernel) => Some(kernel.points()),
             Self::Array(_, points) => points,
         }
     }
@@ -55,20 +60,8 @@ impl<'a> Input<'a> {
     pub(super) fn exact(self) -> Exact<'a> {
         match self {
             Self::Kernel(kernel, _) => Exact::Kernel(kernel),
+            Self::Builtin(kernel) => Exact::Builtin(kernel),
             Self::Array(array, _) => Exact::Array(array),
-        }
-    }
-
-    pub(super) fn tree(self, host: &Host, leaf_depth: usize) -> Result<Tree> {
-        match (self, self.points()) {
-            (_, Some(points)) if leaf_depth > 0 => Tree::new(host, points, leaf_depth),
-            (Self::Array(array, _), None) if leaf_depth > 0 => {
-                Tree::new(host, Points::new(&embed(host, array)?, EMBEDDING_DIM)?, leaf_depth)
-            }
-            (_, points) => {
-                points.as_ref().map(Points::checked_extent).transpose()?;
-                Ok(Tree::trivial(self.size()))
-            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The safe interface: options, and a factor that has been checked against exact entries.
 
+mod advice;
 mod attempts;
 mod columns;
 mod engine;
@@ -7,6 +8,7 @@ mod factored;
 mod factorize;
 mod input;
 mod options;
+mod plan;
 
 pub(crate) use columns::Columns;
 pub(crate) use engine::{Engine, checksum, require_same_on_all_ranks};

@@ -1,7 +1,9 @@
 //! The settings of a solver, and their ranges.
 
+use crate::check::Check;
 use crate::error::{ErrorKind, Result};
 use crate::factor::Method;
+use crate::kernel::Triangle;
 use crate::stats::Progress;
 
 pub(crate) const MAX_UNKNOWNS: usize = i32::MAX as usize;
@@ -23,6 +25,9 @@ pub(crate) struct Device {
 pub(crate) struct Options {
     pub tolerance: Option<f64>,
     pub method: Method,
+    pub check: Check,
+    /// The triangle of a callback that counts; `None` for both.
+    pub triangle: Option<Triangle>,
     pub leaf_size: Option<usize>,
     pub admissibility: Option<f64>,
     pub max_rank: Option<usize>,

@@ -4,6 +4,7 @@ use super::asymmetry::Asymmetry;
 use crate::dense::{Shape, Truncation, gram_factor, sum_of};
 use crate::error::Result;
 use crate::kernel::WholeColumns;
+use crate::runtime::Matrix;
 
 /// A random vector may by chance have little of so many directions.
 const MISSED_DIRECTIONS: usize = 2;
@@ -20,34 +21,24 @@ pub(super) struct Norms {
 }
 
 impl Norms {
-    /// With `mirrored`, the columns are also compared with the rows of the same unknowns.
-    pub fn measure(whole: &WholeColumns<'_>, mirrored: bool) -> Result<Self> {
+    /// From the `values` of the columns. With `mirrored`, they are also compared with the rows of the
+    /// same unknowns.
+    pub fn measure(whole: &WholeColumns<'_>, values: &Matrix, mirrored: bool) -> Result<Self> {
         let WholeColumns { host, team, entries, positions } = whole;
         let columns = positions.len();
-        let parts = whole.map(|rows, block| {
-            let mut asymmetry = Asymmetry::default();
-            if mirrored {
-                let mirror = entries.block(host, positions, rows)?;
-                for (i, &row) in rows.iter().enumerate() {
-                    for (j, &col) in positions.iter().enumerate() {
-                        asymmetry.observe(row, col, block.col(j)[i], mirror.col(i)[j]);
-                    }
+        let compare = |rows: &[usize]| {
+            let (mut asymmetry, mirror) =
+                (Asymmetry::default(), entries.block(host, positions, rows)?);
+            for (i, &row) in rows.iter().enumerate() {
+                for (j, &col) in positions.iter().enumerate() {
+                    asymmetry.observe(row, col, values.col(j)[row], mirror.col(i)[j]);
                 }
             }
-            Ok((
-                sum_of(host, columns, columns, &[block.view().t().times(block.view())])?,
-                asymmetry,
-            ))
-        })?;
-        let own = Asymmetry::total(parts.iter().map(|(_, asymmetry)| asymmetry.record()));
+            Ok(asymmetry.record())
+        };
+        let own = Asymmetry::total(if mirrored { whole.map_rows(compare)? } else { Vec::new() });
         let asymmetry = Asymmetry::total(team.all_gather(own.record())?);
-        let mut gram = sum_of(
-            host,
-            columns,
-            columns,
-            &Vec::from_iter(parts.iter().map(|(gram, _)| gram.view().term())),
-        )?;
-        team.add_up(&mut gram)?;
+        let gram = sum_of(host, columns, columns, &[values.view().t().times(values.view())])?;
         let squares: f64 = gram.iter().step_by(columns + 1).sum();
         let rest = gram_factor(host, gram, Truncation { error: 0.0, max_rank: MISSED_DIRECTIONS })?
             .remainder;
@@ -55,7 +46,7 @@ impl Norms {
         let norm = |squares: f64| (squares / columns.max(1) as f64).sqrt().max(1.0);
         let unlucky_row = norm(rest + LEAST_SHARE * (squares - rest));
         // Ranks on different processors may round differently, and must not choose differently.
-        let unlucky_row = team.all_gather(vec![unlucky_row])?[0][0];
-        Ok(Self { row: norm(squares), unlucky_row, asymmetry })
+        let all = team.all_gather(vec![norm(squares), unlucky_row])?;
+        Ok(Self { row: all[0][0], unlucky_row: all[0][1], asymmetry })
     }
 }

@@ -121,6 +121,9 @@ static void test_setters(void) {
     CHECK_MESSAGE_NUMBER(handle, 2, 0);
     REFUSED(h2_set_method(handle, -1));
     REFUSED(h2_set_method(handle, 3));
+    REFUSED(h2_set_check(handle, -1));
+    REFUSED(h2_set_check(handle, 3));
+    REFUSED(h2_set_triangle(handle, 'X'));
     REFUSED(h2_set_backend(handle, 2));
     REFUSED(h2_set_device(handle, -1));
     REFUSED(h2_set_num_threads(handle, -1));

@@ -66,6 +66,15 @@ static inline double logdet_of(h2_handle_t handle) {
     return h2_logdet(handle, &value) ? NAN : value;
 }
 
+/* The entries read and the flops, as shares of a dense Cholesky factorization's. */
+static inline double share_of_entries(h2_handle_t handle, int64_t n) {
+    return stat_of(handle, H2_STAT_ENTRIES) / (square((double)n) / 2);
+}
+
+static inline double share_of_flops(h2_handle_t handle, int64_t n) {
+    return stat_of(handle, H2_STAT_FLOPS) / (pow((double)n, 3) / 3);
+}
+
 /* The levels that eliminate at least a tenth of their unknowns. */
 static inline int compressing_levels(h2_handle_t handle) {
     int count = 0;

@@ -2,7 +2,7 @@
 #ifndef TEST_RANDOM_CASE_H
 #define TEST_RANDOM_CASE_H
 
-#include "altered.h"
+#include "disguises.h"
 #include "geometries.h"
 #include "harness.h"
 
@@ -13,6 +13,7 @@ typedef enum { BY_CALLBACK, BY_ARRAY, BY_ARRAY_ALONE } Route;
 typedef struct {
     Problem problem;
     Geometry geometry;
+    Disguise disguise;
     double nugget, spread; /* rows are scaled by up to `spread` either way */
     double *weights;
     double tol, eta;
@@ -51,7 +52,8 @@ static inline void draw_matrix(RandomCase *drawn, int64_t largest, uint64_t *sta
     }
 }
 
-static inline RandomCase draw_case(uint64_t seed, int64_t largest) {
+/* An even seed is never disguised. */
+static inline RandomCase draw_case(uint64_t seed, int64_t largest, int may_disguise) {
     RandomCase drawn;
     uint64_t state = seed << 20;
     draw_matrix(&drawn, largest, &state);
@@ -63,20 +65,24 @@ static inline RandomCase draw_case(uint64_t seed, int64_t largest) {
     drawn.serial = random_below(8, &state) == 0;
     drawn.route = (Route)PICK(&state, BY_CALLBACK, BY_CALLBACK, BY_CALLBACK, BY_CALLBACK, BY_ARRAY,
                               BY_ARRAY_ALONE);
-    const Problem *problem = &drawn.problem;
+    Problem *problem = &drawn.problem;
+    int64_t kind = may_disguise && seed % 2 ? 1 + random_below(DISGUISE_COUNT - 1, &state) : 0;
+    drawn.disguise = draw_disguise((DisguiseKind)kind, problem, &state);
     if (problem->n > LARGEST_ARRAY) drawn.route = BY_CALLBACK;
-    begin_case("seed %lu: %s, n %ld, dim %ld, radial %d of length %.2g, nugget %.1e, spread %g, "
-               "tol %.1e, %s, leaf %ld, eta %g, threads %d, serial %d, route %d",
-               (unsigned long)seed, geometry_name(drawn.geometry), (long)problem->n,
-               (long)problem->dim, problem->radial, problem->length, drawn.nugget, drawn.spread,
-               drawn.tol, method_name(drawn.method), (long)drawn.leaf_size, drawn.eta,
-               drawn.threads, drawn.serial, drawn.route);
+    begin_case(
+        "seed %lu: %s, %s, n %ld, dim %ld, radial %d of length %.2g, nugget %.1e, spread %g, "
+        "tol %.1e, %s, leaf %ld, eta %g, threads %d, serial %d, route %d",
+        (unsigned long)seed, geometry_name(drawn.geometry), disguise_name(drawn.disguise.kind),
+        (long)problem->n, (long)problem->dim, problem->radial, problem->length, drawn.nugget,
+        drawn.spread, drawn.tol, method_name(drawn.method), (long)drawn.leaf_size, drawn.eta,
+        drawn.threads, drawn.serial, drawn.route);
     return drawn;
 }
 
 static inline void free_case(RandomCase *drawn) {
     free_problem(&drawn->problem);
     free(drawn->weights);
+    free(drawn->disguise.x);
 }
 
 #endif

@@ -132,11 +132,24 @@ void test_exceptions() {
     CHECK(message.find("-42") != std::string::npos);
 }
 
+void test_triangle_and_check() {
+    h2ulv::Solver solver = threaded_solver();
+    solver.set_triangle('L');
+    solver.set_check(H2_CHECK_SAMPLED);
+    solver.potrf(n, 1, points.data(), 1,
+                 [](int64_t i, int64_t j) { return i < j ? NAN : entry(i, j); });
+    CHECK_AT_MOST(residual(solver), tolerance);
+    double share = 1;
+    solver.check(h2_get_stat(solver.get(), H2_STAT_CHECKED_SHARE, &share));
+    CHECK(share < 1 && solver.hint().empty());
+}
+
 } // namespace
 
 int main() {
     static_assert(!std::is_copy_constructible<h2ulv::Solver>::value, "a handle has one owner");
     test_kernels();
     test_exceptions();
+    test_triangle_and_check();
     return finish_checks("cxx-wrapper");
 }

@@ -53,6 +53,16 @@ says 'dropped      128 zero-area faces, 0 repeated'
 between 'the sphere' "$capacitance" 1.997 2
 near 'the sphere' "$capacitance" "(3 * 2 + $coarse) / 4" 2e-5
 
+# Slivers reach far beyond their centroids.
+awk -f tests/examples/pill.awk >"$file"
+solves 1e-6 "$file"
+says 'triangles    6400'
+between 'the entries of a pill' "$(field entries 2)" 6400 '0.8 * 6400 ^ 2 / 2'
+between 'the retries of a pill' "$(field retries 2)" 0 0
+# It holds the spheroid with half-axes 2 and 1, and lies in that with half-axes 2.2 and 1.3.
+between 'the pill' "$capacitance" 'sqrt(3) / log(2 + sqrt(3))' \
+    'sqrt(3.15) / log((2.2 + sqrt(3.15)) / 1.3)'
+
 # One surface in each format. Its last face is a line, which single precision bends.
 sphere 8
 printf 'v 2 0 0\nv 2.1 .1 .7\nv 2.3 .3 2.1\nf -3 -2 -1\n' >>"$file"

@@ -22,6 +22,11 @@ contains
         if (status == 0) block = a(rows, cols)
     end subroutine
 
+    recursive real(real64) function upper_entry(i, j)
+        integer, intent(in) :: i, j
+        upper_entry = merge(a(i, j), 0.0_real64, i <= j)
+    end function
+
     recursive subroutine fail_with_code(self, rows, cols, block, status)
         class(failing_matrix), intent(in) :: self
         integer, intent(in) :: rows(:), cols(:)
@@ -55,6 +60,7 @@ program callbacks
     call h2_set_leaf_size(handle, 100)
     call test_procedures()
     call test_statistics()
+    call test_triangle_and_check()
     call test_built_in_kernels()
     call test_progress()
     call test_settings()
@@ -76,6 +82,22 @@ contains
         call h2_potrf(handle, points, h2_blockwise(fill_block))
         call check(solves(handle, tolerance), 'a subroutine of blocks, on one thread')
         call h2_set_serial_callback(handle, .false.)
+    end subroutine
+
+    subroutine test_triangle_and_check()
+        real(real64) :: share
+        integer :: status
+        call h2_potrf(handle, points, h2_entrywise(upper_entry), status)
+        call check_failure(handle, status, H2_NOT_SYMMETRIC, 'h2_set_triangle')
+        call h2_set_triangle(handle, 'Upper')
+        call h2_set_check(handle, H2_CHECK_SAMPLED)
+        call h2_potrf(handle, points, h2_entrywise(upper_entry))
+        call check(solves(handle, tolerance), 'one triangle of a function')
+        call h2_get_stat(handle, H2_STAT_CHECKED_SHARE, share)
+        call check(share > 0 .and. share < 1, 'a sampled check')
+        call check(h2_hint(handle) // '.' == '.', 'no hint for a cheap factor')
+        call h2_set_triangle(handle, 'A')
+        call h2_set_check(handle, H2_CHECK_AUTO)
     end subroutine
 
     subroutine test_statistics()

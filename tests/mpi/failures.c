@@ -130,13 +130,16 @@ static void check_differs(h2_status_t status, const char *what) {
 }
 
 static void test_settings(int odd) {
-    const char *names[] = {"tolerance", "method", "leaf size", "admissibility", "rank cap"};
-    for (int i = 0; i < 5; i++) {
+    const char *names[] = {"tolerance", "method", "leaf size", "admissibility",
+                           "rank cap",  "check",  "triangle"};
+    for (int i = 0; i < COUNT_OF(names); i++) {
         if (odd && i == 0) h2_set_tolerance(handle, TOLERANCE / 2);
         if (odd && i == 1) h2_set_method(handle, H2_METHOD_PRECOMPRESSED);
         if (odd && i == 2) h2_set_leaf_size(handle, 2 * SMALL_LEAF);
         if (odd && i == 3) h2_set_admissibility(handle, 0);
         if (odd && i == 4) h2_set_max_rank(handle, 9);
+        if (odd && i == 5) h2_set_check(handle, H2_CHECK_SAMPLED);
+        if (odd && i == 6) h2_set_triangle(handle, 'L');
         check_differs(factor_problem(handle, &problem, NULL), names[i]);
         renew_handle();
     }

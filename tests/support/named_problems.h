@@ -98,7 +98,7 @@ static inline const char *data_path(const char *file) {
     return path;
 }
 
-/* The data fix the sizes of the last five, which ignore n. */
+/* The data fix the sizes of the last six, which ignore n. */
 static inline Problem named_problem(const char *name, int64_t n) {
     if (!strcmp(name, "laplace")) return laplace_problem(n);
     if (!strcmp(name, "bem")) return bem_problem(n);
@@ -110,6 +110,8 @@ static inline Problem named_problem(const char *name, int64_t n) {
     if (!strcmp(name, "wingnut")) return mesh_problem(data_path("wingnut.obj"));
     if (!strcmp(name, "argo"))
         return map_problem(data_path("argo2016.csv"), 3, RADIAL_EXPONENTIAL, 0.3, 1.02);
+    if (!strcmp(name, "jason3"))
+        return map_problem(data_path("jason3.csv"), 3, RADIAL_MATERN32, 0.1, 1.01);
     if (!strcmp(name, "housing"))
         return map_problem(data_path("california_housing.csv"), 2, RADIAL_MATERN32, 0.5, 1.1);
     fail("there is no problem '%s'", name);

@@ -1,0 +1,179 @@
+//! The errors of a factor against exact entries, and the unknowns that are to blame for them.
+
+use std::sync::OnceLock;
+
+use super::probe::{Probe, dense_vectors};
+use super::split_product::{SplitProduct, VECTORS};
+use crate::comm::Team;
+use crate::error::Result;
+use crate::factor::Evidence;
+use crate::kernel::{Scaled, WholeColumns};
+use crate::runtime::{Host, Matrix};
+use crate::sweeps::Operator;
+use crate::tree::NearLists;
+
+const COLUMNS: usize = 160;
+/// If so few rows hold most of the error, they may be far worse where no column was drawn.
+const SUSPECTS: usize = 96;
+/// Culprits are fewer than one row in so many, and their squared errors exceed those of the rest
+/// by this factor.
+const CULPRITS_ONE_IN: usize = 32;
+const CONTRAST: f64 = 30.0;
+/// A bad row holds half of its error, and the rows that it meets the other half.
+const CULPRITS_SHARE: f64 = 0.4;
+
+#[derive(Default)]
+pub(crate) struct Errors {
+    /// An estimate of ‖A − F‖ / ‖A‖ in the Frobenius norm.
+    pub backward: f64,
+    /// ‖F⁻¹ A x − x‖ / ‖x‖ for random x.
+    pub forward: f64,
+    /// The share of the entries that the factor was held against.
+    pub checked_share: f64,
+    /// If a few rows hold most of the error, their positions.
+    pub culprits: Vec<usize>,
+}
+
+pub(crate) struct Checker<'a> {
+    host: &'a Host,
+    team: &'a Team<'a>,
+    entries: &'a Scaled<'a>,
+    near: &'a NearLists,
+    /// Positions that every sample of columns takes.
+    loners: &'a [usize],
+    /// Nothing is compressed, so only rounding and asymmetry can show, and little will do.
+    dense: bool,
+    /// Each is made once, and is good for every attempt.
+    complete: OnceLock<Probe>,
+    split: OnceLock<SplitProduct>,
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(
+        host: &'a Host,
+        team: &'a Team<'a>,
+        entries: &'a Scaled<'a>,
+        near: &'a NearLists,
+        loners: &'a [usize],
+    ) -> Self {
+        let (dense, (complete, split)) = (near.leaf_depth() == 0, Default::default());
+        Self { host, team, entries, near, loners, dense, complete, split }
+    }
+
+    fn vectors(&self) -> usize {
+        if self.dense { 1 } else { VECTORS }
+    }
+
+    /// Against every entry.
+    pub fn complete_errors(&self, factor: &dyn Operator) -> Result<Errors> {
+        if self.entries.order.is_empty() {
+            return Ok(Errors { checked_share: 1.0, ..Errors::default() });
+        }
+        if self.complete.get().is_none() {
+            self.gather()?;
+        }
+        let probe = self.complete.get().expect("the entries have been read");
+        let rows = probe.row_errors(self.team, factor)?;
+        Ok(Errors {
+            backward: (rows.iter().sum::<f64>() / probe.squares).sqrt(),
+            forward: probe.forward_error(self.team, factor)?,
+            checked_share: 1.0,
+            culprits: culprits(&rows),
+        })
+    }
+
+    /// Against a few columns, which differ from one `attempt` to the next.
+    pub fn sampled_errors(&self, factor: &dyn Operator, attempt: usize) -> Result<Errors> {
+        let Self { host, team, entries, .. } = *self;
+        let (count, mut random) =
+            (entries.order.len(), fastrand::Rng::with_seed(!1 - attempt as u64));
+        if count == 0 {
+            return self.complete_errors(factor);
+        }
+        let columns = if self.dense { (4 + count / 128).min(64) } else { COLUMNS };
+        let mut columns = WholeColumns::draw(host, team, entries, columns, &mut random);
+        // A loner stands for itself, and a random column for many.
+        let sampled_share = columns.positions.len() as f64 / count as f64;
+        let weight = |i: usize| if self.loners.contains(&i) { sampled_share.sqrt() } else { 1.0 };
+        columns.positions.extend(self.loners);
+        columns.positions.sort_unstable();
+        columns.positions.dedup();
+        let probe = Probe::sparse(&columns, weight, self.vectors(), &mut random)?;
+        let mut rows = probe.row_errors(team, factor)?;
+        let (mut squares, mut checked) = (rows.iter().sum::<f64>(), columns.positions.clone());
+
+        // By symmetry, the whole of a suspect row is a column away.
+        columns.positions = if self.dense { Vec::new() } else { suspects(&rows) };
+        if !columns.positions.is_empty() {
+            let mirrored = Probe::sparse(&columns, |_| 1.0, self.vectors(), &mut random)?
+                .row_errors(team, factor)?;
+            let whole_rows = sampled_share * mirrored.iter().sum::<f64>();
+            let estimated: f64 = columns.positions.iter().map(|&i| rows[i]).sum();
+            // What the sample missed of those rows, it missed of their mirror images too.
+            squares += 2.0 * (whole_rows - estimated).max(0.0);
+            rows.iter_mut().zip(mirrored).for_each(|(row, mirrored)| *row += mirrored);
+            checked.extend(&columns.positions);
+            checked.sort_unstable();
+            checked.dedup();
+        }
+        Ok(Errors {
+            backward: (squares / probe.squares).sqrt(),
+            forward: probe.forward_error(team, factor)?,
+            // A column stands for its mirror image too.
+            checked_share: 1.0 - (1.0 - checked.len() as f64 / count as f64).powi(2),
+            culprits: culprits(&rows),
+        })
+    }
+}
+
+impl Evidence for Checker<'_> {
+    fn gather(&self) -> Result<()> {
+        let Self { host, team, entries, near, .. } = *self;
+        if self.split.get().is_none() {
+            let x = dense_vectors(host, entries.order.len(), VECTORS)?;
+            let split = SplitProduct::new(host, team, entries, near, &x)?;
+            let b = split.rows(host, entries.order.iter().copied(), 0..=near.leaf_depth())?;
+            self.complete.get_or_init(|| Probe { x, b, squares: split.squares });
+            self.split.get_or_init(|| split);
+        }
+        Ok(())
+    }
+
+    fn far_products(&self, depth: usize, positions: &[usize]) -> Result<Matrix> {
+        let unknowns = positions.iter().map(|&position| self.entries.order[position]);
+        self.split.get().expect("the entries have been read").rows(self.host, unknowns, 1..=depth)
+    }
+
+    fn offer(&self, lower: &Matrix) -> Result<()> {
+        if self.complete.get().is_none() {
+            let probe = Probe::of_lower(self.host, lower, self.vectors())?;
+            self.complete.get_or_init(|| probe);
+        }
+        Ok(())
+    }
+}
+
+/// So many of the rows with the largest errors, and the largest error of the others.
+fn worst(row_errors: &[f64], count: usize) -> (Vec<usize>, f64) {
+    let (mut rows, count) = (Vec::from_iter(0..row_errors.len()), count.min(row_errors.len() - 1));
+    let next =
+        *rows.select_nth_unstable_by(count, |&a, &b| row_errors[b].total_cmp(&row_errors[a])).1;
+    rows.truncate(count);
+    (rows, row_errors[next])
+}
+
+/// The `rows`, if they hold more than this share of the error; otherwise none.
+fn if_holding(rows: Vec<usize>, row_errors: &[f64], share: f64) -> Vec<usize> {
+    let held: f64 = rows.iter().map(|&i| row_errors[i]).sum();
+    if held > share * row_errors.iter().sum::<f64>() { rows } else { Vec::new() }
+}
+
+fn suspects(row_errors: &[f64]) -> Vec<usize> {
+    if_holding(worst(row_errors, SUSPECTS).0, row_errors, 0.5)
+}
+
+fn culprits(row_errors: &[f64]) -> Vec<usize> {
+    let (mut rows, ordinary) = worst(row_errors, row_errors.len() / CULPRITS_ONE_IN);
+    rows.retain(|&i| row_errors[i] > CONTRAST * ordinary);
+    if_holding(rows, row_errors, CULPRITS_SHARE)
+}

@@ -1,0 +1,25 @@
+//! What it takes to find the skeletons of one level.
+
+use super::{Long, Noise, Survivors};
+use crate::kernel::Scaled;
+use crate::runtime::Host;
+use crate::tree::{NearLists, Tree};
+
+pub(crate) struct Compressor<'a> {
+    pub host: &'a Host,
+    pub entries: &'a Scaled<'a>,
+    pub tree: &'a Tree,
+    pub near: &'a NearLists,
+    pub survivors: &'a Survivors,
+    pub long: Long,
+    pub depth: usize,
+    /// The Frobenius norm of the error that a box may make in its far field.
+    pub error: f64,
+    pub noise: Noise,
+    pub max_rank: usize,
+    /// A factor on the size of every sample.
+    pub density: f64,
+    /// Whitening magnifies the rough part of every interpolation function, and its rounding errors
+    /// would swamp the smooth part of a nearly singular matrix. A graded basis keeps the two apart.
+    pub graded: bool,
+}

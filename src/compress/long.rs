@@ -1,0 +1,25 @@
+//! The few unknowns that reach much further than their point.
+
+/// Their positions, ascending. Each stays in its box's skeleton, and every sample takes it, so its
+/// entries are exact wherever they lie.
+#[derive(Clone, Default)]
+pub(crate) struct Long(Vec<usize>);
+
+impl Long {
+    pub fn positions(&self) -> &[usize] {
+        &self.0
+    }
+
+    pub fn lacks_any(&self, positions: &[usize]) -> bool {
+        positions.iter().any(|position| self.0.binary_search(position).is_err())
+    }
+
+    /// Returns whether any was new.
+    pub fn extend(&mut self, positions: &[usize]) -> bool {
+        let known = self.0.len();
+        self.0.extend(positions);
+        self.0.sort_unstable();
+        self.0.dedup();
+        self.0.len() > known
+    }
+}

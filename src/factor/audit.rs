@@ -1,0 +1,90 @@
+//! Holds the skeletons of a level against every far entry, and repairs those that missed some.
+//!
+//! The complete check has each box's whole far field times random vectors, which its skeleton has
+//! to interpolate. A repair here costs a few boxes' samples; after the elimination it would cost a
+//! whole attempt.
+
+use super::skeletons::Skeletons;
+use super::{Evidence, Job};
+use crate::backend::Backend;
+use crate::compress::Audited;
+use crate::error::Result;
+use crate::stats::Phase;
+
+const ROUNDS: usize = 5;
+/// Chance alone does not put a skeleton's error this far above its allowance.
+const AMISS: f64 = 3.0;
+/// Skeletons that are amiss pass, if together they err by less than this many times the whole aim.
+const TOLERATED: f64 = 2.0;
+/// The boxes of a round whose far fields are searched, at the cost of as many rows as their rank.
+const SEARCHED_BOXES: usize = 4;
+/// If a round names more unknowns than these, and than one in so many, the fault is not theirs.
+const FEW: usize = 64;
+const FEW_ONE_IN: usize = 32;
+/// Where naming unknowns does not help, each round's samples are this much larger.
+const DENSER: f64 = 8.0;
+
+/// Leaves skeletons that pass as they are.
+pub(super) fn audit<B: Backend>(
+    job: &Job<'_, B>,
+    evidence: &dyn Evidence,
+    skeletons: &mut Skeletons<'_>,
+    fraction: f64,
+) -> Result<()> {
+    let (host, team, count) = (job.backend.host(), job.team, job.tree.order.len());
+    let depth = skeletons.compressor.depth;
+    job.monitor.enter(Phase::Check, fraction)?;
+    evidence.gather()?;
+    let tolerated = (TOLERATED * job.thresholds.row_error).powi(2) * count as f64;
+    for round in 0..ROUNDS {
+        let Skeletons { compressor, found } = &*skeletons;
+        let ask = |boxes: &[usize], question: &(dyn Fn(Audited<'_>) -> Result<Vec<f64>> + Sync)| {
+            let answers = host.map(team.owned(depth, boxes.iter().copied()), |i| {
+                let positions = compressor.survivors.positions_within(job.tree.span(depth, i));
+                let skeleton = found[i].as_ref().expect("an owned box has its skeleton");
+                question(Audited::new(
+                    compressor,
+                    i,
+                    skeleton,
+                    evidence.far_products(depth, positions)?,
+                )?)
+            })?;
+            team.gather_boxes(depth, boxes, answers)
+        };
+        let errors = ask(&Vec::from_iter(0..found.len()), &|audited| {
+            Ok(vec![audited.square_beyond(AMISS)])
+        })?
+        .concat();
+        if errors.iter().sum::<f64>() <= tolerated {
+            break;
+        }
+        let mut amiss = Vec::from_iter((0..errors.len()).filter(|&i| errors[i] > 0.0));
+        amiss.sort_by(|&a, &b| errors[b].total_cmp(&errors[a]));
+
+        // Rows cost nothing to name. Where they explain nothing, several boxes may miss one column.
+        let as_record = |positions: Vec<usize>| positions.iter().map(|&i| i as f64).collect();
+        let rows = ask(&amiss, &|audited| audited.outlying_rows().map(as_record))?;
+        let unexplained = amiss.iter().zip(&rows).filter(|(_, rows)| rows.is_empty());
+        let searched = Vec::from_iter(unexplained.map(|(&i, _)| i).take(SEARCHED_BOXES));
+        let mut columns = Vec::new();
+        if round < 2 && searched.len() > 1 {
+            columns = ask(&searched, &|audited| audited.missed_columns().map(as_record))?.concat();
+            columns.sort_unstable_by(f64::total_cmp);
+        }
+        let shared = columns.chunk_by(f64::eq).filter(|run| run.len() > 1).map(|run| &run[0]);
+        let named = Vec::from_iter(rows.iter().flatten().chain(shared).map(|&i| i as usize));
+
+        let compressor = &mut skeletons.compressor;
+        let is_named = named.len() <= FEW.max(count / FEW_ONE_IN) && compressor.long.extend(&named);
+        if !is_named || round > 0 {
+            compressor.density *= DENSER;
+        }
+        let amiss = team.owned(depth, amiss);
+        let samples = amiss.iter().filter_map(|&i| skeletons.found[i].take());
+        let entries: usize = samples.map(|skeleton| skeleton.entries).sum();
+        job.expect_entries(entries as f64 * if is_named && round == 0 { 1.0 } else { DENSER })?;
+        job.monitor.enter(Phase::Compress, fraction)?;
+        skeletons.complete(&amiss)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! What the caller is told of a factor that falls short, or that cost more than it had to.
+
+use super::attempts::{Attempts, NOISY};
+use crate::check::Errors;
+use crate::error::{Error, ErrorKind};
+use crate::factor::is_small;
+use crate::kernel::TRIANGLE_ADVICE;
+use crate::survey::Survey;
+
+/// A root with more than this share of the unknowns costs about as much as a dense factor.
+const NEARLY_DENSE: f64 = 0.75;
+/// The relative noise of entries that have passed through single precision lies between these.
+const SINGLE_NOISE: std::ops::Range<f64> = 5e-9..5e-7;
+/// Such noise is below the truncation from this tolerance on.
+const SINGLE_TOLERANCE: f64 = 1e-6;
+/// Eigenvalues below this set the thresholds, whatever the tolerance.
+const NEARLY_SINGULAR: f64 = 1e-5;
+/// No looser tolerance is of use.
+const LOOSEST_DECADE: i32 = -2;
+
+pub(super) fn shortfall(attempts: &Attempts, errors: &Errors, is_capped: bool) -> Error {
+    let Attempts { tolerance, noise, asymmetry, retries, thresholds, .. } = *attempts;
+    let Errors { backward, forward, .. } = *errors;
+    let mut message = format!(
+        "the tolerance {tolerance:.1e} is not met: the backward error is {backward:.1e} and the forward error {forward:.1e}"
+    );
+    message += &if is_capped {
+        format!(", because of the rank cap of {}", thresholds.max_rank)
+    } else if noise > NOISY * tolerance {
+        let supported = 10_f64.powf((2.0 * backward.max(noise)).log10().ceil());
+        format!(
+            ", because the entries carry asymmetry or noise of {noise:.1e}; they support a tolerance of {supported:.0e}"
+        )
+    } else if attempts.at_floor() && backward < 1e-12 {
+        ", which is the limit of double precision".into()
+    } else {
+        format!(
+            " after {retries} retries; the entries may be noisy, or unrelated to the coordinates"
+        )
+    };
+    if asymmetry > NOISY * tolerance {
+        message += &format!("; {TRIANGLE_ADVICE}");
+    } else if SINGLE_NOISE.contains(&noise) && noise > NOISY * tolerance {
+        message += "; were they computed in single precision?";
+    }
+    if thresholds.shift > 0.0 {
+        message += &format!(
+            "; to stay definite, the factor is that of the matrix with its diagonal times 1 + {:.1e}",
+            thresholds.shift
+        );
+    }
+    ErrorKind::ToleranceNotMet.because(message)
+}
+
+pub(super) fn hint(attempts: &Attempts, survey: &Survey, root_size: usize) -> Option<String> {
+    let size = survey.scale.len();
+    if is_small(size) {
+        return None;
+    }
+    let cheap = cheap_tolerance(attempts);
+    let leap = attempts.prospects.noise.map_or(0.0, |row_error| row_error / survey.row_norm);
+    if (survey.is_single || SINGLE_NOISE.contains(&attempts.noise) || SINGLE_NOISE.contains(&leap))
+        && attempts.tolerance < SINGLE_TOLERANCE
+    {
+        let cheap = cheap.unwrap_or(0.0).max(SINGLE_TOLERANCE);
+        return Some(format!(
+            "the entries carry the noise of single precision, which does not compress; a tolerance \
+             of {cheap:.0e} would be cheap, or else compute them in double precision"
+        ));
+    }
+    let advice = match cheap {
+        Some(cheap) => format!("a tolerance of {cheap:.0e} would be cheap"),
+        None if survey.small_eigenvalue < NEARLY_SINGULAR => {
+            "the matrix is too close to singular for a looser tolerance to be cheap, but a larger \
+             diagonal would be"
+                .into()
+        }
+        None => "no tolerance would be cheap, as the points fill too many dimensions for their \
+                 number, or the entries do not follow them"
+            .into(),
+    };
+    (root_size as f64 > NEARLY_DENSE * size as f64)
+        .then(|| format!("the factor came out dense, in {root_size} of {size} unknowns; {advice}"))
+}
+
+/// The least power of ten above the tolerance at which the trial compressions would have paid.
+fn cheap_tolerance(attempts: &Attempts) -> Option<f64> {
+    let enough = attempts.prospects.cheap?;
+    let looser = (-15..=LOOSEST_DECADE).map(|decade| 10_f64.powi(decade));
+    looser
+        .filter(|&tolerance| tolerance > 1.5 * attempts.tolerance)
+        .find(|&tolerance| attempts.first_row_error(tolerance) >= 0.99 * enough)
+}

@@ -1,0 +1,105 @@
+//! What every attempt at a matrix starts from: its tree of boxes, and what its entries say.
+
+use super::Input;
+use super::attempts::{has_room_for_a_copy, may_go_dense};
+use super::engine::{checksum, require_same_on_all_ranks};
+use super::options::{DEFAULT_LEAF_SIZE, Options};
+use crate::comm::Team;
+use crate::error::Result;
+use crate::factor::is_small;
+use crate::kernel::{Memo, Scaled, Source};
+use crate::runtime::Host;
+use crate::survey::{EMBEDDING_DIM, Loners, Scope, Survey, embed, find_seams};
+use crate::tree::{NearLists, Points, Tree, depth_for};
+
+/// Below this size, a dense factorization takes little longer than finding coordinates.
+const EMBEDDED_SIZE: usize = 3000;
+/// Up to this size, the close entries that samples read again may cost more than all the far ones
+/// that they save. So entries dearer than this are remembered, in 270 MB at most.
+const REMEMBERED_SIZE: usize = 8192;
+const DEAR_SECONDS: f64 = 50e-9;
+/// Entries below this share of the tolerance say nothing that the geometry needs.
+const NEGLIGIBLE: f64 = 0.01;
+
+pub(super) struct Plan {
+    pub tree: Tree,
+    pub near: NearLists,
+    /// Zero for a matrix that is factored whole.
+    pub leaf_depth: usize,
+    pub survey: Survey,
+    pub loners: Loners,
+    pub memo: Option<Memo>,
+}
+
+impl Plan {
+    pub fn new(
+        host: &Host,
+        team: &Team<'_>,
+        options: &Options,
+        input: Input<'_>,
+        source: &Source<'_>,
+    ) -> Result<Self> {
+        let size = input.size();
+        let is_whole = options.is_adaptive()
+            && (is_small(size) || input.points().is_none() && size < EMBEDDED_SIZE);
+        let leaf_depth = if is_whole { 0 } else { depth_for(size, options.leaf_size()) };
+        let mut tree = match (input, input.points()) {
+            (_, Some(points)) if leaf_depth > 0 => Tree::new(host, points, leaf_depth)?,
+            (Input::Array(array, _), None) if leaf_depth > 0 => {
+                Tree::new(host, Points::new(&embed(host, array)?, EMBEDDING_DIM)?, leaf_depth)?
+            }
+            (_, points) => {
+                points.as_ref().map(Points::checked_extent).transpose()?;
+                Tree::trivial(size)
+            }
+        };
+        // Inferred coordinates come from each rank's own array.
+        require_same_on_all_ranks(team, || {
+            let order = Vec::from_iter(tree.order.iter().map(|&index| index as f64));
+            vec![
+                ("", 0.0),
+                ("the checksum of the tree of boxes", checksum(order.iter().chain(tree.points()))),
+            ]
+        })?;
+
+        let is_array = matches!(input, Input::Array(..));
+        let scope = Scope {
+            eigenvalues: leaf_depth > 0,
+            symmetry: matches!(input, Input::Kernel(..)) && options.triangle.is_none(),
+            noise: leaf_depth > 0 && !is_array,
+            is_affordable: may_go_dense(size),
+        };
+        let survey_depth = leaf_depth.max(depth_for(size, DEFAULT_LEAF_SIZE));
+        let survey_of = |tree: &Tree| Survey::new(host, team, source, tree, survey_depth, scope);
+        let mut survey = survey_of(&tree)?;
+        let (given, negligible) =
+            (input.points().filter(|_| leaf_depth > 0), NEGLIGIBLE * options.tolerance());
+        if given.is_some()
+            && let Some(better) =
+                survey.better_coordinates(host, team, source, &tree, negligible)?
+        {
+            drop(survey);
+            tree = Tree::new(host, Points::new(&better.values, better.dim)?, leaf_depth)?;
+            survey = survey_of(&tree)?;
+        }
+
+        // Only entries that equal their mirror images give the same bits whenever they are read.
+        let is_worth_remembering = matches!(input, Input::Kernel(..))
+            && options.is_adaptive()
+            && leaf_depth > 0
+            && size <= REMEMBERED_SIZE
+            && survey.entry_seconds > DEAR_SECONDS
+            && survey.asymmetry == 0.0
+            && has_room_for_a_copy(host, team, size);
+        let memo = is_worth_remembering.then(|| survey.memo(host)).transpose()?;
+        let entries =
+            Scaled { source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
+        let links = given.map(|given| find_seams(host, team, &entries, &tree, given, negligible));
+        let links = links.transpose()?.unwrap_or_default();
+        let loners =
+            (leaf_depth > 0).then(|| survey.loners(host, team, &entries, &tree, negligible));
+        let loners = loners.transpose()?.unwrap_or_default();
+        let near = NearLists::new(host, &tree, leaf_depth, options.admissibility(), links)?;
+        Ok(Self { tree, near, leaf_depth, survey, loners, memo })
+    }
+}

@@ -1,0 +1,186 @@
+//! A first look at the matrix: its diagonal, what disqualifies it, and what sets the thresholds.
+
+use rustc_hash::FxHashSet;
+
+use super::asymmetry::Asymmetry;
+use super::coordinates::{self, Coordinates};
+use super::labels::Labels;
+use super::leaf::{Scope, report};
+use super::loners::{Loners, conspicuous_rows};
+use super::noise::measure_noise;
+use super::norms::Norms;
+use crate::comm::Team;
+use crate::compress::Noise;
+use crate::error::{ErrorKind, Result};
+use crate::factor::Leaves;
+use crate::kernel::{Memo, Scaled, Source, WholeColumns};
+use crate::runtime::{Host, Matrix};
+use crate::tree::Tree;
+
+/// Relative asymmetry or noise beyond this is no error of quadrature, but part of the matrix.
+const PLAIN_SHARE: f64 = 2e-3;
+/// The same for a single pair of scaled entries.
+const PLAIN_DIFFERENCE: f64 = 0.05;
+
+pub(crate) struct Survey {
+    /// The inverse square root of the diagonal, by position.
+    pub scale: Vec<f64>,
+    pub leaves: Leaves,
+    /// The root mean square norm of a scaled row.
+    pub row_norm: f64,
+    /// The part of it that nearly every random vector sees.
+    pub unlucky_row_norm: f64,
+    /// The leaf blocks' eigenvalues to the power −2, averaged and turned back: errors of this
+    /// size would change a solution by as much as it is.
+    pub small_eigenvalue: f64,
+    /// Their geometric mean.
+    pub typical_eigenvalue: f64,
+    /// ‖A − Aᵀ‖ / 2‖A‖.
+    pub asymmetry: f64,
+    pub noise: Noise,
+    /// The positions of unknowns that their leaves explain far less well than their neighbours, the
+    /// most so first.
+    loners: Vec<usize>,
+    /// Whether the entries were computed in single precision.
+    pub is_single: bool,
+    /// The time that the kernel takes for a typical entry.
+    pub entry_seconds: f64,
+    /// A few whole columns, and the positions of their unknowns.
+    columns: (Matrix, Vec<usize>),
+}
+
+impl Survey {
+    pub fn new(
+        host: &Host,
+        team: &Team<'_>,
+        source: &Source<'_>,
+        tree: &Tree,
+        depth: usize,
+        scope: Scope,
+    ) -> Result<Self> {
+        let count = tree.order.len();
+        let owned = team.owned(depth, 0..1 << depth);
+        let mut reports =
+            host.map(&owned, |&leaf| report(host, source, tree, depth, leaf, scope))?;
+        let scale = team
+            .gather_level(
+                depth,
+                reports.iter_mut().map(|report| std::mem::take(&mut report.scale)).collect(),
+            )?
+            .concat();
+        let entries = Scaled { source, order: &tree.order, scale: &scale, memo: None };
+
+        let records = reports.iter().map(|report| report.asymmetry.record()).collect();
+        let within_leaves = Asymmetry::total(team.gather_level(depth, records)?);
+        let (columns, mut random) = ((count / 128).clamp(2, 24), fastrand::Rng::with_seed(0));
+        let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
+        let (values, entry_seconds) = source.timed(|| whole.read())?;
+        let norms = Norms::measure(&whole, &values, scope.symmetry)?;
+        let singles = reports.iter().map(|report| vec![report.is_single.into()]).collect();
+        let singles = team.gather_level(depth, singles)?.concat();
+        let per_row = (within_leaves.squares / count.max(1) as f64)
+            .max(norms.asymmetry.squares / columns as f64);
+        let (row_norm, asymmetry) = (norms.row, per_row.sqrt() / norms.row);
+        let both = Asymmetry::total([within_leaves.record(), norms.asymmetry.record()]);
+        if asymmetry > PLAIN_SHARE || both.largest > PLAIN_DIFFERENCE {
+            return Err(both.error(&entries));
+        }
+
+        // Only now, since an unsymmetric kernel is the better explanation of a failed block.
+        let spectra =
+            reports.iter().map(|report| report.spectrum.clone()).collect::<Result<_>>()?;
+        let spectra = team.gather_level(depth, spectra)?;
+        require_same_entries(host, team, &entries)?;
+        let mean = |column: usize| {
+            spectra.iter().map(|spectrum| spectrum[column]).sum::<f64>() / count.max(1) as f64
+        };
+
+        let mut noise = Noise::default();
+        if scope.noise {
+            noise = measure_noise(host, team, &entries, tree.dim(), scope.is_affordable)?;
+        }
+        if noise.in_row(row_norm, count) > PLAIN_SHARE * row_norm && asymmetry < 0.1 * PLAIN_SHARE {
+            noise = Noise::default();
+        }
+        let mut loners =
+            Vec::from_iter(spectra.iter().flat_map(|spectrum| spectrum[2..].as_chunks::<2>().0));
+        loners.sort_by(|a, b| b[0].total_cmp(&a[0]));
+        Ok(Self {
+            loners: loners.iter().map(|loner| loner[1] as usize).collect(),
+            leaves: Leaves::new(
+                depth,
+                owned.into_iter().zip(reports).map(|(leaf, report)| (leaf, report.block)),
+            ),
+            small_eigenvalue: mean(1).sqrt().recip().min(1.0),
+            typical_eigenvalue: mean(0).exp(),
+            is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
+            // Every rank has to choose the same check.
+            entry_seconds: team.all_gather(vec![entry_seconds])?[0][0],
+            columns: (values, whole.positions),
+            scale,
+            row_norm,
+            unlucky_row_norm: norms.unlucky_row,
+            asymmetry,
+            noise,
+        })
+    }
+
+    /// A memo that starts with the entries read here.
+    pub fn memo(&self, host: &Host) -> Result<Memo> {
+        let (count, (columns, positions)) = (self.scale.len(), &self.columns);
+        let memo = Memo::new(host, count)?;
+        memo.learn(&Vec::from_iter(0..count), positions, columns);
+        self.leaves.teach(&memo, count);
+        Ok(memo)
+    }
+
+    pub fn loners(
+        &self,
+        host: &Host,
+        team: &Team<'_>,
+        entries: &Scaled<'_>,
+        tree: &Tree,
+        negligible: f64,
+    ) -> Result<Loners> {
+        let (columns, positions) = &self.columns;
+        let mut candidates = conspicuous_rows(host, tree, positions, columns, negligible)?;
+        let known: FxHashSet<usize> = candidates.iter().copied().collect();
+        candidates.extend(self.loners.iter().filter(|position| !known.contains(position)));
+        Loners::examine(host, team, entries, tree, &candidates, negligible)
+    }
+
+    /// Points that measure distance as the kernel does, if those of the surveyed `tree` do not.
+    /// Entries below `negligible` do not matter.
+    pub fn better_coordinates(
+        &self,
+        host: &Host,
+        team: &Team<'_>,
+        source: &Source<'_>,
+        tree: &Tree,
+        negligible: f64,
+    ) -> Result<Option<Coordinates>> {
+        let entries = &Scaled { source, order: &tree.order, scale: &self.scale, memo: None };
+        let (columns, positions) = &self.columns;
+        coordinates::improved(team, &Labels { host, entries, tree, columns, positions, negligible })
+    }
+}
+
+/// Compares a few near and far entries between the ranks, loosely enough for a noisy kernel.
+fn require_same_entries(host: &Host, team: &Team<'_>, entries: &Scaled<'_>) -> Result<()> {
+    let count = entries.order.len();
+    if team.size() == 1 || count == 0 {
+        return Ok(());
+    }
+    let sample = Vec::from_iter((0..16).map(|i| (i / 4 * count / 4 + i % 4) % count));
+    let all = team.all_gather(entries.block(host, &sample, &sample)?.to_vec())?;
+    for (rank, theirs) in all.iter().enumerate() {
+        let is_apart = |(a, b): (&f64, &f64)| (a - b).abs() > PLAIN_SHARE;
+        if let Some(at) = theirs.iter().zip(&all[0]).position(is_apart) {
+            let [i, j] = [at % sample.len(), at / sample.len()].map(|k| entries.order[sample[k]]);
+            return Err(ErrorKind::InvalidValue.because(format!(
+                "the matrix differs between ranks 0 and {rank}, as in entry ({i}, {j})"
+            )));
+        }
+    }
+    Ok(())
+}

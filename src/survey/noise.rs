@@ -1,0 +1,110 @@
+//! The noise in the entries, as far as a few blocks show it.
+
+use crate::comm::Team;
+use crate::compress::Noise;
+use crate::dense::{Truncation, row_factor, squared_norm};
+use crate::error::Result;
+use crate::kernel::Scaled;
+use crate::runtime::{Host, Matrix};
+
+const PAIRS: usize = 8;
+const ROWS: usize = 64;
+const COLS: usize = 256;
+/// White noise keeps the pivots of a test block level from this one to the last.
+const PLATEAU_START: usize = 40;
+const PLATEAU_SLOPE: f64 = 1.7;
+/// In more dimensions, smooth kernels have spectra as level as those of noise.
+const SPECTRAL_DIM: usize = 4;
+
+/// Rank 0's measurement, since every rank has to take the same decisions.
+pub(super) fn measure_noise(
+    host: &Host,
+    team: &Team<'_>,
+    entries: &Scaled<'_>,
+    dim: usize,
+    is_affordable: bool,
+) -> Result<Noise> {
+    let own = own_measure(host, entries, dim <= SPECTRAL_DIM, is_affordable)?;
+    let all = team.all_gather(vec![own.relative, own.absolute])?;
+    Ok(Noise { relative: all[0][0], absolute: all[0][1] })
+}
+
+/// Measures blocks between distant runs of unknowns: their asymmetry and, with `by_spectrum`,
+/// the level at which their pivots stop falling.
+fn own_measure(
+    host: &Host,
+    entries: &Scaled<'_>,
+    by_spectrum: bool,
+    is_affordable: bool,
+) -> Result<Noise> {
+    let count = entries.order.len();
+    if count < 4 * COLS {
+        return Ok(Noise::default());
+    }
+    let blocks = host.map(0..PAIRS, |pair| {
+        let first = pair * (count - ROWS) / PAIRS;
+        let start =
+            (first + ROWS + count / (2 + pair * pair / 2).min(count / COLS)) % (count - COLS);
+        let (rows, cols) = (first..first + ROWS, start..start + COLS);
+        let block = entries.range_block(host, rows.clone(), cols.clone())?;
+        let mirror = entries.range_block(host, cols, rows)?;
+        let difference = |at: usize| block[at] - mirror.col(at % ROWS)[at / ROWS];
+        let mut variance = (0..block.len()).map(|at| difference(at).powi(2)).sum::<f64>()
+            / (2 * block.len()) as f64;
+        let mean_square = squared_norm(&block) / block.len() as f64;
+        if by_spectrum {
+            // Relative noise is white only once the entries are of one size.
+            let relative = || {
+                Ok(plateau(host, &equilibrated(host, &block)?)?
+                    .map(|variance| variance * mean_square))
+            };
+            let level =
+                plateau(host, &block)?.map_or_else(relative, |variance| Ok(Some(variance)))?;
+            // A symmetric block that holds nothing else may be exact, and is factored while that is affordable.
+            let is_noise = |level: &f64| *level < 0.1 * mean_square || !is_affordable;
+            variance = variance.max(level.filter(is_noise).unwrap_or(0.0));
+        }
+        Ok((variance.sqrt(), mean_square.sqrt()))
+    })?;
+    let noisy: Vec<_> =
+        blocks.into_iter().filter(|&(noise, size)| noise > 0.0 && size > 0.0).collect();
+    if 2 * noisy.len() < PAIRS {
+        return Ok(Noise::default());
+    }
+    let (absolute, absolute_spread) = median_and_spread(noisy.iter().map(|&(noise, _)| noise));
+    let (relative, relative_spread) =
+        median_and_spread(noisy.iter().map(|&(noise, size)| noise / size));
+    // A block that holds nothing but noise tells of an absolute error.
+    Ok(if relative_spread < absolute_spread && relative < 0.1 {
+        Noise { relative, absolute: 0.0 }
+    } else {
+        Noise { relative: 0.0, absolute }
+    })
+}
+
+/// The variance of the white noise in a block, if its pivots level off.
+fn plateau(host: &Host, block: &Matrix) -> Result<Option<f64>> {
+    let factor = row_factor(host, block, Truncation { error: 0.0, max_rank: ROWS })?;
+    let pivot = |j: usize| factor.columns.col(j)[factor.pivots[j]];
+    let is_level = factor.rank() == ROWS && pivot(PLATEAU_START) < PLATEAU_SLOPE * pivot(ROWS - 1);
+    Ok(is_level.then(|| pivot(ROWS - 1).powi(2) / (COLS - ROWS) as f64))
+}
+
+/// The block with its columns, and then its rows, scaled to a mean square of 1.
+fn equilibrated(host: &Host, block: &Matrix) -> Result<Matrix> {
+    let transposed_units = |block: &Matrix| -> Result<Matrix> {
+        let mut scaled = host.copy(block.mat())?;
+        for column in scaled.chunks_exact_mut(block.rows()) {
+            let size = (squared_norm(column) / column.len() as f64).sqrt().max(f64::MIN_POSITIVE);
+            column.iter_mut().for_each(|entry| *entry /= size);
+        }
+        host.copy(scaled.mat().transpose())
+    };
+    transposed_units(&transposed_units(block)?)
+}
+
+fn median_and_spread(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_unstable_by(f64::total_cmp);
+    (values[values.len() / 2], values[values.len() - 1] / values[0])
+}

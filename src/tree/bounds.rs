@@ -1,0 +1,34 @@
+//! Sizes of boxes, and gaps between them.
+
+/// An axis-aligned box. An empty one has no diameter and is infinitely far from every other.
+#[derive(Clone, Copy)]
+pub(crate) struct Bounds<'a> {
+    pub(super) low: &'a [f64],
+    pub(super) high: &'a [f64],
+}
+
+impl<'a> Bounds<'a> {
+    pub fn width(self, axis: usize) -> f64 {
+        self.high[axis] - self.low[axis]
+    }
+
+    pub fn centre(self) -> impl Iterator<Item = f64> + use<'a> {
+        self.low.iter().zip(self.high).map(|(low, high)| 0.5 * (low + high))
+    }
+
+    pub fn diameter(self) -> f64 {
+        self.low
+            .iter()
+            .zip(self.high)
+            .map(|(low, high)| (high - low).max(0.0).powi(2))
+            .sum::<f64>()
+            .sqrt()
+    }
+
+    pub fn gap(self, other: Bounds<'_>) -> f64 {
+        let apart = |axis: usize| {
+            (other.low[axis] - self.high[axis]).max(self.low[axis] - other.high[axis]).max(0.0)
+        };
+        (0..self.low.len()).map(|axis| apart(axis).powi(2)).sum::<f64>().sqrt()
+    }
+}
