@@ -65,12 +65,16 @@ impl<'a> Checker<'a> {
     }
 
     /// Against every entry.
-    pub fn complete_errors(&self, factor: &dyn Operator) -> Result<Errors> {
+    pub fn complete_errors(
+        &self,
+        factor: &dyn Operator,
+        report: &dyn Fn() -> Result<()>,
+    ) -> Result<Errors> {
         if self.entries.order.is_empty() {
             return Ok(Errors { checked_share: 1.0, ..Errors::default() });
         }
         if self.complete.get().is_none() {
-            self.gather()?;
+            self.gather(report)?;
         }
         let probe = self.complete.get().expect("the entries have been read");
         let rows = probe.row_errors(self.team, factor)?;
@@ -88,7 +92,7 @@ impl<'a> Checker<'a> {
         let (count, mut random) =
             (entries.order.len(), fastrand::Rng::with_seed(!1 - attempt as u64));
         if count == 0 {
-            return self.complete_errors(factor);
+            return self.complete_errors(factor, &|| Ok(()));
         }
         let columns = if self.dense { (4 + count / 128).min(64) } else { COLUMNS };
         let mut columns = WholeColumns::draw(host, team, entries, columns, &mut random);
@@ -127,11 +131,11 @@ impl<'a> Checker<'a> {
 }
 
 impl Evidence for Checker<'_> {
-    fn gather(&self) -> Result<()> {
+    fn gather(&self, report: &dyn Fn() -> Result<()>) -> Result<()> {
         let Self { host, team, entries, near, .. } = *self;
         if self.split.get().is_none() {
             let x = dense_vectors(host, entries.order.len(), VECTORS)?;
-            let split = SplitProduct::new(host, team, entries, near, &x)?;
+            let split = SplitProduct::new(host, team, entries, near, &x, report)?;
             let b = split.rows(host, entries.order.iter().copied(), 0..=near.leaf_depth())?;
             self.complete.get_or_init(|| Probe { x, b, squares: split.squares });
             self.split.get_or_init(|| split);

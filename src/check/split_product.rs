@@ -15,6 +15,8 @@ pub(super) const VECTORS: usize = 4;
 /// A column keeps so many sets of sums, so that each addition need not wait for the last.
 const INTERLEAVED: usize = 4;
 const RUN: usize = 32;
+/// Up to this size, the whole pass is over before anyone would ask how it goes.
+const SILENT_SIZE: usize = 8192;
 /// One for the near field, and one for each depth that a tree can have.
 const MOST_PARTS: usize = 32;
 
@@ -35,6 +37,7 @@ impl SplitProduct {
         entries: &Scaled<'_>,
         near: &NearLists,
         vectors: &Matrix,
+        report: &dyn Fn() -> Result<()>,
     ) -> Result<Self> {
         let (size, depth) = (entries.order.len(), near.leaf_depth());
         let (mut scale, mut leaf_of, mut x) =
@@ -54,7 +57,10 @@ impl SplitProduct {
         let pass = Pass { host, team, source: entries.source, size, scale: Some(&scale) };
         let (sums, squares) = pass.sum(
             VECTORS * (depth + 1),
-            |cols| Vec::from_iter(cols.iter().map(parts_of)),
+            |cols| {
+                (size > SILENT_SIZE).then(report).transpose()?;
+                Ok(Vec::from_iter(cols.iter().map(parts_of)))
+            },
             |parts, tile| {
                 vectorised(
                     #[inline(always)]

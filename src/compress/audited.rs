@@ -26,7 +26,7 @@ const DROPPED: f64 = 0.15;
 pub(crate) struct Audited<'a> {
     compressor: &'a Compressor<'a>,
     index: usize,
-    skeleton: &'a Skeleton,
+    pub skeleton: &'a Skeleton,
     positions: &'a [usize],
     interpolation: Matrix,
     /// What the skeleton leaves of the far field times each vector, a column for each row.

@@ -14,12 +14,9 @@ impl Long {
         positions.iter().any(|position| self.0.binary_search(position).is_err())
     }
 
-    /// Returns whether any was new.
-    pub fn extend(&mut self, positions: &[usize]) -> bool {
-        let known = self.0.len();
+    pub fn extend(&mut self, positions: &[usize]) {
         self.0.extend(positions);
         self.0.sort_unstable();
         self.0.dedup();
-        self.0.len() > known
     }
 }

@@ -14,8 +14,6 @@ use crate::stats::Phase;
 const ROUNDS: usize = 5;
 /// Chance alone does not put a skeleton's error this far above its allowance.
 const AMISS: f64 = 3.0;
-/// Skeletons that are amiss pass, if together they err by less than this many times the whole aim.
-const TOLERATED: f64 = 2.0;
 /// The boxes of a round whose far fields are searched, at the cost of as many rows as their rank.
 const SEARCHED_BOXES: usize = 4;
 /// If a round names more unknowns than these, and than one in so many, the fault is not theirs.
@@ -23,8 +21,10 @@ const FEW: usize = 64;
 const FEW_ONE_IN: usize = 32;
 /// Where naming unknowns does not help, each round's samples are this much larger.
 const DENSER: f64 = 8.0;
+/// A round may take so many entries, or that factor times those of the whole level at first.
+const AFFORDABLE: f64 = 4e8;
 
-/// Leaves skeletons that pass as they are.
+/// Changes nothing unless the skeletons that are amiss would fail the factor.
 pub(super) fn audit<B: Backend>(
     job: &Job<'_, B>,
     evidence: &dyn Evidence,
@@ -34,8 +34,9 @@ pub(super) fn audit<B: Backend>(
     let (host, team, count) = (job.backend.host(), job.team, job.tree.order.len());
     let depth = skeletons.compressor.depth;
     job.monitor.enter(Phase::Check, fraction)?;
-    evidence.gather()?;
-    let tolerated = (TOLERATED * job.thresholds.row_error).powi(2) * count as f64;
+    evidence.gather(&|| job.monitor.enter(Phase::Check, fraction))?;
+    let tolerated = job.thresholds.failing_row_error.powi(2) * count as f64;
+    let mut first_entries: Option<f64> = None;
     for round in 0..ROUNDS {
         let Skeletons { compressor, found } = &*skeletons;
         let ask = |boxes: &[usize], question: &(dyn Fn(Audited<'_>) -> Result<Vec<f64>> + Sync)| {
@@ -51,10 +52,11 @@ pub(super) fn audit<B: Backend>(
             })?;
             team.gather_boxes(depth, boxes, answers)
         };
-        let errors = ask(&Vec::from_iter(0..found.len()), &|audited| {
-            Ok(vec![audited.square_beyond(AMISS)])
-        })?
-        .concat();
+        let report = |audited: Audited<'_>| {
+            Ok(vec![audited.square_beyond(AMISS), audited.skeleton.entries as f64])
+        };
+        let reports = ask(&Vec::from_iter(0..found.len()), &report)?;
+        let errors = Vec::from_iter(reports.iter().map(|report| report[0]));
         if errors.iter().sum::<f64>() <= tolerated {
             break;
         }
@@ -75,14 +77,21 @@ pub(super) fn audit<B: Backend>(
         let named = Vec::from_iter(rows.iter().flatten().chain(shared).map(|&i| i as usize));
 
         let compressor = &mut skeletons.compressor;
-        let is_named = named.len() <= FEW.max(count / FEW_ONE_IN) && compressor.long.extend(&named);
-        if !is_named || round > 0 {
-            compressor.density *= DENSER;
+        let is_few = named.len() <= FEW.max(count / FEW_ONE_IN);
+        let denser =
+            if is_few && compressor.long.lacks_any(&named) && round == 0 { 1.0 } else { DENSER };
+        let whole = (count * count) as f64 * amiss.len() as f64 / errors.len() as f64;
+        let wanted = whole.min(denser * amiss.iter().map(|&i| reports[i][1]).sum::<f64>());
+        let first_entries =
+            *first_entries.get_or_insert(reports.iter().map(|report| report[1]).sum());
+        if wanted > AFFORDABLE.max(DENSER * first_entries) {
+            break;
         }
+        compressor.long.extend(if is_few { &named } else { &[] });
+        compressor.density *= denser;
         let amiss = team.owned(depth, amiss);
-        let samples = amiss.iter().filter_map(|&i| skeletons.found[i].take());
-        let entries: usize = samples.map(|skeleton| skeleton.entries).sum();
-        job.expect_entries(entries as f64 * if is_named && round == 0 { 1.0 } else { DENSER })?;
+        amiss.iter().for_each(|&i| skeletons.found[i] = None);
+        job.expect_entries(wanted)?;
         job.monitor.enter(Phase::Compress, fraction)?;
         skeletons.complete(&amiss)?;
     }

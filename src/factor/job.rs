@@ -40,8 +40,9 @@ pub(crate) enum Copying {
 
 /// Random vectors and their products with every entry of the matrix, by position.
 pub(crate) trait Evidence: Sync {
-    /// Reads the entries, on all ranks together, unless that has been done.
-    fn gather(&self) -> Result<()>;
+    /// Reads the entries, on all ranks together, unless that has been done. A long reading calls
+    /// `report` now and then, which may stop it.
+    fn gather(&self, report: &dyn Fn() -> Result<()>) -> Result<()>;
 
     /// After that, the products of some rows of the far fields at a depth.
     fn far_products(&self, depth: usize, positions: &[usize]) -> Result<Matrix>;

@@ -13,7 +13,9 @@ const BASIS_GROWTH: f64 = 0.4;
 pub(crate) struct Thresholds {
     /// The root mean square error aimed at in a row of the scaled matrix.
     pub row_error: f64,
-    /// The same, relative to the rows' norm.
+    /// One at which the factor would fail its check.
+    pub failing_row_error: f64,
+    /// The aim, relative to the rows' norm.
     pub relative_error: f64,
     /// The geometric mean of the leaf blocks' eigenvalues.
     pub typical_eigenvalue: f64,

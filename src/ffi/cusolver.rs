@@ -187,8 +187,12 @@ pub unsafe extern "C" fn h2DnDpotrf(
             let a = Staged::new(a, &context.shared()?.engine)?;
             let diagonal = beside(context, &a, |engine| {
                 factors.factor(engine, &arguments::array(&a.columns(), triangle), A.addr())
-            })?;
-            a.set_diagonal(&diagonal)
+            });
+            context.remember(
+                diagonal.as_ref().err(),
+                diagonal.as_ref().ok().and(factors.latest_hint()),
+            );
+            a.set_diagonal(&diagonal?)
         })
     }
 }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
-const STRIP: usize = 64;
+const WIDEST_STRIP: usize = 64;
 const ROWS_PER_CALL: usize = 1024;
 
 /// Column after column, each from the diagonal down.
@@ -21,7 +21,8 @@ impl Packed {
         let (indices, mut entries) =
             (Vec::from_iter(0..size), host.matrix(packed_length(size), 1)?);
         let mut rest = &mut entries[..];
-        let strips = indices.chunks(STRIP).map(|cols| {
+        // The square on the diagonal is read whole, and must stay a small part of a strip.
+        let strips = indices.chunks((size / 16).clamp(1, WIDEST_STRIP)).map(|cols| {
             let length = start(size, cols[0] + cols.len()) - start(size, cols[0]);
             (cols, rest.split_off_mut(..length).unwrap_or_default())
         });

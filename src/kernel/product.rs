@@ -36,7 +36,7 @@ impl Pass<'_> {
     pub fn sum<C: Sync>(
         &self,
         width: usize,
-        prepare: impl Fn(&[usize]) -> C,
+        prepare: impl Fn(&[usize]) -> Result<C>,
         add: impl Fn(&C, Tile<'_>) + Sync,
     ) -> Result<(Matrix, f64)> {
         let Self { host, team, size, .. } = *self;
@@ -45,7 +45,7 @@ impl Pass<'_> {
         for first in (0..size).step_by(TILE).skip(team.rank()).step_by(team.size()) {
             let cols = &indices[first..size.min(first + TILE)];
             let (shared, targets) =
-                (prepare(cols), sums[first * width..].chunks_mut(TILE * width.max(1)));
+                (prepare(cols)?, sums[first * width..].chunks_mut(TILE * width.max(1)));
             let tiles = indices[first..].chunks(TILE).zip(targets);
             let mirrored = host.map(tiles, |(rows, row_sums)| {
                 let (entries, square) = self.read(rows, cols)?;
@@ -96,6 +96,6 @@ impl Pass<'_> {
             let col_sums = MatMut::from_column_major_slice_mut(tile.col_sums, width, across);
             multiply(col_sums, Accum::Replace, part(tile.rows), entries, 1.0);
         };
-        self.host.copy(self.sum(width, |_| (), add)?.0.mat().transpose())
+        self.host.copy(self.sum(width, |_| Ok(()), add)?.0.mat().transpose())
     }
 }

@@ -77,6 +77,10 @@ impl InPlaceFactors {
         Ok(written)
     }
 
+    pub fn latest_hint(&self) -> Option<&str> {
+        self.0.front()?.factored.as_ref()?.hint.as_deref()
+    }
+
     fn make_factor(&mut self, engine: &Engine, array: &Array<'_>) -> Result<Box<Factored>> {
         let held = self.0.iter_mut().filter(|record| record.factored.is_some());
         held.skip(KEPT_FACTORS - 1).for_each(|record| record.factored = None);

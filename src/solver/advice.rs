@@ -88,6 +88,8 @@ fn cheap_tolerance(attempts: &Attempts) -> Option<f64> {
     let enough = attempts.prospects.cheap?;
     let looser = (-15..=LOOSEST_DECADE).map(|decade| 10_f64.powi(decade));
     looser
-        .filter(|&tolerance| tolerance > 1.5 * attempts.tolerance)
+        .filter(|&tolerance| {
+            attempts.first_row_error(tolerance) > 1.5 * attempts.first_row_error(attempts.tolerance)
+        })
         .find(|&tolerance| attempts.first_row_error(tolerance) >= 0.99 * enough)
 }

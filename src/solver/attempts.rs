@@ -1,13 +1,9 @@
 //! The policy behind the accuracy contract: the first thresholds, and what follows each outcome.
 
-use super::Input;
 use super::options::Options;
 use crate::check::Errors;
-use crate::comm::Team;
 use crate::compress::Long;
-use crate::error::Result;
-use crate::factor::{Copying, Findings, Method, Prospects, Thresholds};
-use crate::runtime::Host;
+use crate::factor::{Findings, Method, Prospects, Thresholds};
 use crate::survey::Survey;
 
 /// The share of the tolerance aimed at; the rest is for chance, in the check and in the user's b.
@@ -27,12 +23,6 @@ const UPDATE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 const MAX_TIGHTENINGS: usize = 3;
 const MAX_REPAIRS: usize = 2;
 const MAX_SHIFTS: usize = 12;
-/// Up to this size, a dense factorization is the last resort; it takes 5 GB, and a minute or two.
-const DENSE_RESORT: usize = 25_000;
-/// It does no better than this.
-const DENSE_ERROR: f64 = 1e-15;
-/// Up to this size, a copy of the triangle takes 1 GB at most, and need not wait for a retry.
-const READILY_COPIED: usize = 16_384;
 
 pub(super) enum Verdict {
     Accept,
@@ -43,24 +33,12 @@ pub(super) enum Verdict {
     Retry,
 }
 
-/// Whether a matrix of this size is factored densely if nothing else works.
-pub(super) fn may_go_dense(size: usize) -> bool {
-    size <= DENSE_RESORT
-}
-
-/// Whether a copy of the triangle would leave room for any factor. Ranks share no such copy.
-pub(super) fn has_room_for_a_copy(host: &Host, team: &Team<'_>, size: usize) -> bool {
-    team.size() == 1 && host.has_room(3 * size * size * size_of::<f64>())
-}
-
 pub(super) struct Attempts {
     pub thresholds: Thresholds,
     /// Whether the next attempt is a plain Cholesky factorization.
     pub dense: bool,
     /// Whether that is the last resort.
     may_go_dense: bool,
-    /// Whether a copy of the kernel's triangle is possible, and could save entries.
-    may_copy: bool,
     pub method: Method,
     pub retries: usize,
     /// Those of the last attempt, on all ranks.
@@ -81,27 +59,13 @@ pub(super) struct Attempts {
 }
 
 impl Attempts {
-    pub fn new(
-        host: &Host,
-        team: &Team<'_>,
-        survey: &Survey,
-        options: &Options,
-        input: Input<'_>,
-        dense: bool,
-    ) -> Result<Self> {
+    pub fn new(survey: &Survey, options: &Options, dense: bool, may_go_dense: bool) -> Self {
         let Survey { row_norm, typical_eigenvalue, small_eigenvalue, noise, asymmetry, .. } =
             *survey;
         let (count, tolerance) = (survey.scale.len(), options.tolerance());
-        // A last resort that ran out of memory would cost the factor that there is.
-        let may_go_dense = !dense && may_go_dense(count) && tolerance >= DENSE_ERROR && {
-            let fits = host.has_room(count * count * size_of::<f64>());
-            team.all_gather(vec![fits.into()])?.iter().all(|vote| vote[0] > 0.0)
-        };
-        let may_copy = matches!(input, Input::Kernel(..))
-            && may_go_dense
-            && has_room_for_a_copy(host, team, count);
         let thresholds = Thresholds {
             row_error: 0.0,
+            failing_row_error: 0.0,
             relative_error: 0.0,
             typical_eigenvalue,
             small_eigenvalue,
@@ -115,7 +79,6 @@ impl Attempts {
             thresholds,
             dense,
             may_go_dense,
-            may_copy,
             method: options.method,
             retries: 0,
             last_flops: 0.0,
@@ -137,7 +100,7 @@ impl Attempts {
             attempts.thresholds.density = 2.0;
         }
         attempts.aim_at(attempts.first_row_error(tolerance));
-        Ok(attempts)
+        attempts
     }
 
     /// The row error at which a first attempt at this tolerance aims.
@@ -164,6 +127,11 @@ impl Attempts {
 
     fn aim_at(&mut self, row_error: f64) {
         self.thresholds.row_error = row_error.max(self.floor());
+        let for_solutions = forward_limit(self.tolerance) * self.thresholds.small_eigenvalue;
+        let at_first = (self.failing_error() * self.row_norm).min(for_solutions);
+        // An attempt has failed where the limits alone promised better, so retries go by their aim.
+        let failing = if self.last_flops == 0.0 { at_first } else { 0.0 };
+        self.thresholds.failing_row_error = failing.max(self.thresholds.row_error * ACCEPTED / AIM);
         self.thresholds.relative_error = self.thresholds.row_error / self.row_norm;
     }
 
@@ -179,18 +147,6 @@ impl Attempts {
             self.prospects = findings.prospects;
         }
         findings.capped_error > 0.0 || self.is_noisy()
-    }
-
-    pub fn copying(&self) -> Copying {
-        let is_first = self.retries == 0;
-        if !self.may_copy || is_first && self.size > READILY_COPIED {
-            Copying::Never
-        } else if is_first && self.asymmetry > 0.0 {
-            // A copy changes the bits of such entries, so the check must have no say in it.
-            Copying::IfCheaper
-        } else {
-            Copying::ToBoundEntries
-        }
     }
 
     /// Whether the rounding errors of the Schur updates may exceed what a solution can bear, and a
@@ -215,7 +171,7 @@ impl Attempts {
         let may_tighten = self.tightenings < MAX_TIGHTENINGS
             && (has_improved || self.tightenings == 0)
             && (!self.at_floor() || self.tightenings == 0 && density > 1.0)
-            && !self.updates_round_badly();
+            && !(self.may_go_dense && self.updates_round_badly());
         let may_repair = self.repairs < MAX_REPAIRS
             && has_improved
             && self.long.lacks_any(culprits)
@@ -230,7 +186,9 @@ impl Attempts {
             self.aim_at(self.thresholds.row_error * factor);
             self.thresholds.density *= density;
             self.tightenings += 1;
-        } else if self.method == Method::Auto && self.thresholds.needs_grading() {
+        } else if excess.is_infinite() && self.method == Method::Auto && self.updates_round_badly()
+        {
+            // Only with no factor to lose: this one is larger, and may not fit.
             self.method = Method::Precompressed;
         } else {
             return false;

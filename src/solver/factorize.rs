@@ -8,6 +8,7 @@ use super::attempts::{Attempts, Verdict};
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::options::{MAX_DIM, MAX_UNKNOWNS, Options};
 use super::plan::Plan;
+use super::quadratic::Quadratic;
 use super::{Engine, Factored, Input};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Backend, Cpu};
@@ -22,7 +23,7 @@ use crate::sweeps::OnBackend;
 
 /// Below this size, starting threads takes longer than they save.
 const THREADED_SIZE: usize = 256;
-/// A failed pivot may come from entries that no sample met, and retries that do not find them cost
+/// A failed attempt may come from entries that no sample met, and retries that do not find them cost
 /// many times the first attempt. So a complete check is then worth this much more.
 const PATIENCE_AFTER_FAILURE: f64 = 16.0;
 
@@ -108,36 +109,43 @@ fn attempt_until_accepted<'a, B: Backend>(
     backend: &Arc<B>,
     mut job: Job<'a, B>,
     attempts: &mut Attempts,
+    quadratic: Quadratic,
     checker: &'a Checker<'_>,
     is_complete: impl Fn(f64) -> bool,
 ) -> Result<Accepted<B>> {
     let (host, team, mut is_first_failed_pivot) = (backend.host(), job.team, true);
     job.evidence = is_complete(0.0).then_some(checker);
-    // Every rank goes by the same figures.
-    let reconsider = |job: &mut Job<'a, B>, attempts: &mut Attempts, flops: f64, patience: f64| {
-        let all = team.all_gather(vec![job.monitor.elapsed(), flops])?;
-        attempts.last_flops = all.iter().map(|figures| figures[1]).sum();
-        if is_complete(patience * all[0][0]) {
-            job.evidence = Some(checker);
-        }
-        Ok::<(), Error>(())
-    };
+    // Every rank goes by the clock of the first.
+    let elapsed =
+        |job: &Job<'_, B>| Ok::<_, Error>(team.all_gather(vec![job.monitor.elapsed()])?[0][0]);
     loop {
         (job.thresholds, job.method) = (attempts.thresholds, attempts.method);
-        job.copying = attempts.copying();
-        let flops_before = host.flops();
+        job.copying = quadratic.copying(attempts.retries);
         job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
-        let mut findings = Findings::knowing(attempts.long.clone());
+        let (flops_before, mut findings) = (host.flops(), Findings::knowing(attempts.long.clone()));
         let factor = team.settle(catching_panics(|| Factor::new(&job, &mut findings)));
-        let flops = (host.flops() - flops_before) as f64;
+        let factor = match factor {
+            Ok(factor) => Ok(factor),
+            Err(error) => {
+                let Culprit::Pivot(unknown) = error.culprit else { return Err(error) };
+                team.resume();
+                Err((error, unknown))
+            }
+        };
+        let flops = team.all_gather(vec![(host.flops() - flops_before) as f64])?;
+        attempts.last_flops = flops.iter().flatten().sum();
         match factor {
             Ok(factor) => {
                 attempts.dense |= factor.levels.len() == 1;
                 let operator = OnBackend { factor, backend: Arc::clone(backend) };
-                job.monitor.enter(Phase::Check, 0.95)?;
-                reconsider(&mut job, attempts, flops, 1.0)?;
+                let monitor = job.monitor;
+                let checking = || monitor.enter(Phase::Check, 0.95);
+                checking()?;
+                if is_complete(elapsed(&job)?) {
+                    job.evidence = Some(checker);
+                }
                 let mut errors = match job.evidence {
-                    Some(_) => checker.complete_errors(&operator)?,
+                    Some(_) => checker.complete_errors(&operator, &checking)?,
                     None => checker.sampled_errors(&operator, attempts.retries)?,
                 };
                 match attempts.after_check(&mut errors, findings) {
@@ -149,10 +157,7 @@ fn attempt_until_accepted<'a, B: Backend>(
                     Verdict::Retry => {}
                 }
             }
-            Err(mut error) => {
-                let Culprit::Pivot(unknown) = error.culprit else { return Err(error) };
-                team.resume();
-                reconsider(&mut job, attempts, flops, PATIENCE_AFTER_FAILURE)?;
+            Err((mut error, unknown)) => {
                 if !attempts.is_noisy() && std::mem::take(&mut is_first_failed_pivot) {
                     require_definite_blocks(host, job.entries, unknown)?;
                 }
@@ -161,6 +166,9 @@ fn attempt_until_accepted<'a, B: Backend>(
                     return Err(error);
                 }
             }
+        }
+        if is_complete(PATIENCE_AFTER_FAILURE * elapsed(&job)?) {
+            job.evidence = Some(checker);
         }
     }
 }
@@ -175,11 +183,11 @@ fn factorize<B: Backend>(
     let (host, size) = (backend.host(), input.size());
     monitor.enter(Phase::Prepare, 0.0)?;
     let source = input.exact().source(options, team);
-    let Plan { tree, near, leaf_depth, mut survey, loners, memo } =
+    let Plan { tree, near, leaf_depth, mut survey, loners, quadratic, memo } =
         Plan::new(host, team, options, input, &source)?;
     let entries =
         Scaled { source: &source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
-    let mut attempts = Attempts::new(host, team, &survey, options, input, leaf_depth == 0)?;
+    let mut attempts = Attempts::new(&survey, options, leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
     let checker = Checker::new(host, team, &entries, &near, &loners.others);
     let check = if matches!(input, Input::Array(..)) { Check::Complete } else { options.check };
@@ -206,13 +214,13 @@ fn factorize<B: Backend>(
         adaptive: options.is_adaptive(),
     };
     let Accepted { operator, errors, shortfall } =
-        attempt_until_accepted(&backend, job, &mut attempts, &checker, is_complete)?;
+        attempt_until_accepted(&backend, job, &mut attempts, quadratic, &checker, is_complete)?;
     monitor.enter(Phase::Check, 1.0)?;
     drop(checker);
 
     let ((levels, root_size), (entries, kernel_calls), (messages, message_bytes)) =
         (operator.factor.shape(), source.counts(), team.traffic());
-    let hint = advice::hint(&attempts, &survey, root_size);
+    let hint = (leaf_depth > 0).then(|| advice::hint(&attempts, &survey, root_size)).flatten();
     let (scale, row_norm) = (std::mem::take(&mut survey.scale), survey.row_norm);
     drop((survey, source, memo));
     host.trim();

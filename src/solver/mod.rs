@@ -9,6 +9,7 @@ mod factorize;
 mod input;
 mod options;
 mod plan;
+mod quadratic;
 
 pub(crate) use columns::Columns;
 pub(crate) use engine::{Engine, checksum, require_same_on_all_ranks};

@@ -1,9 +1,9 @@
 //! What every attempt at a matrix starts from: its tree of boxes, and what its entries say.
 
 use super::Input;
-use super::attempts::{has_room_for_a_copy, may_go_dense};
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::options::{DEFAULT_LEAF_SIZE, Options};
+use super::quadratic::{DENSE_RESORT, Quadratic};
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::is_small;
@@ -14,10 +14,6 @@ use crate::tree::{NearLists, Points, Tree, depth_for};
 
 /// Below this size, a dense factorization takes little longer than finding coordinates.
 const EMBEDDED_SIZE: usize = 3000;
-/// Up to this size, the close entries that samples read again may cost more than all the far ones
-/// that they save. So entries dearer than this are remembered, in 270 MB at most.
-const REMEMBERED_SIZE: usize = 8192;
-const DEAR_SECONDS: f64 = 50e-9;
 /// Entries below this share of the tolerance say nothing that the geometry needs.
 const NEGLIGIBLE: f64 = 0.01;
 
@@ -28,6 +24,7 @@ pub(super) struct Plan {
     pub leaf_depth: usize,
     pub survey: Survey,
     pub loners: Loners,
+    pub quadratic: Quadratic,
     pub memo: Option<Memo>,
 }
 
@@ -67,7 +64,7 @@ impl Plan {
             eigenvalues: leaf_depth > 0,
             symmetry: matches!(input, Input::Kernel(..)) && options.triangle.is_none(),
             noise: leaf_depth > 0 && !is_array,
-            is_affordable: may_go_dense(size),
+            is_affordable: size <= DENSE_RESORT,
         };
         let survey_depth = leaf_depth.max(depth_for(size, DEFAULT_LEAF_SIZE));
         let survey_of = |tree: &Tree| Survey::new(host, team, source, tree, survey_depth, scope);
@@ -83,23 +80,17 @@ impl Plan {
             survey = survey_of(&tree)?;
         }
 
-        // Only entries that equal their mirror images give the same bits whenever they are read.
-        let is_worth_remembering = matches!(input, Input::Kernel(..))
-            && options.is_adaptive()
-            && leaf_depth > 0
-            && size <= REMEMBERED_SIZE
-            && survey.entry_seconds > DEAR_SECONDS
-            && survey.asymmetry == 0.0
-            && has_room_for_a_copy(host, team, size);
-        let memo = is_worth_remembering.then(|| survey.memo(host)).transpose()?;
+        let quadratic = Quadratic::new(host, team, options, input, &survey, leaf_depth == 0)?;
+        let memo = quadratic.is_worth_a_memo.then(|| survey.memo(host)).transpose()?;
         let entries =
             Scaled { source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
         let links = given.map(|given| find_seams(host, team, &entries, &tree, given, negligible));
         let links = links.transpose()?.unwrap_or_default();
-        let loners =
-            (leaf_depth > 0).then(|| survey.loners(host, team, &entries, &tree, negligible));
+        let loners = (leaf_depth > 0)
+            .then(|| survey.loners(host, team, &entries, &tree, !links.is_empty(), negligible));
         let loners = loners.transpose()?.unwrap_or_default();
+        survey.forget_columns(host)?;
         let near = NearLists::new(host, &tree, leaf_depth, options.admissibility(), links)?;
-        Ok(Self { tree, near, leaf_depth, survey, loners, memo })
+        Ok(Self { tree, near, leaf_depth, survey, loners, quadratic, memo })
     }
 }

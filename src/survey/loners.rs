@@ -11,7 +11,10 @@ use crate::tree::Tree;
 
 /// So many loners have their columns read.
 const EXAMINED: usize = 48;
-/// If most of those reach far, so do the others. More than one unknown in so many are no loners.
+/// If most of those reach far, so do the others; up to this many times √n, which keeps the cost of
+/// the root below that of the rest.
+const UNEXAMINED_PER_ROOT: usize = 2;
+/// More than one unknown in so many are no loners.
 const MOST_ONE_IN: usize = 16;
 /// An entry sticks out if it exceeds the mean of those so many shells further in by this factor.
 /// The elements of a graded mesh differ by less.
@@ -38,6 +41,7 @@ impl Loners {
         entries: &Scaled<'_>,
         tree: &Tree,
         candidates: &[usize],
+        has_seams: bool,
         negligible: f64,
     ) -> Result<Self> {
         let (examined, rest) = candidates.split_at(EXAMINED.min(candidates.len()));
@@ -53,8 +57,9 @@ impl Loners {
             Vec::from_iter(chosen.map(|(&position, _)| position))
         };
         let (mut long, others) = (with(true), with(false));
-        if long.len() > others.len() {
-            long.extend(rest);
+        // Beside a seam any column rises, so those examined say nothing of the rest.
+        if long.len() > others.len() && !has_seams {
+            long.extend(rest.iter().take(UNEXAMINED_PER_ROOT * tree.order.len().isqrt()));
         }
         long.sort_unstable();
         Ok(Self { long, others })

@@ -125,6 +125,12 @@ impl Survey {
         })
     }
 
+    /// Frees the whole columns, once the geometry is settled.
+    pub fn forget_columns(&mut self, host: &Host) -> Result<()> {
+        self.columns = (host.matrix(self.scale.len(), 0)?, Vec::new());
+        Ok(())
+    }
+
     /// A memo that starts with the entries read here.
     pub fn memo(&self, host: &Host) -> Result<Memo> {
         let (count, (columns, positions)) = (self.scale.len(), &self.columns);
@@ -140,13 +146,14 @@ impl Survey {
         team: &Team<'_>,
         entries: &Scaled<'_>,
         tree: &Tree,
+        has_seams: bool,
         negligible: f64,
     ) -> Result<Loners> {
         let (columns, positions) = &self.columns;
         let mut candidates = conspicuous_rows(host, tree, positions, columns, negligible)?;
         let known: FxHashSet<usize> = candidates.iter().copied().collect();
         candidates.extend(self.loners.iter().filter(|position| !known.contains(position)));
-        Loners::examine(host, team, entries, tree, &candidates, negligible)
+        Loners::examine(host, team, entries, tree, &candidates, has_seams, negligible)
     }
 
     /// Points that measure distance as the kernel does, if those of the surveyed `tree` do not.

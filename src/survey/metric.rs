@@ -70,7 +70,8 @@ pub(super) fn fit(
     let of_axis = |k: usize, axis: usize| {
         axes.iter().position(|&kept| kept == axis).map_or(0.0, |a| map[(k, a)] / extents[a])
     };
-    Ok((root.rank() > 0).then(|| Mat::from_fn(root.rank(), tree.dim(), of_axis)))
+    let map = Mat::from_fn(root.rank(), tree.dim(), of_axis);
+    Ok(Some(map).filter(|map| map.nrows() > 0 && map.is_all_finite()))
 }
 
 /// Runs of equally strong partners at every scale, each as a pair with the column's own position.

@@ -72,7 +72,34 @@ static void test_hints(void) {
     free_problem(&volume);
 }
 
+static void test_cause_survives_in_place(void) {
+    begin_case("the cause of a failed h2DnDpotrf survives queries");
+    h2DnHandle_t outer;
+    h2_handle_t inner;
+    double a[] = {1, 2, 2, 1}, value;
+    int info = 0;
+    CHECK(!h2DnCreate(&outer) && !h2DnGetHandle(outer, &inner));
+    CHECK(!h2DnDpotrf(outer, 0, 2, a, 2, NULL, 0, &info) && info == 2);
+    CHECK_STATUS(inner, h2_get_stat(inner, H2_STAT_FLOPS, &value), H2_NOT_FACTORED);
+    CHECK_MESSAGE(inner, "not positive definite");
+    h2DnDestroy(outer);
+}
+
+/* Its thresholds are set by its eigenvalues, so no tolerance makes it cheaper. */
+static void test_nearly_singular(void) {
+    begin_case("a nearly singular matrix");
+    Field field = field_case("jitter", 4000, 1);
+    field.nugget = 1e-12;
+    h2_handle_t handle = new_handle();
+    CHECK_OK(handle, factor_field(handle, &field));
+    CHECK_THAT(!strstr(h2_hint(handle), "a tolerance of"), "the hint is '%s'", h2_hint(handle));
+    h2_destroy(handle);
+    free_field(&field);
+}
+
 int main(void) {
+    test_cause_survives_in_place();
+    if (!test_is_small()) test_nearly_singular();
     test_cause_survives(H2_NOT_FINITE);
     test_cause_survives(H2_TOLERANCE_NOT_MET);
     CHECK(!*h2_hint(NULL));

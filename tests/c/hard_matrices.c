@@ -94,6 +94,16 @@ static void test_misleading_coordinates(void) {
     free_problem(&problem);
 }
 
+static void test_extreme_units(void) {
+    Problem problem = gp2d_problem(usual_size());
+    double *x = copy_vector(2 * problem.n, problem.x);
+    for (int64_t i = 0; i < 2 * problem.n; i++) x[i] *= i % 2 ? 1e-155 : 1e155;
+    solve_by_both("units 1e310 apart", dense_reference(matrix_of(&problem), 2, x), forcing_leaf(),
+                  LOGDET_BOUND);
+    free(x);
+    free_problem(&problem);
+}
+
 static void test_scalings(void) {
     Problem problem = gp2d_problem(usual_size());
     const struct {
@@ -127,6 +137,7 @@ int main(void) {
     test_diagonal_matrix();
     test_periodic_kernel();
     test_misleading_coordinates();
+    if (!test_is_small()) test_extreme_units();
     test_scalings();
     test_square("Wendland", RADIAL_WENDLAND, 0.15, 1e-3, LOGDET_BOUND);
     test_square("Gaussian with nugget 1e-6", RADIAL_GAUSSIAN, 0.1, 1e-6, 0.5);

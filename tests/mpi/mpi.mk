@@ -17,7 +17,7 @@ LINK_H2_MPI = -L$(MPI_LIB_DIR) -Wl,-rpath,$(abspath $(MPI_LIB_DIR)) -lh2ulv -lm
 mpi_dir := $(BUILD)/mpi
 mpi_headers := include/h2ulv_mpi.h $(wildcard tests/mpi/*.h tests/c/*.h tests/cuda/*.h tests/support/*.h)
 mpi_run = timeout -k 10 $(MPI_TIME_LIMIT) $(MPIRUN)
-mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures retries transport devices)
+mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry retries transport devices)
 
 .PHONY: test-mpi mpi-examples packages-mpi
 test: test-mpi
@@ -52,6 +52,7 @@ test-mpi: $(mpi_tests) mpi-examples
 	for ranks in 1 2 3 4 8; do $(mpi_run) -n $$ranks $(mpi_dir)/accuracy || exit; done
 	for ranks in 2 3 8; do $(mpi_run) -n $$ranks $(mpi_dir)/failures || exit; done
 	for ranks in 2 5; do $(mpi_run) -n $$ranks $(mpi_dir)/retries || exit; done
+	$(mpi_run) -n 3 $(mpi_dir)/geometry
 	$(mpi_run) -n 5 $(mpi_dir)/communicators
 	$(mpi_run) -n 2 $(mpi_dir)/transport
 	LD_LIBRARY_PATH=$(CUDA_STANDIN_DIR) CUDA_STANDIN_ABORT=1 OPENBLAS_NUM_THREADS=1 \
