@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use crate::error::{ErrorKind, Result};
-use crate::runtime::{Caller, Host};
+use crate::runtime::{Caller, Host, process_seconds};
 
 /// The kinds of work in a factorization. The middle four recur on every level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,6 +121,7 @@ pub(crate) struct Monitor<'a> {
     caller: &'a Caller,
     progress: Option<&'a Progress>,
     clock: Mutex<Clock>,
+    started: (Instant, f64),
 }
 
 impl<'a> Monitor<'a> {
@@ -131,7 +132,13 @@ impl<'a> Monitor<'a> {
             flops: host.flops(),
             costs: Default::default(),
         };
-        Self { host, caller, progress, clock: Mutex::new(clock) }
+        Self {
+            host,
+            caller,
+            progress,
+            started: (clock.since, process_seconds()),
+            clock: Mutex::new(clock),
+        }
     }
 
     /// Charges the time so far to the phase under way, and starts `next`.
@@ -145,10 +152,11 @@ impl<'a> Monitor<'a> {
         clock.costs
     }
 
-    pub fn elapsed(&self) -> f64 {
-        let clock = self.clock.lock().unwrap_or_else(PoisonError::into_inner);
-        clock.costs.iter().map(|cost| cost.seconds).sum::<f64>()
-            + clock.since.elapsed().as_secs_f64()
+    /// The processor time so far, as far as so many `threads` can have had it. Unlike the wall time,
+    /// it does not grow while they wait for a core.
+    pub fn processor_seconds(&self, threads: usize) -> f64 {
+        let (wall, processor) = self.started;
+        (process_seconds() - processor).min(threads as f64 * wall.elapsed().as_secs_f64())
     }
 
     /// Starts `phase` and tells the user, who may cancel.

@@ -18,42 +18,31 @@ pub(crate) enum Check {
     Complete,
 }
 
-/// What it takes to read a triangle.
-#[derive(Clone, Copy)]
-pub(crate) struct Reading {
-    pub size: usize,
-    pub entry_seconds: f64,
-    /// The threads, on all ranks, that may call the kernel at once.
-    pub readers: usize,
-}
-
 impl Check {
-    /// For a factorization that has taken `elapsed` seconds so far.
-    pub fn is_complete(self, reading: Reading, elapsed: f64) -> bool {
-        let Reading { size, entry_seconds, readers } = reading;
+    /// For a factorization that has `spent` so many processor seconds so far, on all ranks.
+    pub fn is_complete(self, size: usize, entry_seconds: f64, spent: f64) -> bool {
         let entries = 0.5 * (size as f64).powi(2);
         let is_cheap = size <= ALWAYS_CHEAP_SIZE
             || size <= QUICK_SIZE && entries * entry_seconds <= QUICK_SECONDS
-            || entries * (entry_seconds + OWN_SECONDS) / readers as f64 <= SHARE_OF_TIME * elapsed;
+            || entries * (entry_seconds + OWN_SECONDS) <= SHARE_OF_TIME * spent;
         self == Self::Complete || self == Self::Auto && is_cheap
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Check, Reading};
+    use super::Check;
 
     #[test]
     fn the_default_is_complete_where_that_is_cheap() {
-        let is_complete = |size: usize, nanoseconds: f64, elapsed: f64| {
-            let reading = Reading { size, entry_seconds: 1e-9 * nanoseconds, readers: 2 };
-            assert!(Check::Complete.is_complete(reading, elapsed));
-            assert!(!Check::Sampled.is_complete(reading, elapsed));
-            Check::Auto.is_complete(reading, elapsed)
+        let is_complete = |size: usize, nanoseconds: f64, spent: f64| {
+            assert!(Check::Complete.is_complete(size, 1e-9 * nanoseconds, spent));
+            assert!(!Check::Sampled.is_complete(size, 1e-9 * nanoseconds, spent));
+            Check::Auto.is_complete(size, 1e-9 * nanoseconds, spent)
         };
         assert!(is_complete(4096, 1e6, 0.0) && !is_complete(4097, 1e6, 0.0));
         assert!(is_complete(16_384, 22.0, 0.0) && !is_complete(16_384, 23.0, 0.0));
         assert!(!is_complete(16_385, 1.0, 0.0));
-        assert!(is_complete(100_000, 2.0, 41.0) && !is_complete(100_000, 2.0, 39.0));
+        assert!(is_complete(100_000, 2.0, 81.0) && !is_complete(100_000, 2.0, 79.0));
     }
 }

@@ -7,5 +7,5 @@ mod probe;
 mod split_product;
 
 pub(crate) use checker::{Checker, Errors};
-pub(crate) use coverage::{Check, Reading};
+pub(crate) use coverage::Check;
 pub(crate) use indefinite::require_definite_blocks;

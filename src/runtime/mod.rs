@@ -9,7 +9,7 @@ mod matrix;
 mod pool;
 
 pub(crate) use available::require_memory;
-pub(crate) use clock::thread_seconds;
+pub(crate) use clock::{process_seconds, thread_seconds};
 pub(crate) use float_state::QuietFloats;
 pub(crate) use host::Host;
 pub(crate) use matrix::{Matrix, SharedBits};

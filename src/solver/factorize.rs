@@ -12,7 +12,7 @@ use super::quadratic::Quadratic;
 use super::{Engine, Factored, Input};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Backend, Cpu};
-use crate::check::{Check, Checker, Errors, Reading, require_definite_blocks};
+use crate::check::{Check, Checker, Errors, require_definite_blocks};
 use crate::comm::Team;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
 use crate::factor::{Copying, Factor, Findings, Job};
@@ -104,7 +104,7 @@ struct Accepted<B: Backend> {
     shortfall: Option<Error>,
 }
 
-/// `is_complete` chooses the check, given the seconds that the factorization has taken.
+/// `is_complete` chooses the check, given the processor seconds that the factorization has taken.
 fn attempt_until_accepted<'a, B: Backend>(
     backend: &Arc<B>,
     mut job: Job<'a, B>,
@@ -115,33 +115,31 @@ fn attempt_until_accepted<'a, B: Backend>(
 ) -> Result<Accepted<B>> {
     let (host, team, mut is_first_failed_pivot) = (backend.host(), job.team, true);
     job.evidence = is_complete(0.0).then_some(checker);
-    // Every rank goes by the clock of the first.
-    let elapsed =
-        |job: &Job<'_, B>| Ok::<_, Error>(team.all_gather(vec![job.monitor.elapsed()])?[0][0]);
+    let (monitor, readers) =
+        (job.monitor, if job.entries.source.is_serial() { 1 } else { host.threads });
+    let on_all_ranks =
+        |own: f64| team.all_gather(vec![own]).map(|all| all.iter().flatten().sum::<f64>());
+    let spent = || on_all_ranks(monitor.processor_seconds(readers));
     loop {
         (job.thresholds, job.method) = (attempts.thresholds, attempts.method);
         job.copying = quadratic.copying(attempts.retries);
         job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
         let (flops_before, mut findings) = (host.flops(), Findings::knowing(attempts.long.clone()));
         let factor = team.settle(catching_panics(|| Factor::new(&job, &mut findings)));
-        let factor = match factor {
-            Ok(factor) => Ok(factor),
-            Err(error) => {
-                let Culprit::Pivot(unknown) = error.culprit else { return Err(error) };
-                team.resume();
-                Err((error, unknown))
+        if let Err(error) = &factor {
+            if !matches!(error.culprit, Culprit::Pivot(_)) {
+                return Err(error.clone());
             }
-        };
-        let flops = team.all_gather(vec![(host.flops() - flops_before) as f64])?;
-        attempts.last_flops = flops.iter().flatten().sum();
+            team.resume();
+        }
+        attempts.last_flops = on_all_ranks((host.flops() - flops_before) as f64)?;
         match factor {
             Ok(factor) => {
                 attempts.dense |= factor.levels.len() == 1;
                 let operator = OnBackend { factor, backend: Arc::clone(backend) };
-                let monitor = job.monitor;
                 let checking = || monitor.enter(Phase::Check, 0.95);
                 checking()?;
-                if is_complete(elapsed(&job)?) {
+                if is_complete(spent()?) {
                     job.evidence = Some(checker);
                 }
                 let mut errors = match job.evidence {
@@ -157,9 +155,9 @@ fn attempt_until_accepted<'a, B: Backend>(
                     Verdict::Retry => {}
                 }
             }
-            Err((mut error, unknown)) => {
+            Err(mut error) => {
                 if !attempts.is_noisy() && std::mem::take(&mut is_first_failed_pivot) {
-                    require_definite_blocks(host, job.entries, unknown)?;
+                    require_definite_blocks(host, job.entries, error.unknown().unwrap_or(0))?;
                 }
                 if !attempts.after_failed_pivot(findings) {
                     error.message += "; or else compression fails on it, because it is nearly singular or has large entries between distant points";
@@ -167,7 +165,7 @@ fn attempt_until_accepted<'a, B: Backend>(
                 }
             }
         }
-        if is_complete(PATIENCE_AFTER_FAILURE * elapsed(&job)?) {
+        if is_complete(PATIENCE_AFTER_FAILURE * spent()?) {
             job.evidence = Some(checker);
         }
     }
@@ -191,11 +189,9 @@ fn factorize<B: Backend>(
     attempts.long.extend(&loners.long);
     let checker = Checker::new(host, team, &entries, &near, &loners.others);
     let check = if matches!(input, Input::Array(..)) { Check::Complete } else { options.check };
-    let threads = if source.is_serial() { 1 } else { host.threads };
-    let readers = team.all_gather(vec![threads as f64])?.concat().iter().sum::<f64>() as usize;
-    let is_complete = |elapsed: f64| {
+    let is_complete = |spent: f64| {
         let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
-        check.is_complete(Reading { size, entry_seconds, readers }, elapsed)
+        check.is_complete(size, entry_seconds, spent)
     };
     let job = Job {
         backend: &*backend,

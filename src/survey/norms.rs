@@ -38,7 +38,18 @@ impl Norms {
         };
         let own = Asymmetry::total(if mirrored { whole.map_rows(compare)? } else { Vec::new() });
         let asymmetry = Asymmetry::total(team.all_gather(own.record())?);
-        let gram = sum_of(host, columns, columns, &[values.view().t().times(values.view())])?;
+        let of_rows = |rows: &[usize]| {
+            let part = values.view().take_rows(rows[0]..rows[0] + rows.len());
+            sum_of(host, columns, columns, &[part.t().times(part)])
+        };
+        let parts = whole.map_rows(of_rows)?;
+        let mut gram = sum_of(
+            host,
+            columns,
+            columns,
+            &Vec::from_iter(parts.iter().map(|part| part.view().term())),
+        )?;
+        team.add_up(&mut gram)?;
         let squares: f64 = gram.iter().step_by(columns + 1).sum();
         let rest = gram_factor(host, gram, Truncation { error: 0.0, max_rank: MISSED_DIRECTIONS })?
             .remainder;
