@@ -392,7 +392,7 @@ h2_status_t h2_destroy(h2_handle_t handle);
  * A sentence on this thread's last failure with the handle, or else on any thread's; empty if
  * there was none since the last factorization began. It is never NULL, and lasts until the
  * handle's next factorization or this thread's next failure. The cause of a failed factorization
- * survives every query, and every call that gives H2_NOT_FACTORED.
+ * survives every query, and is repeated by every call that then finds no factor.
  */
 const char *h2_last_error(h2_handle_t handle);
 

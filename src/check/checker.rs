@@ -13,6 +13,10 @@ use crate::sweeps::Operator;
 use crate::tree::NearLists;
 
 const COLUMNS: usize = 160;
+/// An estimate that fails by less than this factor may rest on one unlucky column. A second sample,
+/// so many times as large, is cheaper than a retry.
+const DOUBTFUL: f64 = 2.0;
+const SECOND_SAMPLE: usize = 3;
 /// If so few rows hold most of the error, they may be far worse where no column was drawn.
 const SUSPECTS: usize = 96;
 /// Culprits are fewer than one row in so many, and their squared errors exceed those of the rest
@@ -86,30 +90,61 @@ impl<'a> Checker<'a> {
         })
     }
 
-    /// Against a few columns, which differ from one `attempt` to the next.
-    pub fn sampled_errors(&self, factor: &dyn Operator, attempt: usize) -> Result<Errors> {
-        let Self { host, team, entries, .. } = *self;
-        let (count, mut random) =
-            (entries.order.len(), fastrand::Rng::with_seed(!1 - attempt as u64));
+    /// Against a few columns, which differ from one `attempt` to the next. `failing` is the backward
+    /// error that would cost a retry.
+    pub fn sampled_errors(
+        &self,
+        factor: &dyn Operator,
+        attempt: usize,
+        failing: f64,
+    ) -> Result<Errors> {
+        let count = self.entries.order.len();
         if count == 0 {
             return self.complete_errors(factor, &|| Ok(()));
         }
+        let (mut random, mut checked) = (fastrand::Rng::with_seed(!1 - attempt as u64), Vec::new());
         let columns = if self.dense { (4 + count / 128).min(64) } else { COLUMNS };
-        let mut columns = WholeColumns::draw(host, team, entries, columns, &mut random);
+        let mut errors = self.sample(factor, columns, &mut random, &mut checked)?;
+        if (failing..DOUBTFUL * failing).contains(&errors.backward) {
+            let second = self.sample(factor, SECOND_SAMPLE * columns, &mut random, &mut checked)?;
+            let pooled = |first: f64, second: f64| {
+                ((first * first + SECOND_SAMPLE as f64 * second * second)
+                    / (1 + SECOND_SAMPLE) as f64)
+                    .sqrt()
+            };
+            errors.backward = pooled(errors.backward, second.backward);
+            errors.forward = pooled(errors.forward, second.forward);
+            errors.checked_share = second.checked_share;
+            errors.culprits.extend(second.culprits);
+        }
+        Ok(errors)
+    }
+
+    /// Adds the positions of its columns to those `checked`.
+    fn sample(
+        &self,
+        factor: &dyn Operator,
+        columns: usize,
+        random: &mut fastrand::Rng,
+        checked: &mut Vec<usize>,
+    ) -> Result<Errors> {
+        let (Self { host, team, entries, .. }, count) = (self, self.entries.order.len());
+        let mut columns = WholeColumns::draw(host, team, entries, columns, random);
         // A loner stands for itself, and a random column for many.
         let sampled_share = columns.positions.len() as f64 / count as f64;
         let weight = |i: usize| if self.loners.contains(&i) { sampled_share.sqrt() } else { 1.0 };
         columns.positions.extend(self.loners);
         columns.positions.sort_unstable();
         columns.positions.dedup();
-        let probe = Probe::sparse(&columns, weight, self.vectors(), &mut random)?;
+        let probe = Probe::sparse(&columns, weight, self.vectors(), random)?;
         let mut rows = probe.row_errors(team, factor)?;
-        let (mut squares, mut checked) = (rows.iter().sum::<f64>(), columns.positions.clone());
+        let mut squares = rows.iter().sum::<f64>();
+        checked.extend(&columns.positions);
 
         // By symmetry, the whole of a suspect row is a column away.
         columns.positions = if self.dense { Vec::new() } else { suspects(&rows) };
         if !columns.positions.is_empty() {
-            let mirrored = Probe::sparse(&columns, |_| 1.0, self.vectors(), &mut random)?
+            let mirrored = Probe::sparse(&columns, |_| 1.0, self.vectors(), random)?
                 .row_errors(team, factor)?;
             let whole_rows = sampled_share * mirrored.iter().sum::<f64>();
             let estimated: f64 = columns.positions.iter().map(|&i| rows[i]).sum();
@@ -117,9 +152,9 @@ impl<'a> Checker<'a> {
             squares += 2.0 * (whole_rows - estimated).max(0.0);
             rows.iter_mut().zip(mirrored).for_each(|(row, mirrored)| *row += mirrored);
             checked.extend(&columns.positions);
-            checked.sort_unstable();
-            checked.dedup();
         }
+        checked.sort_unstable();
+        checked.dedup();
         Ok(Errors {
             backward: (squares / probe.squares).sqrt(),
             forward: probe.forward_error(team, factor)?,

@@ -30,6 +30,7 @@ fn factor<A>(
     let outcome = checked
         .map_err(|error| Engine::refuse(engine.transport.as_deref(), error))
         .and_then(|(arguments, _held)| work(&mut solver, arguments));
+    solver.failure = outcome.clone().err();
     let hint = solver.factored.as_ref().and_then(|factored| factored.hint.as_deref());
     context.remember(outcome.as_ref().err(), hint);
     outcome

@@ -81,9 +81,7 @@ impl h2_context {
         let _quiet = QuietFloats::new();
         catching_panics(work).inspect_err(|error| {
             let mut messages = self.messages();
-            // A call that fails for want of a factor has no better cause than the factorization's.
-            let cause = messages.cause.as_ref().filter(|_| error.kind == ErrorKind::NotFactored);
-            let text = c_string(cause.unwrap_or(&error.message));
+            let text = c_string(&error.message);
             let own = messages.by_thread.entry(this_thread()).or_default();
             // The same text stays where it is, so that a pointer to it does too.
             if *own != text {
@@ -160,8 +158,12 @@ pub(super) unsafe fn query(
 ) -> h2_status_t {
     let keeping_cause = |context: &h2_context| {
         work(context).map_err(|mut error| {
-            if let Some(cause) = &context.messages().cause {
-                error.message += &format!("; the factorization had failed: {cause}");
+            match &context.messages().cause {
+                Some(cause) if error.kind == ErrorKind::NotFactored => {
+                    error.message.clone_from(cause)
+                }
+                Some(cause) => error.message += &format!("; the factorization had failed: {cause}"),
+                None => {}
             }
             error
         })
@@ -212,7 +214,7 @@ pub unsafe extern "C" fn h2_destroy(handle: h2_handle_t) -> h2_status_t {
 /// A sentence on this thread's last failure with the handle, or else on any thread's; empty if
 /// there was none since the last factorization began. It is never NULL, and lasts until the
 /// handle's next factorization or this thread's next failure. The cause of a failed factorization
-/// survives every query, and every call that gives H2_NOT_FACTORED.
+/// survives every query, and is repeated by every call that then finds no factor.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_last_error(handle: h2_handle_t) -> *const c_char {
     // SAFETY: the caller's handle.

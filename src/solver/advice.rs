@@ -85,11 +85,9 @@ pub(super) fn hint(attempts: &Attempts, survey: &Survey, root_size: usize) -> Op
 
 /// The least power of ten above the tolerance at which the trial compressions would have paid.
 fn cheap_tolerance(attempts: &Attempts) -> Option<f64> {
-    let enough = attempts.prospects.cheap?;
-    let looser = (-15..=LOOSEST_DECADE).map(|decade| 10_f64.powi(decade));
-    looser
-        .filter(|&tolerance| {
-            attempts.first_row_error(tolerance) > 1.5 * attempts.first_row_error(attempts.tolerance)
-        })
-        .find(|&tolerance| attempts.first_row_error(tolerance) >= 0.99 * enough)
+    // What was cheap already, and came out dense all the same, gains nothing from a tolerance.
+    let aimed_at = attempts.thresholds.row_error.max(attempts.first_row_error(attempts.tolerance));
+    let enough = attempts.prospects.cheap.filter(|&enough| enough > 1.5 * aimed_at)?;
+    let mut tolerances = (-15..=LOOSEST_DECADE).map(|decade| 10_f64.powi(decade));
+    tolerances.find(|&tolerance| attempts.first_row_error(tolerance) >= 0.99 * enough)
 }

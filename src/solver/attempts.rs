@@ -111,7 +111,7 @@ impl Attempts {
     }
 
     /// The backward error above which a factor is not taken as it is.
-    fn failing_error(&self) -> f64 {
+    pub fn failing_error(&self) -> f64 {
         // Errors from noise are spread evenly, so their estimate needs less of a margin.
         self.tolerance * if self.noise > NOISY * self.tolerance { 0.85 } else { ACCEPTED }
     }

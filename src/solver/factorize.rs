@@ -144,7 +144,11 @@ fn attempt_until_accepted<'a, B: Backend>(
                 }
                 let mut errors = match job.evidence {
                     Some(_) => checker.complete_errors(&operator, &checking)?,
-                    None => checker.sampled_errors(&operator, attempts.retries)?,
+                    None => checker.sampled_errors(
+                        &operator,
+                        attempts.retries,
+                        attempts.failing_error(),
+                    )?,
                 };
                 match attempts.after_check(&mut errors, findings) {
                     Verdict::Accept => return Ok(Accepted { operator, errors, shortfall: None }),

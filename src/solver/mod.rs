@@ -17,7 +17,7 @@ pub(crate) use factored::Factored;
 pub(crate) use input::{Exact, Input};
 pub(crate) use options::{MAX_DIM, MAX_UNKNOWNS};
 
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::factor::Method;
 use crate::kernel::Kernel;
 use crate::sweeps::Operation;
@@ -28,6 +28,8 @@ use crate::tree::Points;
 pub struct Solver {
     // Declared first, so that a factor is dropped before the threads are joined.
     pub(crate) factored: Option<Factored>,
+    /// Why there is none, if the last factorization failed.
+    pub(crate) failure: Option<Error>,
     pub(crate) engine: Engine,
 }
 
@@ -91,13 +93,19 @@ impl Solver {
 
     pub(crate) fn factor_input(&mut self, input: Input<'_>) -> Result<()> {
         self.factored = None;
-        self.factored.insert(self.engine.factor(input)?).shortfall.clone().map_or(Ok(()), Err)
+        let made = self.engine.factor(input);
+        self.failure = made.as_ref().err().cloned();
+        self.factored.insert(made?).shortfall.clone().map_or(Ok(()), Err)
     }
 
     pub(crate) fn factored(&self) -> Result<&Factored> {
         let missing = || {
-            ErrorKind::NotFactored
-                .because("there is no factor: none was asked for, or the last factorization failed")
+            ErrorKind::NotFactored.because(match &self.failure {
+                Some(cause) => {
+                    format!("there is no factor, as the last factorization failed: {cause}")
+                }
+                None => "there is no factor: none was asked for".into(),
+            })
         };
         self.factored.as_ref().ok_or_else(missing)
     }

@@ -16,7 +16,8 @@ const PLATEAU_SLOPE: f64 = 1.7;
 /// In more dimensions, smooth kernels have spectra as level as those of noise.
 const SPECTRAL_DIM: usize = 4;
 
-/// Rank 0's measurement, since every rank has to take the same decisions.
+/// Measures blocks between distant runs of unknowns: their asymmetry and, in few dimensions, the
+/// level at which their pivots stop falling. Ranks share the blocks, and all get one result.
 pub(super) fn measure_noise(
     host: &Host,
     team: &Team<'_>,
@@ -24,24 +25,11 @@ pub(super) fn measure_noise(
     dim: usize,
     is_affordable: bool,
 ) -> Result<Noise> {
-    let own = own_measure(host, entries, dim <= SPECTRAL_DIM, is_affordable)?;
-    let all = team.all_gather(vec![own.relative, own.absolute])?;
-    Ok(Noise { relative: all[0][0], absolute: all[0][1] })
-}
-
-/// Measures blocks between distant runs of unknowns: their asymmetry and, with `by_spectrum`,
-/// the level at which their pivots stop falling.
-fn own_measure(
-    host: &Host,
-    entries: &Scaled<'_>,
-    by_spectrum: bool,
-    is_affordable: bool,
-) -> Result<Noise> {
     let count = entries.order.len();
     if count < 4 * COLS {
         return Ok(Noise::default());
     }
-    let blocks = host.map(0..PAIRS, |pair| {
+    let blocks = host.map((team.rank()..PAIRS).step_by(team.size()), |pair| {
         let first = pair * (count - ROWS) / PAIRS;
         let start =
             (first + ROWS + count / (2 + pair * pair / 2).min(count / COLS)) % (count - COLS);
@@ -52,7 +40,7 @@ fn own_measure(
         let mut variance = (0..block.len()).map(|at| difference(at).powi(2)).sum::<f64>()
             / (2 * block.len()) as f64;
         let mean_square = squared_norm(&block) / block.len() as f64;
-        if by_spectrum {
+        if dim <= SPECTRAL_DIM {
             // Relative noise is white only once the entries are of one size.
             let relative = || {
                 Ok(plateau(host, &equilibrated(host, &block)?)?
@@ -64,10 +52,11 @@ fn own_measure(
             let is_noise = |level: &f64| *level < 0.1 * mean_square || !is_affordable;
             variance = variance.max(level.filter(is_noise).unwrap_or(0.0));
         }
-        Ok((variance.sqrt(), mean_square.sqrt()))
+        Ok([variance.sqrt(), mean_square.sqrt()])
     })?;
-    let noisy: Vec<_> =
-        blocks.into_iter().filter(|&(noise, size)| noise > 0.0 && size > 0.0).collect();
+    let blocks = team.all_gather(blocks.concat())?.concat();
+    let blocks = blocks.as_chunks().0.iter().map(|&[noise, size]| (noise, size));
+    let noisy = Vec::from_iter(blocks.filter(|&(noise, size)| noise > 0.0 && size > 0.0));
     if 2 * noisy.len() < PAIRS {
         return Ok(Noise::default());
     }
