@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_void};
 use super::arguments::{self, Strided, invalid, present};
 use super::constants::h2_status_t;
 use super::device::{Staged, call_with_host_info, on_host};
-use super::handle::{h2_handle_t, query};
+use super::handle::{call, h2_handle_t, query};
 use super::kernels::{callback, h2_kernel_fn};
 use crate::error::Result;
 use crate::solver::{Exact, Solver};
@@ -125,7 +125,7 @@ pub unsafe extern "C" fn h2_logdet(handle: h2_handle_t, logdet: *mut f64) -> h2_
 pub unsafe extern "C" fn h2_pocon(handle: h2_handle_t, rcond: *mut f64) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        query(handle, |context| {
+        call(handle, |context| {
             context.with_factor(
                 |_| {
                     on_host((1, "rcond", rcond))

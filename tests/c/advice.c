@@ -18,8 +18,9 @@ static void test_cause_survives(h2_status_t expected) {
     CHECK_STATUS(handle, h2_get_level_stat(handle, 0, H2_LEVEL_BOXES, &value), answer);
     CHECK_STATUS(handle, h2_get_phase_stat(handle, H2_PHASE_CHECK, &value, NULL), answer);
     CHECK_STATUS(handle, h2_logdet(handle, &value), answer);
-    CHECK_STATUS(handle, h2_pocon(handle, &value), answer);
     CHECK(*cause && !strcmp(cause, h2_last_error(handle)));
+    CHECK_STATUS(handle, h2_pocon(handle, &value), answer);
+    CHECK_MESSAGE(handle, cause);
     CHECK_STATUS(handle, h2_get_stat(handle, H2_STAT_ENTRIES, NULL), H2_INVALID_VALUE);
     CHECK_MESSAGE(handle, "value is NULL");
     CHECK_MESSAGE(handle, cause);
