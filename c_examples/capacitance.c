@@ -43,7 +43,7 @@ static Mesh load_mesh(const char *path, const char *subdivisions) {
 static void factor(h2_handle_t handle, int64_t n, SingleLayer *layer) {
     static char label[] = "factoring";
     show_progress(handle, label);
-    /* The integrals are dear, and none is isolated: each is like those of the triangles beside it. */
+    /* The integrals are dear, and none is isolated: each is like those of its neighbours. */
     check(handle, h2_set_check(handle, H2_CHECK_SAMPLED));
     /* The centroids lead each Panel, so a stride picks them out. */
     h2_status_t status = h2_potrf(handle, n, 3, &layer->panels[0].centroid.x,

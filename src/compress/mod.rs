@@ -7,6 +7,7 @@ mod audited;
 mod compressor;
 mod long;
 mod noise;
+mod sample;
 mod skeleton;
 mod strata;
 mod survivors;

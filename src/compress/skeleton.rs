@@ -6,8 +6,7 @@ use std::ops::Range;
 use super::Compressor;
 use super::strata::FarField;
 use crate::dense::{
-    Orthogonal, RowFactor, Shape, Start, Target, Truncation, row_factor, solve_triangular,
-    squared_norm, sum, sum_of, vectorised,
+    Orthogonal, RowFactor, Shape, Truncation, row_factor, solve_triangular, squared_norm, sum_of,
 };
 use crate::error::Result;
 use crate::runtime::Matrix;
@@ -15,8 +14,6 @@ use crate::runtime::Matrix;
 const SAMPLES_PER_ROW: f64 = 2.5;
 /// The error allowed on the sample itself; the rest is for the columns that it lacks.
 const IN_SAMPLE_SHARE: f64 = 0.3;
-/// What a column counts for that shares nothing with the others of its sample.
-const MOST_NOVELTY: f64 = 5.0;
 /// For how many powers of ten a skeleton knows the rank that a looser error would give.
 pub(crate) const LOOSER_DECADES: usize = 14;
 
@@ -52,13 +49,6 @@ impl Skeleton {
     pub fn record(&self) -> Vec<f64> {
         self.members.as_flattened().to_vec()
     }
-}
-
-/// Weighted columns of the far field, whose squares estimate sums over all of it.
-struct Sample {
-    entries: Matrix,
-    counts: Vec<usize>,
-    squared_weights: f64,
 }
 
 impl Compressor<'_> {
@@ -127,48 +117,6 @@ impl Compressor<'_> {
         }
     }
 
-    /// Adds a column for each long unknown among the candidates, as large as an entry can be.
-    fn with_long_rows(&self, candidates: &Range<usize>, sample: Matrix) -> Result<Matrix> {
-        let positions = &self.survivors.positions[candidates.clone()];
-        let rows = Vec::from_iter(
-            self.long.positions().iter().filter_map(|i| positions.binary_search(i).ok()),
-        );
-        if rows.is_empty() {
-            return Ok(sample);
-        }
-        let mut units = self.host.zeros(positions.len(), rows.len())?;
-        for (j, &row) in rows.iter().enumerate() {
-            units.col_mut(j)[row] = self.survivors.weights[candidates.start + row];
-        }
-        self.joined(&sample, &units)
-    }
-
-    fn joined(&self, left: &Matrix, right: &Matrix) -> Result<Matrix> {
-        let terms = [left.view().term(), right.view().term().at(0, left.cols())];
-        sum_of(self.host, left.rows(), left.cols() + right.cols(), &terms)
-    }
-
-    fn sample(&self, candidates: &Range<usize>, field: &mut FarField<'_>) -> Result<Sample> {
-        let (survivors, (drawn, counts)) = (self.survivors, field.draw());
-        let weighted = |&(member, stands_for): &(usize, f64)| {
-            (survivors.positions[member], survivors.weights[member] * stands_for.sqrt())
-        };
-        let (cols, weights): (Vec<usize>, Vec<f64>) = drawn.iter().map(weighted).unzip();
-        let mut entries =
-            self.entries.block(self.host, &survivors.positions[candidates.clone()], &cols)?;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (j, weight) in weights.iter().enumerate() {
-                    let rows =
-                        entries.col_mut(j).iter_mut().zip(&survivors.weights[candidates.clone()]);
-                    rows.for_each(|(entry, row_weight)| *entry *= row_weight * weight);
-                }
-            },
-        );
-        Ok(Sample { entries, counts, squared_weights: squared_norm(&weights) })
-    }
-
     /// The transposed interpolation matrix of the weighted rows, in the order of the pivots.
     fn interpolation(&self, factor: &RowFactor) -> Result<Matrix> {
         let columns = factor.columns.view().take_cols(0..factor.rank());
@@ -184,35 +132,6 @@ impl Compressor<'_> {
             transposed.col_mut(pivot)[j] = 1.0;
         }
         Ok(transposed)
-    }
-
-    /// For each stratum, about how many directions more of its columns would add. A column's leverage
-    /// tells how much of it the rest of the sample would have missed.
-    fn novelties(&self, sample: &Matrix, counts: &[usize], factor: &RowFactor) -> Result<Vec<f64>> {
-        let mut coordinates = self.host.gather_rows(sample, &factor.pivots)?;
-        solve_triangular(
-            self.host,
-            factor.triangle(self.host, 0)?.mat(),
-            false,
-            coordinates.mat_mut(),
-        )?;
-        let leverages = (0..sample.cols()).map(|j| squared_norm(coordinates.col(j)).min(1.0));
-        let mut novelties =
-            leverages.map(|leverage| leverage / (1.0 + 1.0 / MOST_NOVELTY - leverage));
-        Ok(counts.iter().map(|&count| novelties.by_ref().take(count).sum()).collect())
-    }
-
-    /// The squared error of the interpolation in each stratum of a fresh sample.
-    fn misses(&self, fresh: &Sample, pivots: &[usize], interpolation: &Matrix) -> Result<Vec<f64>> {
-        let skeleton_rows = self.host.gather_rows(&fresh.entries, pivots)?;
-        let mut residual = self.host.copy(fresh.entries.mat())?;
-        let fitted = interpolation.view().t().times(skeleton_rows.view()).scaled(-1.0);
-        sum(self.host, residual.mat_mut(), Start::Contents, Target::Full, &[fitted])?;
-        let mut rest = &residual[..];
-        let square = |&count: &usize| {
-            squared_norm(rest.split_off(..count * residual.rows()).unwrap_or_default())
-        };
-        Ok(fresh.counts.iter().map(square).collect())
     }
 
     /// Orders the interpolation functions from smooth to rough, and returns the rotation that does.

@@ -81,4 +81,7 @@ predicts 0.25
 run "$program" "$H2ULV_DATA/california_housing.csv" --rows 6000
 says '20640 read, 0 skipped'
 predicts 0.7
+run "$program" "$H2ULV_DATA/jason3.csv" --columns lon,lat,windspeed --sphere --rows 6000
+says '18973 read, 0 skipped'
+predicts 0.6
 echo "$0: passed"
