@@ -3,33 +3,44 @@
 use std::sync::Arc;
 
 use super::{Backend, Pivots};
-use crate::dense::{self, Start, Target, Term};
+use crate::dense::{self, Mixed, Precision, Shape, Start, Target, Term};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
+
+const ONLY_DOUBLE: &str = "triangular factors are made and used in double precision";
 
 pub(crate) struct Cpu(pub Arc<Host>);
 
 impl Backend for Cpu {
-    type Block = Matrix;
+    type Block = Mixed;
     type Download = Matrix;
     type Verdict = Pivots;
 
     const QUEUES: bool = false;
+    const LEAST_PRECISION: Precision = Precision::Single;
 
     fn host(&self) -> &Arc<Host> {
         &self.0
     }
 
-    fn allocate(&self, rows: usize, cols: usize) -> Result<Matrix> {
-        self.0.matrix(rows, cols)
+    fn allocate(&self, rows: usize, cols: usize, precision: Precision) -> Result<Mixed> {
+        match precision {
+            Precision::Single => self.0.matrix_of(rows, cols).map(Mixed::Single),
+            Precision::Double => self.0.matrix(rows, cols).map(Mixed::Double),
+        }
     }
 
-    fn upload(&self, matrix: Matrix) -> Result<Matrix> {
-        Ok(matrix)
+    fn upload(&self, matrix: Matrix) -> Result<Mixed> {
+        Ok(Mixed::Double(matrix))
     }
 
-    fn download(&self, block: Matrix) -> Result<Matrix> {
-        Ok(block)
+    fn download(&self, block: Mixed) -> Result<Matrix> {
+        match block {
+            Mixed::Single(block) => {
+                dense::sum_of(&self.0, block.rows(), block.cols(), &[block.view().term()])
+            }
+            Mixed::Double(block) => Ok(block),
+        }
     }
 
     fn receive(&self, download: Matrix) -> Result<Matrix> {
@@ -38,15 +49,19 @@ impl Backend for Cpu {
 
     fn sum(
         &self,
-        target: &mut Matrix,
+        target: &mut Mixed,
         start: Start,
         part: Target,
-        terms: &[Term<'_, Matrix>],
+        terms: &[Term<'_, Mixed>],
     ) -> Result<()> {
-        dense::sum(&self.0, target.mat_mut(), start, part, terms)
+        match target {
+            Mixed::Single(target) => dense::sum(&self.0, target.mat_mut(), start, part, terms),
+            Mixed::Double(target) => dense::sum(&self.0, target.mat_mut(), start, part, terms),
+        }
     }
 
-    fn cholesky(&self, block: &mut Matrix) -> Result<Pivots> {
+    fn cholesky(&self, block: &mut Mixed) -> Result<Pivots> {
+        let Mixed::Double(block) = block else { unreachable!("{ONLY_DOUBLE}") };
         Ok(match dense::cholesky(&self.0, block)? {
             Some(pivot) => Err(pivot),
             None => Ok(block.iter().step_by(block.rows() + 1).copied().collect()),
@@ -57,7 +72,10 @@ impl Backend for Cpu {
         Ok(verdict)
     }
 
-    fn solve(&self, lower: &Matrix, transposed: bool, target: &mut Matrix) -> Result<()> {
+    fn solve(&self, lower: &Mixed, transposed: bool, target: &mut Mixed) -> Result<()> {
+        let (Mixed::Double(lower), Mixed::Double(target)) = (lower, target) else {
+            unreachable!("{ONLY_DOUBLE}")
+        };
         dense::solve_triangular(&self.0, lower.mat(), transposed, target.mat_mut())
     }
 }

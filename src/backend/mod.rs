@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub(crate) use cpu::Cpu;
 
-use crate::dense::{Shape, Start, Target, Term};
+use crate::dense::{Precision, Shape, Start, Target, Term};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -27,11 +27,13 @@ pub(crate) trait Backend: Send + Sync + 'static {
 
     /// Whether operations wait in a queue, so that all should be stated before any is awaited.
     const QUEUES: bool;
+    /// The least precision that a block can have.
+    const LEAST_PRECISION: Precision;
 
     fn host(&self) -> &Arc<Host>;
 
     /// A block with arbitrary entries.
-    fn allocate(&self, rows: usize, cols: usize) -> Result<Self::Block>;
+    fn allocate(&self, rows: usize, cols: usize, precision: Precision) -> Result<Self::Block>;
 
     fn upload(&self, matrix: Matrix) -> Result<Self::Block>;
 
@@ -39,7 +41,8 @@ pub(crate) trait Backend: Send + Sync + 'static {
 
     fn receive(&self, download: Self::Download) -> Result<Matrix>;
 
-    /// Adds up `terms` in `target`. They may overlap, and any size may be zero.
+    /// Adds up `terms` in `target`. They may overlap, and any size may be zero. A product is
+    /// formed in the precision of its factors, or in the target's if they differ.
     fn sum(
         &self,
         target: &mut Self::Block,
@@ -48,7 +51,8 @@ pub(crate) trait Backend: Send + Sync + 'static {
         terms: &[Term<'_, Self::Block>],
     ) -> Result<()>;
 
-    /// Replaces the lower triangle by its Cholesky factor and the rest by zeros.
+    /// Replaces the lower triangle by its Cholesky factor and the rest by zeros. This and
+    /// [`Self::solve`] take blocks in double precision.
     fn cholesky(&self, block: &mut Self::Block) -> Result<Self::Verdict>;
 
     fn pivots(&self, verdict: Self::Verdict) -> Result<Pivots>;
@@ -68,20 +72,54 @@ pub(crate) trait Backend: Send + Sync + 'static {
         cols: usize,
         terms: &[Term<'_, Self::Block>],
     ) -> Result<Self::Block> {
-        let mut block = self.allocate(rows, cols)?;
+        self.build_in(Precision::Double, rows, cols, terms)
+    }
+
+    fn build_in(
+        &self,
+        precision: Precision,
+        rows: usize,
+        cols: usize,
+        terms: &[Term<'_, Self::Block>],
+    ) -> Result<Self::Block> {
+        let mut block = self.allocate(rows, cols, precision)?;
         self.sum(&mut block, Start::Zero, Target::Full, terms)?;
         Ok(block)
     }
 
     /// A new block that holds the lower triangle of the sum of `terms`.
     fn build_lower(&self, size: usize, terms: &[Term<'_, Self::Block>]) -> Result<Self::Block> {
-        let mut block = self.allocate(size, size)?;
+        let mut block = self.allocate(size, size, Precision::Double)?;
         self.sum(&mut block, Start::Zero, Target::Lower, terms)?;
         Ok(block)
     }
 
     fn evaluate(&self, term: Term<'_, Self::Block>) -> Result<Self::Block> {
         self.build(term.rows(), term.cols(), &[term])
+    }
+
+    fn evaluate_in(
+        &self,
+        precision: Precision,
+        term: Term<'_, Self::Block>,
+    ) -> Result<Self::Block> {
+        self.build_in(precision, term.rows(), term.cols(), &[term])
+    }
+
+    /// The block itself, or a copy if it can have less precision than it does.
+    fn rounded(&self, precision: Precision, block: Self::Block) -> Result<Self::Block> {
+        if precision.max(Self::LEAST_PRECISION) < block.precision() {
+            return self.evaluate_in(precision, block.view().term());
+        }
+        Ok(block)
+    }
+
+    /// A copy in double precision, if the block has less.
+    fn widened(&self, block: &Self::Block) -> Result<Option<Self::Block>> {
+        if block.precision() < Precision::Double {
+            return self.evaluate(block.view().term()).map(Some);
+        }
+        Ok(None)
     }
 
     /// Maps `items` through two steps, of which the second awaits results of the first.

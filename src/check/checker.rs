@@ -183,9 +183,9 @@ impl Evidence for Checker<'_> {
         self.split.get().expect("the entries have been read").rows(self.host, unknowns, 1..=depth)
     }
 
-    fn offer(&self, lower: &Matrix) -> Result<()> {
+    fn offer(&self, strips: &[(Matrix, Matrix)]) -> Result<()> {
         if self.complete.get().is_none() {
-            let probe = Probe::of_lower(self.host, lower, self.vectors())?;
+            let probe = Probe::of_lower(self.host, strips, self.vectors())?;
             self.complete.get_or_init(|| probe);
         }
         Ok(())

@@ -47,9 +47,10 @@ impl Probe {
     }
 
     /// From the lower triangle of the scaled matrix, in tree order.
-    pub fn of_lower(host: &Host, lower: &Matrix, vectors: usize) -> Result<Self> {
-        let x = dense_vectors(host, lower.rows(), vectors)?;
-        let (b, squares) = symmetric_times(host, lower, x.mat())?;
+    pub fn of_lower(host: &Host, strips: &[(Matrix, Matrix)], vectors: usize) -> Result<Self> {
+        let x =
+            dense_vectors(host, strips.iter().map(|(diagonal, _)| diagonal.rows()).sum(), vectors)?;
+        let (b, squares) = symmetric_times(host, strips, x.mat())?;
         Ok(Self { x, b, squares })
     }
 

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::transport::message_buffer;
 use super::{Place, Team};
 use crate::backend::Backend;
-use crate::dense::{Shape, View};
+use crate::dense::{Precision, Shape, View};
 use crate::error::Result;
 
 /// Stands in a message for the number of rows of a block that was never made.
@@ -45,6 +45,11 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
 
     pub fn retain(&mut self, wanted: impl Fn(K) -> bool) {
         self.blocks.retain(|&key, _| wanted(key));
+    }
+
+    /// Moves the `wanted` blocks to a shelf of their own.
+    pub fn split_off(&mut self, wanted: impl Fn(K) -> bool) -> Self {
+        Self { blocks: self.blocks.extract_if(|&key, _| wanted(key)).collect() }
     }
 
     /// Copies blocks to the ranks that will read them, in one message to each neighbour.
@@ -99,15 +104,16 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
         let pack_one = |(&rank, keys): (&usize, &Vec<K>)| {
             let length = keys
                 .iter()
-                .map(|&key| self.find(key).map_or(1, |block| 2 + block.rows * block.cols));
+                .map(|&key| self.find(key).map_or(1, |block| 3 + block.rows * block.cols));
             let mut message = message_buffer(length.sum())?;
-            for download in downloads.by_ref().take(keys.len()) {
+            for (&key, download) in keys.iter().zip(downloads.by_ref()) {
                 let Some(download) = download else {
                     message.push(ABSENT);
                     continue;
                 };
                 let matrix = backend.receive(download)?;
-                message.extend([matrix.rows() as f64, matrix.cols() as f64]);
+                let is_single = self.view(key).block.precision() == Precision::Single;
+                message.extend([matrix.rows() as f64, matrix.cols() as f64, is_single.into()]);
                 message.extend_from_slice(&matrix);
             }
             Ok((rank, message))
@@ -122,10 +128,11 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
                 continue;
             }
             let mut matrix = backend.host().matrix(message[0] as usize, message[1] as usize)?;
-            let entries;
-            (entries, message) = message[2..].split_at(matrix.len());
+            let (precision, entries);
+            precision = Precision::single_if(message[2] > 0.0);
+            (entries, message) = message[3..].split_at(matrix.len());
             matrix.copy_from_slice(entries);
-            self.blocks.insert(key, backend.upload(matrix)?);
+            self.blocks.insert(key, backend.rounded(precision, backend.upload(matrix)?)?);
         }
         Ok(())
     }

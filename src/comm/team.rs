@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::runtime::Caller;
 
 /// A box of the tree.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Place {
     pub depth: usize,
     pub index: usize,

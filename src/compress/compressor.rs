@@ -5,6 +5,19 @@ use crate::kernel::Scaled;
 use crate::runtime::Host;
 use crate::tree::{NearLists, Tree};
 
+/// What the first boxes of a level have shown, by which the others size their samples.
+#[derive(Clone, Copy)]
+pub(crate) struct Expected {
+    /// The share of its candidates that a box keeps.
+    pub share: f64,
+    /// How many directions a distant column adds to those of the rest of a sample.
+    pub distant_novelty: f64,
+}
+
+impl Expected {
+    pub const UNKNOWN: Self = Self { share: 1.0, distant_novelty: 1.0 };
+}
+
 pub(crate) struct Compressor<'a> {
     pub host: &'a Host,
     pub entries: &'a Scaled<'a>,
@@ -19,6 +32,7 @@ pub(crate) struct Compressor<'a> {
     pub max_rank: usize,
     /// A factor on the size of every sample.
     pub density: f64,
+    pub expected: Expected,
     /// Whitening magnifies the rough part of every interpolation function, and its rounding errors
     /// would swamp the smooth part of a nearly singular matrix. A graded basis keeps the two apart.
     pub graded: bool,

@@ -13,7 +13,7 @@ mod strata;
 mod survivors;
 
 pub(crate) use audited::Audited;
-pub(crate) use compressor::Compressor;
+pub(crate) use compressor::{Compressor, Expected};
 pub(crate) use long::Long;
 pub(crate) use noise::Noise;
 pub(crate) use skeleton::{LOOSER_DECADES, Skeleton};

@@ -11,7 +11,10 @@ use crate::dense::{
 use crate::error::Result;
 use crate::runtime::Matrix;
 
-const SAMPLES_PER_ROW: f64 = 2.5;
+/// The first sample has this many columns for each unit of the rank expected.
+const OVERSAMPLING: f64 = 2.0;
+/// The rank may exceed that by so much.
+const SPARE_RANK: f64 = 32.0;
 /// The error allowed on the sample itself; the rest is for the columns that it lacks.
 const IN_SAMPLE_SHARE: f64 = 0.3;
 /// For how many powers of ten a skeleton knows the rank that a looser error would give.
@@ -31,6 +34,8 @@ pub(crate) struct Skeleton {
     pub error: f64,
     /// The entries that its samples took.
     pub entries: usize,
+    /// See [`super::Expected`].
+    pub distant_novelty: f64,
     /// The rank for 1, 10, 100 and so on times the error.
     pub looser_ranks: [usize; LOOSER_DECADES],
     /// The error, if the rank cap kept it above what was asked; otherwise zero.
@@ -56,8 +61,8 @@ impl Compressor<'_> {
         let host = self.host;
         let candidates = self.survivors.within(self.tree.span(self.depth, index));
         let size = candidates.len();
-        let samples = self.density
-            * (SAMPLES_PER_ROW * (size.min(self.max_rank.saturating_mul(2)) + 10) as f64);
+        let rank = (self.expected.share * size as f64).min(2.0 * self.max_rank as f64);
+        let samples = self.density * OVERSAMPLING * (rank + SPARE_RANK);
         let mut field = FarField::new(self, index, samples);
         let first = self.sample(&candidates, &mut field)?;
 
@@ -67,6 +72,7 @@ impl Compressor<'_> {
         let error = self.error.max(noise).max(4.0 * Truncation::FLOOR * square.sqrt());
 
         let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank: self.max_rank };
+        let mut distant_novelty = 0.0;
         let mut entries = first.entries.len();
         let mut first_counts = Some(first.counts);
         let mut training = self.with_long_rows(&candidates, first.entries)?;
@@ -74,7 +80,7 @@ impl Compressor<'_> {
             let factor = row_factor(host, &training, truncation)?;
             let interpolation = self.interpolation(&factor)?;
             if let Some(counts) = first_counts.take() {
-                field.aim(&self.novelties(&training, &counts, &factor)?);
+                distant_novelty = field.aim(&self.novelties(&training, &counts, &factor)?);
             }
             let exact = factor.rank() == size;
             if exact && self.max_rank == usize::MAX && !std::mem::take(&mut field.strata).is_empty()
@@ -111,6 +117,7 @@ impl Compressor<'_> {
                 grading,
                 error,
                 entries,
+                distant_novelty,
                 looser_ranks,
                 capped_error,
             });

@@ -21,8 +21,15 @@ const TAKEN_WHOLE: f64 = 2.5;
 const LISTED: usize = 96;
 /// So does one only within this many diameters of the box; further out its members are much alike.
 const LISTED_REACH: f64 = 2.0;
+/// Strata beyond so many diameters are many. If the kernel is smooth there, they are also much alike,
+/// and a sample takes a column from only some: the fewer, the less such a column was seen to add.
+const DISTANT: f64 = 1.0;
+const CHANCE_PER_NOVELTY: f64 = 2.5;
+const LEAST_CHANCE: f64 = 0.2;
+/// A check takes this many columns for each direction that a stratum may still add.
+const CHECK_SHARE: f64 = 0.7;
 /// A stratum that fails a check gives this many times as much to the next.
-const GROWTH: usize = 4;
+const GROWTH: f64 = 4.0;
 
 /// A box of the tree, with the survivors in it and how many of them a sample takes.
 pub(super) struct Stratum {
@@ -31,7 +38,8 @@ pub(super) struct Stratum {
     members: Range<usize>,
     /// If they are few, the members that no sample has taken, the closest last.
     untaken: Option<Vec<usize>>,
-    count: usize,
+    /// Below 1, the chance that a sample takes one.
+    count: f64,
     /// The least and the greatest distance from the box that is being compressed.
     reach: (f64, f64),
 }
@@ -45,7 +53,7 @@ impl Stratum {
     }
 
     fn draw(&mut self, random: &mut fastrand::Rng, drawn: &mut Vec<Drawn>) {
-        let count = self.count.min(self.left());
+        let count = (self.count.round() as usize).max(1).min(self.left());
         let Some(untaken) = &mut self.untaken else {
             // Evenly spread, each at a random place in its share.
             let (start, size) = (self.members.start, self.members.len());
@@ -102,11 +110,14 @@ impl<'a> FarField<'a> {
         }
         let members: usize = scored.iter().map(|(_, stratum)| stratum.members.len()).sum();
         let per_score = samples / scored.iter().map(|(score, _)| score).sum::<f64>();
+        let distant_chance =
+            (CHANCE_PER_NOVELTY * compressor.expected.distant_novelty).clamp(LEAST_CHANCE, 1.0);
         let sampled = |(score, stratum): (f64, Stratum)| {
             if members as f64 <= TAKEN_WHOLE * samples {
-                return Stratum { count: stratum.members.len(), ..stratum };
+                return Stratum { count: stratum.members.len() as f64, ..stratum };
             }
-            field.sampled(stratum, (per_score * score).max(compressor.density).round() as usize)
+            let least = if field.is_distant(&stratum) { distant_chance } else { 1.0 };
+            Stratum { count: (per_score * score).max(least * compressor.density), ..stratum }
         };
         field.strata = scored.into_iter().map(sampled).collect();
         field.add_singles();
@@ -119,13 +130,12 @@ impl<'a> FarField<'a> {
         for member in
             long.positions().iter().filter_map(|i| survivors.positions.binary_search(i).ok())
         {
-            let may_miss = |stratum: &&mut Stratum| {
-                stratum.members.contains(&member) && stratum.count < stratum.members.len()
+            let may_miss = |stratum: &&Stratum| {
+                stratum.members.contains(&member) && stratum.count < stratum.members.len() as f64
             };
-            if let Some(stratum) = self.strata.iter_mut().find(may_miss) {
-                stratum.untaken.iter_mut().for_each(|untaken| untaken.retain(|&i| i != member));
+            if let Some(stratum) = self.strata.iter().find(may_miss) {
                 let members = member..member + 1;
-                let single = Stratum { members, untaken: None, count: 1, ..*stratum };
+                let single = Stratum { members, untaken: None, count: 1.0, ..*stratum };
                 self.strata.push(single);
             }
         }
@@ -142,23 +152,34 @@ impl<'a> FarField<'a> {
             index,
             members,
             untaken: None,
-            count: 0,
+            count: 0.0,
             reach,
         })
     }
 
-    fn sampled(&self, stratum: Stratum, count: usize) -> Stratum {
-        let Compressor { tree, survivors, .. } = *self.compressor;
-        let is_listed =
-            stratum.members.len() <= LISTED && stratum.reach.0 < LISTED_REACH * self.diameter;
-        let untaken = is_listed.then(|| {
-            let facing = self.outlook.facing(tree.bounds(stratum.depth, stratum.index));
-            let gap = |member: usize| (facing.gap(tree.spot(survivors.positions[member])), member);
-            let mut members = Vec::from_iter(stratum.members.clone().map(gap));
-            members.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-            members.iter().map(|&(_, member)| member).collect()
-        });
-        Stratum { untaken, count: count.max(1), ..stratum }
+    /// Lists the members of a small and close stratum, before the first is drawn.
+    fn list(&self, stratum: &mut Stratum) {
+        let Compressor { tree, survivors, long, .. } = self.compressor;
+        let size = stratum.members.len();
+        let is_close = stratum.reach.0 < LISTED_REACH * self.diameter;
+        if stratum.untaken.is_some() || size > LISTED || !is_close || stratum.count >= size as f64 {
+            return;
+        }
+        let facing = self.outlook.facing(tree.bounds(stratum.depth, stratum.index));
+        // The bits of a gap sort as it does, and leave room for the member.
+        let key = |(at, position): (u64, &usize)| {
+            let gap = facing.gap(tree.spot(*position)) as f32;
+            long.positions()
+                .binary_search(position)
+                .is_err()
+                .then_some(u64::from(gap.to_bits()) << 32 | at)
+        };
+        let mut keys = Vec::from_iter(
+            (0..).zip(&survivors.positions[stratum.members.clone()]).filter_map(key),
+        );
+        keys.sort_unstable();
+        let members = keys.iter().rev().map(|&key| stratum.members.start + key as u32 as usize);
+        stratum.untaken = Some(members.collect());
     }
 
     /// How much a stratum can add to the rank: by its apparent size, and less so from afar.
@@ -173,6 +194,10 @@ impl<'a> FarField<'a> {
         (self.diameter / (self.diameter + stratum.reach.0)).max(0.02)
     }
 
+    fn is_distant(&self, stratum: &Stratum) -> bool {
+        stratum.reach.0 > DISTANT * self.diameter
+    }
+
     fn can_split(&self, stratum: &Stratum) -> bool {
         stratum.members.len() > SMALL && stratum.depth < self.compressor.tree.finest_depth()
     }
@@ -184,34 +209,53 @@ impl<'a> FarField<'a> {
     /// Draws every stratum's count. Returns the members, and how many came from each stratum.
     pub fn draw(&mut self) -> (Vec<Drawn>, Vec<usize>) {
         let (mut drawn, mut counts) = (Vec::new(), Vec::new());
-        for stratum in &mut self.strata {
+        // Strata take their chances in turn, which spreads the chosen ones evenly.
+        let mut chance = self.random.f64_inclusive();
+        let mut strata = std::mem::take(&mut self.strata);
+        for stratum in &mut strata {
             let before = drawn.len();
-            stratum.draw(&mut self.random, &mut drawn);
+            chance += stratum.count.min(1.0);
+            if chance >= 1.0 {
+                chance -= 1.0;
+                self.list(stratum);
+                stratum.draw(&mut self.random, &mut drawn);
+                drawn[before..].iter_mut().for_each(|drawn| drawn.1 /= stratum.count.min(1.0));
+            }
             counts.push(drawn.len() - before);
         }
+        self.strata = strata;
         (drawn, counts)
     }
 
     /// Prepares a check, given how much each stratum's sample added that no other column had.
     /// Nothing is left to check in the strata that were taken whole.
-    pub fn aim(&mut self, novelties: &[f64]) {
+    /// Returns the mean novelty of a distant column.
+    pub fn aim(&mut self, novelties: &[f64]) -> f64 {
+        let distant =
+            self.strata.iter().zip(novelties).filter(|(stratum, _)| self.is_distant(stratum));
+        let distant =
+            Vec::from_iter(distant.map(|(stratum, novelty)| novelty / stratum.count.max(1.0)));
         for (stratum, novelty) in self.strata.iter_mut().zip(novelties) {
-            stratum.count = (novelty.round() as usize).max(1);
+            // Those left to chance are checked more thinly still.
+            let least = stratum.count.min(1.0).powf(1.5);
+            stratum.count = (CHECK_SHARE * novelty).max(least);
         }
         self.strata.retain(|stratum| stratum.left() > 0);
+        distant.iter().sum::<f64>() / distant.len().max(1) as f64
     }
 
     /// After a check that failed, zooms in on the strata whose squared error was above `allowed`.
     pub fn refine(&mut self, misses: &[f64], allowed: f64) {
         for (stratum, &miss) in std::mem::take(&mut self.strata).into_iter().zip(misses) {
-            let count = stratum.count;
+            let count = stratum.count.max(1.0);
             if stratum.left() == 0 {
                 continue;
             } else if miss <= allowed {
-                self.strata.push(stratum);
+                self.strata.push(Stratum { count: count.min(2.0 * stratum.count), ..stratum });
             } else if stratum.untaken.is_none() && self.can_split(&stratum) {
-                let halves =
-                    self.halves(&stratum).map(|half| self.sampled(half, GROWTH * count / 2));
+                let halves = self
+                    .halves(&stratum)
+                    .map(|half| Stratum { count: GROWTH * count / 2.0, ..half });
                 self.strata.extend(Vec::from_iter(halves));
             } else {
                 self.strata.push(Stratum { count: GROWTH * count, ..stratum });

@@ -7,11 +7,21 @@ pub(crate) struct Survivors {
     pub positions: Vec<usize>,
     /// About the norm of each one's interpolation function: by this its errors are amplified.
     pub weights: Vec<f64>,
+    /// For each position up to the last survivor's, how many lie before it.
+    before: Vec<u32>,
 }
 
 impl Survivors {
     pub fn all(count: usize) -> Self {
-        Self { positions: (0..count).collect(), weights: vec![1.0; count] }
+        Self::new((0..count).collect(), vec![1.0; count])
+    }
+
+    fn new(positions: Vec<usize>, weights: Vec<f64>) -> Self {
+        let mut before = Vec::new();
+        for (count, position) in (0..).zip(&positions) {
+            before.resize(position + 1, count);
+        }
+        Self { positions, weights, before }
     }
 
     /// Joins the positions and weights of every box of a level.
@@ -19,12 +29,13 @@ impl Survivors {
         let pairs = records.iter().flat_map(|record| record.as_chunks().0);
         let (positions, weights) =
             pairs.map(|&[position, weight]| (position as usize, weight)).unzip();
-        Self { positions, weights }
+        Self::new(positions, weights)
     }
 
     /// Which of the survivors lie in a span of positions.
     pub fn within(&self, span: Range<usize>) -> Range<usize> {
-        let before = |end: usize| self.positions.partition_point(|&position| position < end);
+        let before =
+            |end: usize| self.before.get(end).map_or(self.positions.len(), |&count| count as usize);
         before(span.start)..before(span.end)
     }
 

@@ -4,22 +4,28 @@
 //! same bits come out of any pool.
 
 mod cholesky;
+mod copy;
 mod orthogonal;
+mod product;
 mod row_factor;
+mod scalar;
 mod sum;
 mod symmetric;
 mod term;
 #[cfg(test)]
 mod tests;
+mod thin;
 mod tiles;
 mod vectors;
 
 pub(crate) use cholesky::{cholesky, solve_triangular};
 pub(crate) use orthogonal::Orthogonal;
+pub(crate) use product::multiply;
 pub(crate) use row_factor::{RowFactor, Truncation, gram_factor, row_factor};
-pub(crate) use sum::{multiply, sum, sum_of};
+pub(crate) use scalar::{Entries, Mixed, Scalar, Stored};
+pub(crate) use sum::{sum, sum_of};
 pub(crate) use symmetric::symmetric_times;
-pub(crate) use term::{Shape, Start, Target, Term, View};
+pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side};
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips};
 pub(crate) use vectors::{squared_norm, unit_variance, vectorised};

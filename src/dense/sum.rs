@@ -1,86 +1,21 @@
 //! Sums of products and copies, tile by tile.
 
-use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
-use faer::linalg::matmul::{matmul, triangular};
 use faer::reborrow::ReborrowMut;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, MatMut};
 
-use super::{Start, TILE, Target, Term, pieces, vectorised};
+use super::product::{add_apart, add_term};
+use super::{Precision, Scalar, Start, Stored, TILE, Target, Term, pieces};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
-/// `target (+)= scale * left * right` on one thread.
-pub(crate) fn multiply(
-    target: MatMut<'_, f64>,
-    accumulate: Accum,
-    left: MatRef<'_, f64>,
-    right: MatRef<'_, f64>,
-    scale: f64,
-) {
-    matmul(target, accumulate, left, right, scale, Par::Seq);
-}
-
-/// As [`multiply`], for the lower triangle of the target.
-pub(super) fn multiply_lower(
-    target: MatMut<'_, f64>,
-    accumulate: Accum,
-    left: MatRef<'_, f64>,
-    right: MatRef<'_, f64>,
-    scale: f64,
-) {
-    let (lower, full) = (TriangularLower, Rectangular);
-    triangular::matmul(target, lower, accumulate, left, full, right, full, scale, Par::Seq);
-}
-
-/// `target (+)= scale * source`.
-pub(super) fn add(
-    mut target: MatMut<'_, f64>,
-    accumulate: Accum,
-    source: MatRef<'_, f64>,
-    scale: f64,
-) {
-    let combine = |target: &mut f64, source: f64| match accumulate {
-        Accum::Replace => *target = scale * source,
-        Accum::Add => *target += scale * source,
-    };
-    let mut target = target.rb_mut().try_as_col_major_mut().expect("targets are column-major");
-    vectorised(
-        #[inline(always)]
-        || match source.try_as_col_major() {
-            Some(source) => {
-                for j in 0..source.ncols() {
-                    let pairs = target
-                        .rb_mut()
-                        .col_mut(j)
-                        .as_slice_mut()
-                        .iter_mut()
-                        .zip(source.col(j).as_slice());
-                    pairs.for_each(|(target, &source)| combine(target, source));
-                }
-            }
-            // Transposing in strips keeps the source's cache lines in use.
-            None => {
-                for strip in pieces(source.nrows(), 32) {
-                    let source = source.subrows(strip.start, strip.len());
-                    for j in 0..source.ncols() {
-                        let column = &mut target.rb_mut().col_mut(j).as_slice_mut()[strip.clone()];
-                        let pairs = column.iter_mut().zip(source.col(j).iter());
-                        pairs.for_each(|(target, &source)| combine(target, source));
-                    }
-                }
-            }
-        },
-    );
-}
-
 /// A part of a target, with its place in the whole.
-pub(super) struct Tile<'a> {
-    pub row: usize,
-    pub col: usize,
-    pub entries: MatMut<'a, f64>,
+struct Tile<'a, T> {
+    row: usize,
+    col: usize,
+    entries: MatMut<'a, T>,
 }
 
-pub(super) fn tiles(mut whole: MatMut<'_, f64>, part: Target) -> Vec<Tile<'_>> {
+fn tiles<T>(mut whole: MatMut<'_, T>, part: Target) -> Vec<Tile<'_, T>> {
     let (rows, cols) = whole.shape();
     // A thin target is bound by memory, and gains nothing from being cut short.
     let height = if cols < 16 && part == Target::Full { 8 * TILE } else { TILE };
@@ -99,62 +34,73 @@ pub(super) fn tiles(mut whole: MatMut<'_, f64>, part: Target) -> Vec<Tile<'_>> {
     tiles
 }
 
-fn sum_tile(mut tile: Tile<'_>, start: Start, part: Target, terms: &[Term<'_, Matrix>]) {
+fn sum_tile<'a, T: Scalar, M: Stored>(
+    host: &Host,
+    mut tile: Tile<'_, T>,
+    start: Start,
+    part: Target,
+    terms: &[Term<'a, M>],
+) -> Result<()> {
     let (height, width) = tile.entries.shape();
     // Leading terms that fill the tile from the left overwrite it, which saves clearing it.
     let mut defined = if start == Start::Zero { 0 } else { width };
-    for term in terms {
-        let rows = term.row.max(tile.row)..(term.row + term.rows()).min(tile.row + height);
-        let cols = term.col.max(tile.col)..(term.col + term.cols()).min(tile.col + width);
-        if rows.is_empty() || cols.is_empty() {
+    let within =
+        |term: &Term<'a, M>| term.within(tile.row..tile.row + height, tile.col..tile.col + width);
+    let mut terms = terms.iter().filter_map(within).peekable();
+    while let Some(term) = terms.next() {
+        let place = |term: &Term<'_, M>| (term.row, term.col, term.rows(), term.cols());
+        let (row, col, rows, cols) = place(&term);
+        let accumulate = if col == defined && rows == height { Accum::Replace } else { Accum::Add };
+        if accumulate == Accum::Add && col + cols > defined {
+            tile.entries.rb_mut().subcols_mut(defined, col + cols - defined).fill(T::rounded(0.0));
+        }
+        defined = defined.max(col + cols);
+        let target = tile.entries.rb_mut().submatrix_mut(row, col, rows, cols);
+        let is_diagonal = tile.row + row == tile.col + col && rows == cols;
+        let part = if is_diagonal { part } else { Target::Full };
+        let Some(precision) = term.own_precision().filter(|&own| own != T::PRECISION) else {
+            add_term(host, target, accumulate, part, term)?;
             continue;
-        }
-        let (row, col) = (rows.start - tile.row, cols.start - tile.col);
-        let accumulate =
-            if col == defined && rows.len() == height { Accum::Replace } else { Accum::Add };
-        if accumulate == Accum::Add && col + cols.len() > defined {
-            tile.entries.rb_mut().subcols_mut(defined, col + cols.len() - defined).fill(0.0);
-        }
-        defined = defined.max(col + cols.len());
-        let target = tile.entries.rb_mut().submatrix_mut(row, col, rows.len(), cols.len());
-        let left = term.left.mat().subrows(rows.start - term.row, rows.len());
-        let cut = |factor| MatRef::subcols(factor, cols.start - term.col, cols.len());
-        match term.right {
-            None => add(target, accumulate, cut(left), term.scale),
-            Some(right) if part == Target::Lower && rows == cols => {
-                multiply_lower(target, accumulate, left, cut(right.mat()), term.scale);
-            }
-            Some(right) => multiply(target, accumulate, left, cut(right.mat()), term.scale),
+        };
+        let is_alike = |next: &Term<'_, M>| {
+            next.own_precision() == Some(precision) && place(next) == place(&term)
+        };
+        let run = [term].into_iter().chain(std::iter::from_fn(|| terms.next_if(is_alike)));
+        match precision {
+            Precision::Single => add_apart::<f32, _, _>(host, target, accumulate, part, run)?,
+            Precision::Double => add_apart::<f64, _, _>(host, target, accumulate, part, run)?,
         }
     }
-    tile.entries.subcols_mut(defined, width - defined).fill(0.0);
+    tile.entries.subcols_mut(defined, width - defined).fill(T::rounded(0.0));
+    Ok(())
 }
 
-/// Adds up `terms`, in their order, in `target`.
-pub(crate) fn sum(
+/// Adds up `terms`, in their order, in `target`. A product is formed in the precision of its
+/// factors, or in the target's if they differ.
+pub(crate) fn sum<T: Scalar, M: Stored>(
     host: &Host,
-    target: MatMut<'_, f64>,
+    target: MatMut<'_, T>,
     start: Start,
     part: Target,
-    terms: &[Term<'_, Matrix>],
+    terms: &[Term<'_, M>],
 ) -> Result<()> {
-    let fits = |term: &Term<'_, Matrix>| {
+    let fits = |term: &Term<'_, M>| {
         term.row + term.rows() <= target.nrows() && term.col + term.cols() <= target.ncols()
     };
     assert!(terms.iter().all(fits));
     host.count_flops(terms.iter().map(|term| term.flops(part)).sum());
-    host.each(tiles(target, part), |tile| {
-        sum_tile(tile, start, part, terms);
-        Ok(())
-    })
+    if target.nrows() <= TILE && target.ncols() <= TILE {
+        return sum_tile(host, Tile { row: 0, col: 0, entries: target }, start, part, terms);
+    }
+    host.each(tiles(target, part), |tile| sum_tile(host, tile, start, part, terms))
 }
 
 /// A new matrix that holds the sum of `terms`.
-pub(crate) fn sum_of(
+pub(crate) fn sum_of<M: Stored>(
     host: &Host,
     rows: usize,
     cols: usize,
-    terms: &[Term<'_, Matrix>],
+    terms: &[Term<'_, M>],
 ) -> Result<Matrix> {
     let mut target = host.matrix(rows, cols)?;
     sum(host, target.mat_mut(), Start::Zero, Target::Full, terms)?;

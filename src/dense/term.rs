@@ -2,21 +2,42 @@
 
 use std::ops::Range;
 
-use crate::runtime::Matrix;
+use faer::MatRef;
+
+/// The least that a block needs. A back end may give it more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Precision {
+    Single,
+    Double,
+}
+
+impl Precision {
+    /// The root mean square relative error of one rounding to single precision.
+    pub const SINGLE_ROUNDING: f64 = 2.5e-8;
+
+    pub fn single_if(is_enough: bool) -> Self {
+        if is_enough { Self::Single } else { Self::Double }
+    }
+}
 
 /// A column-major block, wherever it is stored.
 pub(crate) trait Shape: Sized {
     fn shape(&self) -> (usize, usize);
 
+    fn precision(&self) -> Precision {
+        Precision::Double
+    }
+
+    fn bytes(&self) -> usize {
+        let is_single = self.precision() == Precision::Single;
+        self.shape().0
+            * self.shape().1
+            * if is_single { size_of::<f32>() } else { size_of::<f64>() }
+    }
+
     fn view(&self) -> View<'_, Self> {
         let (rows, cols) = self.shape();
         View { block: self, row: 0, col: 0, rows, cols, transposed: false }
-    }
-}
-
-impl Shape for Matrix {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows(), self.cols())
     }
 }
 
@@ -57,6 +78,12 @@ impl<'a, M> View<'a, M> {
         self.t().take_rows(range).t()
     }
 
+    /// This part of the block's entries.
+    pub(super) fn of<T>(self, whole: MatRef<'_, T>) -> MatRef<'_, T> {
+        let whole = if self.transposed { whole.transpose() } else { whole };
+        whole.submatrix(self.row, self.col, self.rows, self.cols)
+    }
+
     pub fn term(self) -> Term<'a, M> {
         Term { row: 0, col: 0, scale: 1.0, left: self, right: None }
     }
@@ -64,13 +91,6 @@ impl<'a, M> View<'a, M> {
     pub fn times(self, right: Self) -> Term<'a, M> {
         assert_eq!(self.cols, right.rows);
         Term { right: Some(right), ..self.term() }
-    }
-}
-
-impl<'a> View<'a, Matrix> {
-    pub fn mat(self) -> faer::MatRef<'a, f64> {
-        let whole = if self.transposed { self.block.mat().transpose() } else { self.block.mat() };
-        whole.submatrix(self.row, self.col, self.rows, self.cols)
     }
 }
 
@@ -83,10 +103,41 @@ pub(crate) struct Term<'a, M> {
     pub right: Option<View<'a, M>>,
 }
 
+impl<M> Clone for Term<'_, M> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<M> Copy for Term<'_, M> {}
+
+impl<M: Shape> Term<'_, M> {
+    /// That of both factors, if it is a product and they have the same.
+    pub(super) fn own_precision(&self) -> Option<Precision> {
+        Some(self.right?.block.precision()).filter(|&right| right == self.left.block.precision())
+    }
+}
+
 impl<M> Term<'_, M> {
     /// Moves the term down and to the right.
     pub fn at(self, row: usize, col: usize) -> Self {
         Self { row: self.row + row, col: self.col + col, ..self }
+    }
+
+    /// What falls within a rectangle of the target, placed from that rectangle's corner.
+    pub fn within(self, rows: Range<usize>, cols: Range<usize>) -> Option<Self> {
+        let overlap = |range: &Range<usize>, first: usize, count: usize| {
+            let own = range.start.saturating_sub(first)..range.end.saturating_sub(first).min(count);
+            (!own.is_empty()).then_some(own)
+        };
+        let (down, across) =
+            (overlap(&rows, self.row, self.rows())?, overlap(&cols, self.col, self.cols())?);
+        let (row, col) = (self.row + down.start - rows.start, self.col + across.start - cols.start);
+        let (left, right) = match self.right {
+            None => (self.left.take_rows(down).take_cols(across), None),
+            Some(right) => (self.left.take_rows(down), Some(right.take_cols(across))),
+        };
+        Some(Self { row, col, left, right, ..self })
     }
 
     pub fn scaled(self, scale: f64) -> Self {
@@ -107,6 +158,19 @@ impl<M> Term<'_, M> {
             self.right.map_or(0, |right| if halved { right.rows } else { 2 * right.rows });
         self.rows() * self.cols() * per_entry
     }
+}
+
+/// Lays terms side by side, and returns their total width.
+pub(crate) fn side_by_side<'a, M>(
+    terms: impl IntoIterator<Item = Term<'a, M>>,
+) -> (Vec<Term<'a, M>>, usize) {
+    let mut width = 0;
+    let place = |term: Term<'a, M>| {
+        let col = width;
+        width += term.cols();
+        term.at(0, col)
+    };
+    (terms.into_iter().map(place).collect(), width)
 }
 
 /// What a sum starts from.

@@ -92,3 +92,34 @@ fn a_zero_matrix_has_rank_zero() {
     let factor = row_factor(&host, &host.zeros(5, 9).unwrap(), exactly).unwrap();
     assert_eq!((factor.rank(), factor.remainder), (0, 0.0));
 }
+
+#[test]
+fn a_sum_takes_factors_of_either_precision() {
+    let host = Host::new(None);
+    let stored = |precision: Precision, matrix: &Mat<f64>| {
+        let double = host.copy(matrix.as_ref()).unwrap();
+        let mut single = host.matrix_of(matrix.nrows(), matrix.ncols()).unwrap();
+        sum(&host, single.mat_mut(), Start::Zero, Target::Full, &[double.view().term()]).unwrap();
+        if precision == Precision::Single { Mixed::Single(single) } else { Mixed::Double(double) }
+    };
+    // Entries that single precision holds, so that only the product rounds.
+    let exact = |rows, cols, seed| {
+        let matrix = random(rows, cols, seed);
+        Mat::from_fn(rows, cols, |i, j| f64::from(matrix[(i, j)] as f32))
+    };
+    for case in 0..32 {
+        let [left_is_single, right_is_single, transposed] = [1, 2, 4].map(|bit| case & bit != 0);
+        let (a, b) = (exact(275, 131, 5), exact(131, [1, 6, 8, 37][case / 8], 6));
+        let mirrored = a.transpose().to_owned();
+        let left =
+            stored(Precision::single_if(left_is_single), if transposed { &mirrored } else { &a });
+        let right = stored(Precision::single_if(right_is_single), &b);
+        let term = left.view().t_if(transposed).times(right.view());
+        let total = sum_of(&host, 275, b.ncols(), &[term.scaled(3.0), term.scaled(-1.0)]).unwrap();
+        let error = (total.mat() - 2.0 * &a * &b).norm_max();
+        assert!(
+            error < if left_is_single && right_is_single { 1e-5 } else { 1e-13 },
+            "case {case}"
+        );
+    }
+}

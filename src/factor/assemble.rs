@@ -1,9 +1,10 @@
 //! A box's blocks, made only when its wave needs them: from the kernel on the first level, and
 //! from what the level below has left on the others.
 
-use super::basis::GAUGE_WIDTH;
+use super::gauge::GAUGE_WIDTH;
 use super::level::{Key, Made, Remainder, Workbench};
 use crate::backend::Backend;
+use crate::comm::Place;
 use crate::compress::Skeleton;
 use crate::dense::{Shape, Start, Target, Term};
 use crate::error::{Culprit, Error, Result};
@@ -17,19 +18,30 @@ struct FarRow<B: Backend> {
 }
 
 impl<B: Backend> Workbench<'_, B> {
-    /// The diagonal block of box `i` with all updates so far; its blocks with later partners and
+    /// The diagonal block of box `i` with all updates so far; its blocks with later neighbours and
     /// its far basis.
     pub fn assemble(&self, i: usize, skeleton: Option<Skeleton>) -> Result<(B::Block, Made<B>)> {
         let (backend, layout) = (self.job.backend, &self.layout);
-        let targets: Vec<usize> =
-            [i].into_iter().chain(layout.partners(i).filter(|&j| layout.precedes(i, j))).collect();
+        let targets: Vec<usize> = [i]
+            .into_iter()
+            .chain(layout.neighbours[i].iter().copied().filter(|&j| layout.precedes(i, j)))
+            .collect();
         let mut blocks = match &self.below {
             None => backend.host().map(&targets, |&j| self.evaluate_block(i, j))?,
-            Some(below) => self.merge_row(below, i, &targets)?,
+            Some(_) => self.merge_row(i, &targets, |j, terms| {
+                if i == j {
+                    return backend.build_lower(layout.sizes[i], terms);
+                }
+                let precision = self.job.thresholds.precision_of_rows(1.0);
+                backend.build_in(precision, layout.sizes[i], layout.sizes[j], terms)
+            })?,
         };
         let mut diagonal = blocks.remove(0);
         backend.sum(&mut diagonal, Start::Contents, Target::Lower, &self.updates(i, i))?;
         let mut made: Made<B> = targets[1..].iter().map(|&j| Key::Pair(i, j)).zip(blocks).collect();
+        if let Some(below) = &self.below {
+            made.extend(self.carry(&below.layout, &below.shelf, i)?);
+        }
         if let Some(skeleton) = skeleton {
             made.push((Key::Far(i), self.far_basis(i, backend.upload(skeleton.bases)?)?));
             made.push((Key::Gauge(i), self.gauge(i)?));
@@ -43,17 +55,14 @@ impl<B: Backend> Workbench<'_, B> {
     fn evaluate_block(&self, i: usize, j: usize) -> Result<B::Block> {
         let (job, depth) = (self.job, self.layout.depth);
         let host = job.backend.host();
-        job.backend.upload(if i == j {
+        if i == j {
             let mut block = job.leaves.diagonal_block(host, job.entries, depth, i)?;
-            if let Some(evidence) = job.evidence.filter(|_| depth == 0) {
-                evidence.offer(&block)?;
-            }
-            let step = block.rows() + 1;
-            block.iter_mut().step_by(step).for_each(|entry| *entry += job.thresholds.shift);
-            block
-        } else {
-            job.entries.range_block(host, job.tree.span(depth, i), job.tree.span(depth, j))?
-        })
+            job.thresholds.apply_shift(&mut block);
+            return job.backend.upload(block);
+        }
+        let block =
+            job.entries.range_block(host, job.tree.span(depth, i), job.tree.span(depth, j))?;
+        job.backend.rounded(job.thresholds.precision_of_rows(1.0), job.backend.upload(block)?)
     }
 
     /// Carries `bases` from the children's skeleton points over to their transformed unknowns.
@@ -115,12 +124,15 @@ impl<B: Backend> Workbench<'_, B> {
         )
     }
 
-    fn merge_row(
+    /// Hands `build` each of the `targets`, and the terms of its block with box `i`: only those
+    /// of the lower triangle if it is that box.
+    pub fn merge_row<R: Send>(
         &self,
-        below: &Remainder<B>,
         i: usize,
         targets: &[usize],
-    ) -> Result<Vec<B::Block>> {
+        build: impl Fn(usize, &[Term<'_, B::Block>]) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let below = self.below.as_ref().expect("the first level has nothing to merge");
         let (backend, layout) = (self.job.backend, &self.layout);
         let children: Vec<(usize, usize)> = layout.children(&below.layout, i).collect();
         let far_rows =
@@ -139,11 +151,7 @@ impl<B: Backend> Workbench<'_, B> {
                     );
                 }
             }
-            if i == j {
-                backend.build_lower(layout.sizes[i], &terms)
-            } else {
-                backend.build(layout.sizes[i], layout.sizes[j], &terms)
-            }
+            build(j, &terms)
         })
     }
 
@@ -160,7 +168,7 @@ impl<B: Backend> Workbench<'_, B> {
             self.survivors.positions_within(job.tree.span(below.layout.depth, child))
         };
         let (mut positions, mut columns) = (Vec::new(), Vec::new());
-        for &j in targets.iter().filter(|&&j| layout.are_near(i, j)) {
+        for &j in targets {
             for (other, _) in layout.children(&below.layout, j) {
                 if !below.layout.are_near(child, other) && (i != j || other < child) {
                     columns.push((other, positions.len()));
@@ -207,19 +215,23 @@ impl<B: Backend> Workbench<'_, B> {
         });
         // A near block has had the updates of all boxes before the later of its two.
         let near = layout.are_near(child, other);
-        let is_pending = move |source: usize| {
-            !near || layout.precedes(child, source) && layout.precedes(other, source)
+        let is_pending = move |source: &Place| {
+            let is_later = |i: usize| layout.precedes(i, source.index);
+            !near || source.depth == layout.depth && is_later(child) && is_later(other)
         };
-        block
-            .map(|block| block.term())
-            .into_iter()
-            .chain(far)
-            .chain(super::fill::updates(layout, shelf, child, other, is_pending))
+        block.map(|block| block.term()).into_iter().chain(far).chain(super::fill::updates(
+            shelf,
+            layout.sources(child).filter(is_pending),
+            child,
+            other,
+        ))
     }
 
-    pub fn checked_pivots(&self, i: usize, verdict: B::Verdict) -> Result<Vec<f64>> {
+    /// Of a diagonal block that starts at row `first` of box `i`.
+    pub fn checked_pivots(&self, i: usize, first: usize, verdict: B::Verdict) -> Result<Vec<f64>> {
         let (tree, layout) = (self.job.tree, &self.layout);
         self.job.backend.pivots(verdict)?.map_err(|pivot| {
+            let pivot = first + pivot;
             let position = match self.below.as_ref().map(|below| &below.layout) {
                 None => tree.span(layout.depth, i).start + pivot,
                 Some(below) => {

@@ -7,7 +7,7 @@
 use super::skeletons::Skeletons;
 use super::{Evidence, Job};
 use crate::backend::Backend;
-use crate::compress::Audited;
+use crate::compress::{Audited, Expected};
 use crate::error::Result;
 use crate::stats::Phase;
 
@@ -88,7 +88,8 @@ pub(super) fn audit<B: Backend>(
             break;
         }
         compressor.long.extend(if is_few { &named } else { &[] });
-        compressor.density *= denser;
+        (compressor.density, compressor.expected) =
+            (denser * compressor.density, Expected::UNKNOWN);
         let amiss = team.owned(depth, amiss);
         amiss.iter().for_each(|&i| skeletons.found[i] = None);
         job.expect_entries(wanted)?;

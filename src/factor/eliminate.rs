@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::Transform;
+use super::gauge::{Lengths, MILD_MAGNIFICATION};
 use super::level::{Key, Made, Workbench};
 use crate::backend::Backend;
-use crate::dense::{Shape, Term, View};
+use crate::dense::{Precision, Shape, Start, Target, Term};
 use crate::error::Result;
 
 /// How far below the basis's error the rounding errors of an explicit V have to stay.
@@ -18,6 +19,7 @@ pub(super) struct Row<B: Backend> {
     pub explicit: Option<Transform<B>>,
     pub coupling: B::Block,
     pub made: Made<B>,
+    pub lengths: Lengths,
     /// E Eᵀ, if there are Schur updates to make.
     pub gram: Option<B::Download>,
 }
@@ -39,23 +41,23 @@ impl<'a, M> Panel<'a, M> {
 }
 
 impl<B: Backend> Workbench<'_, B> {
-    pub fn eliminate(&self, i: usize, pivots: &[f64]) -> Result<Row<B>> {
+    pub fn eliminate(&self, i: usize, pivots: &[f64], lengths: Lengths) -> Result<Row<B>> {
         let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
         let (host, size, rank) = (backend.host(), layout.sizes[i], layout.ranks[i]);
         let (lower, rotation) = (shelf.view(Key::Lower(i)), shelf.view(Key::Rotation(i)));
-        let explicit = self
-            .is_well_conditioned(pivots)
-            .then(|| Transform::explicit(backend, lower.block, backend.evaluate(rotation.term())?));
+        let is_explicit = self.is_well_conditioned(pivots);
+        let precision = self.job.thresholds.precision_of_rows(lengths.magnification);
+        let precision = precision.max(Precision::single_if(is_explicit));
+        let explicit = is_explicit.then(|| {
+            Transform::explicit(backend, precision, lower.block, backend.evaluate(rotation.term())?)
+        });
         let explicit = explicit.transpose()?;
 
-        // A partner of the same wave has not touched the block, so its transform is applied here.
-        let is_needed =
-            |&j: &usize| !layout.same_wave(i, j) || layout.are_near(i, j) || layout.precedes(j, i);
-        let partners = host.map(layout.partners(i).filter(is_needed), |j| {
+        // A neighbour of the same wave has not touched the block, so its transform is applied here.
+        let partners = host.map(&layout.neighbours[i], |&j| {
             Ok((j, layout.same_wave(i, j).then(|| self.whitened_by(j, i)).transpose()?))
         })?;
         let mut panel = Panel { terms: Vec::new(), outputs: Vec::new(), width: 0 };
-        let mut untouched: Vec<(Key, View<'_, B::Block>)> = Vec::new();
         for (j, whitened) in &partners {
             let (j, key) = (*j, Key::Pair(i, *j));
             if let Some(whitened) = whitened {
@@ -66,15 +68,13 @@ impl<B: Backend> Workbench<'_, B> {
                     whitened.view().t().times(columns),
                     Vec::new(),
                 );
-            } else if layout.are_near(i, j) {
-                panel.push(Some(key), self.pair(i, j).term(), self.updates(i, j));
             } else {
-                untouched.push((key, self.pair(i, j)));
+                panel.push(Some(key), self.pair(i, j).term(), self.updates(i, j));
             }
         }
         let far = shelf.view(Key::Far(i));
-        untouched.push((Key::Far(i), far.take_cols(0..far.cols / 2)));
-        let fills = layout.neighbours[i].iter().map(|&source| Key::Fill(source, i));
+        let mut untouched = vec![(Key::Far(i), far.take_cols(0..far.cols / 2))];
+        let fills = layout.sources(i).map(|source| Key::Fill(source, i));
         untouched.extend(fills.filter_map(|key| Some((key, shelf.find(key)?))));
         if explicit.is_none() {
             untouched
@@ -82,7 +82,7 @@ impl<B: Backend> Workbench<'_, B> {
                 .for_each(|(key, block)| panel.push(Some(key), block.term(), Vec::new()));
         }
 
-        let mut row = backend.build(size, panel.width, &panel.terms)?;
+        let mut row = backend.build_in(precision, size, panel.width, &panel.terms)?;
         let transform = match &explicit {
             Some(Transform::Explicit(whole)) => whole.view(),
             _ => {
@@ -91,19 +91,30 @@ impl<B: Backend> Workbench<'_, B> {
             }
         };
         let near_width = layout.coupled(i).last().map_or(0, |(_, columns)| columns.end);
-        let coupling = backend
-            .evaluate(transform.take_rows(rank..size).times(row.view().take_cols(0..near_width)))?;
+        let coupling = backend.evaluate_in(
+            precision,
+            transform.take_rows(rank..size).times(row.view().take_cols(0..near_width)),
+        )?;
         let parts =
             panel.outputs.into_iter().map(|(key, columns)| (key, row.view().take_cols(columns)));
         let made = host.map(parts.chain(untouched), |(key, block)| {
-            Ok((key, backend.evaluate(transform.take_rows(0..rank).times(block))?))
+            // Every far entry of every level above passes through the far basis, which stays double.
+            let is_small =
+                matches!(key, Key::Fill(..)) && lengths.magnification < MILD_MAGNIFICATION;
+            let precision = if is_small {
+                block.block.precision()
+            } else {
+                precision.max(block.block.precision())
+            };
+            Ok((key, backend.evaluate_in(precision, transform.take_rows(0..rank).times(block))?))
         })?;
         let gram = layout.updates.then(|| {
-            backend.download(
-                backend.build_lower(size - rank, &[coupling.view().times(coupling.view().t())])?,
-            )
+            let mut gram = backend.allocate(size - rank, size - rank, precision)?;
+            let terms = [coupling.view().times(coupling.view().t())];
+            backend.sum(&mut gram, Start::Zero, Target::Lower, &terms)?;
+            backend.download(gram)
         });
-        Ok(Row { index: i, explicit, coupling, made, gram: gram.transpose()? })
+        Ok(Row { index: i, explicit, coupling, made, lengths, gram: gram.transpose()? })
     }
 
     /// The diagonal block's norm is about its size at most, and the least pivot tells of the inverse's.

@@ -1,33 +1,30 @@
 //! Schur updates in factored form.
 //!
-//! Eliminating R subtracts EᵀE from the blocks between all neighbours. Only the part of E above
-//! √tol matters to that, which is a thin U with EᵀE ≈ U Uᵀ. Blocks between near boxes take their
-//! update when one of the two has its turn. The others are never formed at full size: the bases are
-//! widened to span them, and they are added to the skeleton blocks when the level is merged.
+//! Eliminating R subtracts EᵀE from the blocks between all neighbours of a box, its *source*. Only
+//! the part of E above √tol matters to that, which is a thin U with EᵀE ≈ U Uᵀ. Blocks between near
+//! boxes take their update when one of the two has its turn. The others are never formed: the bases
+//! are widened to span them, and U is carried up until the boxes that hold them are near.
 
 use super::Layout;
 use super::eliminate::Row;
-use super::level::{Key, Workbench};
+use super::gauge::MILD_MAGNIFICATION;
+use super::level::{Key, Made, Workbench};
 use crate::backend::Backend;
-use crate::comm::Shelf;
-use crate::dense::{Orthogonal, Shape, Term, Truncation, gram_factor};
+use crate::comm::{Place, Shelf};
+use crate::dense::{Orthogonal, Precision, Shape, Term, Truncation, gram_factor};
 use crate::error::Result;
+use crate::runtime::Matrix;
 
-/// The updates of the block between `i` and `j` by those common neighbours that are `wanted`.
-pub(super) fn updates<'a, B: Backend>(
-    layout: &'a Layout,
-    shelf: &'a Shelf<Key, B>,
+/// The updates of the block between `i` and `j` by those of the `sources` that reach both.
+pub(super) fn updates<B: Backend>(
+    shelf: &Shelf<Key, B>,
+    sources: impl Iterator<Item = Place>,
     i: usize,
     j: usize,
-    wanted: impl Fn(usize) -> bool,
-) -> impl Iterator<Item = Term<'a, B::Block>> {
-    layout.neighbours[i].iter().filter(move |&&source| wanted(source)).filter_map(move |&source| {
-        Some(
-            shelf
-                .find(Key::Fill(source, i))?
-                .times(shelf.find(Key::Fill(source, j))?.t())
-                .scaled(-1.0),
-        )
+) -> impl Iterator<Item = Term<'_, B::Block>> {
+    sources.filter_map(move |source| {
+        let right = shelf.find(Key::Fill(source, j))?.t();
+        Some(shelf.find(Key::Fill(source, i))?.times(right).scaled(-1.0))
     })
 }
 
@@ -35,62 +32,93 @@ impl<B: Backend> Workbench<'_, B> {
     /// The updates that the block between `i` and the near box `j` lacks at the turn of `i`.
     pub fn updates(&self, i: usize, j: usize) -> Vec<Term<'_, B::Block>> {
         let layout = &self.layout;
-        let is_missing = |source: usize| {
+        let is_missing = |&&source: &&usize| {
             layout.precedes(source, i) && (!layout.precedes(j, i) || layout.precedes(j, source))
         };
-        updates(layout, &self.shelf, i, j, is_missing).collect()
+        let sources = layout.neighbours[i].iter().filter(is_missing);
+        updates(&self.shelf, sources.map(|&source| layout.place(source)), i, j).collect()
     }
 
-    /// Adds U, neighbour by neighbour, and the weights of its far parts to what a row has made.
+    /// The rows of box `i` of every U that is carried into its level.
+    pub fn carry(&self, below: &Layout, shelf: &Shelf<Key, B>, i: usize) -> Result<Made<B>> {
+        let carried = self.job.backend.host().map(&self.layout.carried[i], |&source| {
+            let parts = self.layout.children(below, i).filter_map(|(child, offset)| {
+                Some(shelf.find(Key::Fill(source, child))?.term().at(offset, 0))
+            });
+            let (parts, size) = (Vec::from_iter(parts), self.layout.sizes[i]);
+            let finest = parts.iter().map(|part| part.left.block.precision()).max();
+            let Some(precision) = finest else { return Ok(None) };
+            let fill = self.job.backend.build_in(precision, size, parts[0].cols(), &parts)?;
+            Ok(Some((Key::Fill(source, i), fill)))
+        })?;
+        Ok(carried.into_iter().flatten().collect())
+    }
+
+    /// Adds U and the weights of its far parts to what a row has made, and rounds E if it can bear that.
     pub fn factor_update(&self, mut row: Row<B>) -> Result<Row<B>> {
-        let (backend, layout, i) = (self.job.backend, &self.layout, row.index);
-        let host = backend.host();
         let Some(gram) = row.gram.take() else { return Ok(row) };
-        let truncation =
-            Truncation { error: self.job.thresholds.weak_coupling(), max_rank: usize::MAX };
-        let factor = gram_factor(
-            host,
-            backend.receive(gram)?,
-            Truncation { error: 0.7 * truncation.error, ..truncation },
-        )?;
-        let strong = Orthogonal::new(host, factor)?;
+        let (backend, lengths) = (self.job.backend, row.lengths);
+        let gram = backend.receive(gram)?;
+        let norm = gram.iter().step_by(gram.rows() + 1).sum::<f64>().sqrt();
+        let precision_of = |norm: f64| {
+            self.job.thresholds.precision_of(norm, self.points()).min(row.coupling.precision())
+        };
+        // No singular value of a whitened coupling is much above 1.
+        let update = norm * norm.min(1.0) * lengths.coupled.powi(2);
+        let stored = precision_of((norm * lengths.redundant * lengths.coupled).hypot(update));
+        let of_products = precision_of(MILD_MAGNIFICATION * update);
+        row.made.extend(self.thin_update(row.index, &row.coupling, gram, of_products)?);
+        row.coupling = backend.rounded(stored, row.coupling)?;
+        Ok(row)
+    }
+
+    fn thin_update(
+        &self,
+        i: usize,
+        coupling: &B::Block,
+        gram: Matrix,
+        precision: Precision,
+    ) -> Result<Made<B>> {
+        let (backend, layout, host) = (self.job.backend, &self.layout, self.job.backend.host());
+        let truncation = Truncation {
+            error: self.job.thresholds.weak_coupling(self.points()),
+            max_rank: usize::MAX,
+        };
+        let deeper = Truncation { error: 0.7 * truncation.error, ..truncation };
+        let strong = Orthogonal::new(host, gram_factor(host, gram, deeper)?)?;
         let (rank, _) = strong.truncate(truncation);
         if rank == 0 {
-            return Ok(row);
+            return Ok(Vec::new());
         }
         // Raising each diagonal entry by its rounding error keeps the weights definite, and only
         // overstates them.
         let rounding = (32 + rank) as f64 * f64::EPSILON;
         let raise =
             strong.energies[..rank].iter().map(|energy| rounding * (energy + strong.remainder));
-        let (raise, directions) = (
-            backend.upload(host.diagonal(raise)?)?,
-            backend.upload(strong.vectors(host, rank, rank)?)?,
-        );
+        let raise = backend.upload(host.diagonal(raise)?)?;
+        let directions =
+            backend.rounded(precision, backend.upload(strong.vectors(host, rank, rank)?)?)?;
 
         let parts = host.map(layout.coupled(i), |(j, columns)| {
-            let fill = backend
-                .evaluate(row.coupling.view().take_cols(columns).t().times(directions.view()))?;
-            let gram = backend.build_lower(rank, &[fill.view().t().times(fill.view())])?;
+            let along = coupling.view().take_cols(columns).t().times(directions.view());
+            let fill = backend.evaluate_in(precision, along)?;
+            let wide = backend.widened(&fill)?;
+            let wide = wide.as_ref().unwrap_or(&fill).view();
+            let gram = backend.build_lower(rank, &[wide.t().times(wide)])?;
             Ok((j, fill, gram))
         })?;
-        let later = layout.neighbours[i].iter().filter(|&&j| layout.precedes(i, j));
-        let weights = host.map(later, |&j| {
-            let far = parts.iter().filter(|(other, ..)| !layout.are_near(j, *other));
-            let terms: Vec<_> = [&raise]
-                .into_iter()
-                .chain(far.map(|(.., gram)| gram))
-                .map(|gram| gram.view().term())
-                .collect();
-            if terms.len() == 1 {
-                return Ok(None);
-            }
+        let near = self.job.near;
+        let mut made = host.map(layout.widened_by(near, i), |target| {
+            let is_far = |j: usize| {
+                !near.are_near(target.depth, target.index, j >> (layout.depth - target.depth))
+            };
+            let far = parts.iter().filter(|(j, ..)| is_far(*j)).map(|(.., gram)| gram);
+            let terms = Vec::from_iter(far.chain([&raise]).map(|gram| gram.view().term()));
             let mut weight = backend.build_lower(rank, &terms)?;
             backend.cholesky(&mut weight)?;
-            Ok(Some((Key::Weight(i, j), weight)))
+            Ok((Key::Weight(layout.place(i), target), backend.rounded(precision, weight)?))
         })?;
-        row.made.extend(weights.into_iter().flatten());
-        row.made.extend(parts.into_iter().map(|(j, fill, _)| (Key::Fill(i, j), fill)));
-        Ok(row)
+        made.extend(parts.into_iter().map(|(j, fill, _)| (Key::Fill(layout.place(i), j), fill)));
+        Ok(made)
     }
 }

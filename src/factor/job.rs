@@ -47,8 +47,9 @@ pub(crate) trait Evidence: Sync {
     /// After that, the products of some rows of the far fields at a depth.
     fn far_products(&self, depth: usize, positions: &[usize]) -> Result<Matrix>;
 
-    /// Offers the lower triangle of the whole matrix, which saves reading it again.
-    fn offer(&self, lower: &Matrix) -> Result<()>;
+    /// Offers the lower triangle of the whole matrix, which saves reading it again. Each strip is a
+    /// diagonal block and what lies below it.
+    fn offer(&self, strips: &[(Matrix, Matrix)]) -> Result<()>;
 }
 
 /// Everything that one attempt at a factorization reads.
@@ -73,11 +74,12 @@ pub(crate) struct Job<'a, B: Backend> {
 }
 
 impl<B: Backend> Job<'_, B> {
-    /// Copies the kernel's triangle, if that is allowed and better than reading so many `entries`.
+    /// Copies the kernel's triangle, if that is allowed and better than reading its share of so
+    /// many `entries`. Each rank decides for itself.
     pub(super) fn expect_entries(&self, entries: f64) -> Result<()> {
         let (source, count) = (self.entries.source, self.tree.order.len());
-        let [spent, wanted] =
-            [source.counts().0 as f64, entries].map(|part| part / (0.5 * (count * count) as f64));
+        let [spent, wanted] = [source.counts().0 as f64, entries / self.team.size() as f64]
+            .map(|part| part / (0.5 * (count * count) as f64));
         let is_last_chance = (spent..spent + wanted).contains(&MOST_BEFORE_A_COPY);
         if self.copying >= Copying::IfCheaper && wanted > DEARER_THAN_A_COPY
             || self.copying == Copying::ToBoundEntries && is_last_chance
@@ -95,8 +97,6 @@ pub(crate) struct Prospects {
     pub cheap: Option<f64>,
     /// One below which the ranks of two levels leap, as they do where noise begins.
     pub noise: Option<f64>,
-    /// The same for one level, which a kernel of short range can do as well.
-    pub(super) leap: Option<f64>,
 }
 
 /// What an attempt learnt on the way.
@@ -109,6 +109,9 @@ pub(crate) struct Findings {
     pub prospects: Prospects,
     /// What the level just below would have kept, if it was tried and left out; otherwise zero.
     pub(super) rejected_share: f64,
+    /// The row error below which the ranks of the last trial leap, as a kernel of short range
+    /// can make those of one level do.
+    pub(super) leap: Option<f64>,
 }
 
 impl Findings {

@@ -6,7 +6,7 @@ use super::{Job, Method};
 use crate::backend::Backend;
 use crate::comm::Place;
 use crate::stats::LevelStats;
-use crate::tree::{Tree, descendants};
+use crate::tree::{NearLists, Tree, descendants};
 
 #[derive(Clone)]
 pub(crate) struct Layout {
@@ -16,8 +16,10 @@ pub(crate) struct Layout {
     pub ranks: Vec<usize>,
     /// The near boxes other than the box itself, ascending.
     pub neighbours: Vec<Vec<usize>>,
-    /// The far boxes with which a box shares fill-in from lower levels, ascending.
-    pub inherited: Vec<Vec<usize>>,
+    /// The boxes of lower levels whose Schur updates join a box to a far one.
+    pub carried: Vec<Vec<Place>>,
+    /// Each of those sources, with the boxes that carry it.
+    carriers: Vec<(Place, Vec<usize>)>,
     /// Boxes of one colour are not near each other. Colours order the elimination.
     pub colours: Vec<Vec<usize>>,
     colour_of: Vec<usize>,
@@ -44,27 +46,39 @@ impl Layout {
             |(i, near): (usize, &Vec<usize>)| near.iter().copied().filter(|&j| j != i).collect();
         let neighbours: Vec<Vec<usize>> =
             job.near.level(depth).iter().enumerate().map(others).collect();
-        let inherits = |i: usize| {
-            let Some(below) = below.filter(|below| below.updates) else { return Vec::new() };
-            let levels = below.depth - depth;
-            let reached = descendants(i, levels).flat_map(|child| below.filled_with(child));
-            let mut far: Vec<usize> = reached.map(|other| other >> levels).collect();
-            far.sort_unstable();
-            far.dedup();
-            far.retain(|&j| !job.near.are_near(depth, i, j));
-            far
-        };
-        let inherited = (0..sizes.len()).map(inherits).collect();
+        let (mut carried, mut carriers) = (vec![Vec::new(); sizes.len()], Vec::new());
+        if let Some(below) = below.filter(|below| below.updates) {
+            let own =
+                below.neighbours.iter().enumerate().map(|(i, reached)| (below.place(i), reached));
+            let earlier = below.carriers.iter().map(|(source, reached)| (*source, reached));
+            for (source, reached) in own.chain(earlier) {
+                let holders = with_far_partner(job.near, reached, below.depth, depth);
+                holders.iter().for_each(|&i| carried[i].push(source));
+                carriers.extend((!holders.is_empty()).then_some((source, holders)));
+            }
+        }
         let (colours, colour_of) = colour(&neighbours);
         let (ranks, updates) = (vec![0; sizes.len()], job.method != Method::Precompressed);
-        Self { depth, sizes, ranks, neighbours, inherited, colours, colour_of, updates }
+        Self { depth, sizes, ranks, neighbours, carried, carriers, colours, colour_of, updates }
     }
 
-    /// The boxes with which box `i` may share fill-in once the level is done, with repeats.
-    fn filled_with(&self, i: usize) -> impl Iterator<Item = usize> {
-        let through_neighbours =
-            self.neighbours[i].iter().flat_map(|&between| &self.neighbours[between]);
-        through_neighbours.chain(&self.inherited[i]).copied()
+    /// The boxes, of this level and below, of whose U box `i` has rows.
+    pub fn sources(&self, i: usize) -> impl Iterator<Item = Place> {
+        let own = self.neighbours[i].iter().map(|&source| self.place(source));
+        own.chain(self.carried[i].iter().copied())
+    }
+
+    /// The boxes, of this level and above, whose bases have to span a part of the update of `source`.
+    pub fn widened_by(&self, near: &NearLists, source: usize) -> impl Iterator<Item = Place> {
+        let holders = (1..=self.depth).rev().map(move |depth| {
+            (depth, with_far_partner(near, &self.neighbours[source], self.depth, depth))
+        });
+        holders
+            .take_while(|(_, holders)| !holders.is_empty())
+            .flat_map(|(depth, holders)| {
+                holders.into_iter().map(move |index| Place { depth, index })
+            })
+            .filter(move |target| target.depth < self.depth || self.precedes(source, target.index))
     }
 
     pub fn place(&self, index: usize) -> Place {
@@ -91,11 +105,6 @@ impl Layout {
     /// Whether `j` is `i` or a neighbour of it.
     pub fn are_near(&self, i: usize, j: usize) -> bool {
         i == j || self.neighbours[i].binary_search(&j).is_ok()
-    }
-
-    /// The other boxes with which box `i` shares a block: the neighbours first.
-    pub fn partners(&self, i: usize) -> impl Iterator<Item = usize> {
-        self.neighbours[i].iter().chain(&self.inherited[i]).copied()
     }
 
     /// What is left of box `j` when the turn of box `i` comes.
@@ -132,6 +141,14 @@ impl Layout {
             waves: self.waves().len(),
         }
     }
+}
+
+/// The ancestors at `depth` of some ascending `boxes` at `lower`, but for those near all the others.
+fn with_far_partner(near: &NearLists, boxes: &[usize], lower: usize, depth: usize) -> Vec<usize> {
+    let mut ancestors = Vec::from_iter(boxes.iter().map(|i| i >> (lower - depth)));
+    ancestors.dedup();
+    let has_far = |&i: &usize| ancestors.iter().any(|&j| !near.are_near(depth, i, j));
+    ancestors.iter().copied().filter(has_far).collect()
 }
 
 /// Greedy colouring. A second pass evens out the colours, so that no wave leaves threads idle.

@@ -3,9 +3,9 @@
 use super::schedule::ProgressSpan;
 use super::{Findings, Job, Layout, Transform};
 use crate::backend::Backend;
-use crate::comm::Shelf;
+use crate::comm::{Place, Shelf};
 use crate::compress::{Skeleton, Survivors};
-use crate::dense::View;
+use crate::dense::{Precision, View};
 use crate::error::Result;
 use crate::stats::Phase;
 
@@ -37,12 +37,13 @@ pub(super) enum Key {
     Far(usize),
     /// The rotation Z of a graded `Far`, which is then a multiple of Zᵀ times the skeleton's rows.
     Grading(usize),
-    /// Random vectors whose rows tell the lengths of the box's unknowns; see `basis`.
+    /// Random vectors whose rows tell the lengths of the box's unknowns; see `gauge`.
     Gauge(usize),
-    /// The second box's rows of U, where −U Uᵀ is the Schur update of the first.
-    Fill(usize, usize),
-    /// W, such that `Fill` times W weighs as much as the update's part in the second box's far field.
-    Weight(usize, usize),
+    /// A box's rows of U, where −U Uᵀ is the Schur update of a source on this level or below.
+    Fill(Place, usize),
+    /// W, such that `Fill` times W weighs as much as the update's part in the far field of the
+    /// second box, which is on this level or above.
+    Weight(Place, Place),
 }
 
 pub(super) type Made<B> = Vec<(Key, <B as Backend>::Block)>;
@@ -75,18 +76,21 @@ impl<'a, B: Backend> Workbench<'a, B> {
         skeletons: Vec<Option<Skeleton>>,
     ) -> Result<Self> {
         let backend = job.backend;
-        let mut largest = 0;
+        let (mut shelf, mut largest) = (Shelf::new(), 0);
         if let Some(below) = &mut below {
             job.monitor.switch(Phase::Assemble);
             below.share_with(job, &layout)?;
+            shelf = below.shelf.split_off(
+                |key| matches!(key, Key::Weight(_, target) if target.depth <= layout.depth),
+            );
             largest = below.layout.stats().max_rank;
         }
         let identity = backend.upload(backend.host().identity(largest)?)?;
         let boxes = layout.sizes.iter().map(|_| None).collect();
-        Ok(Self { job, layout, shelf: Shelf::new(), below, survivors, identity, skeletons, boxes })
+        Ok(Self { job, layout, shelf, below, survivors, identity, skeletons, boxes })
     }
 
-    /// The block between `i` and a partner as it now stands, with the rows of `i`.
+    /// The block between `i` and a neighbour as it now stands, with the rows of `i`.
     pub fn pair(&self, i: usize, j: usize) -> View<'_, B::Block> {
         if self.layout.precedes(i, j) {
             self.shelf.view(Key::Pair(i, j))
@@ -97,6 +101,13 @@ impl<'a, B: Backend> Workbench<'a, B> {
 
     /// Runs every wave, and returns the level's part of the log-determinant.
     pub fn run(&mut self, progress: ProgressSpan, findings: &mut Findings) -> Result<f64> {
+        if self.layout.depth == 0 {
+            let (transform, pivots) = self.factor_root(|part| progress.eliminating(part))?;
+            let coupling = self.job.backend.allocate(pivots.len(), 0, Precision::Double)?;
+            self.boxes[0] = Some(Eliminated { transform, coupling });
+            self.job.backend.flush()?;
+            return Ok(log_determinant_of(&pivots));
+        }
         let waves: Vec<Vec<usize>> = self.layout.waves().map(<[_]>::concat).collect();
         let mut log_determinant = 0.0;
         for (number, wave) in waves.iter().enumerate() {
@@ -105,7 +116,9 @@ impl<'a, B: Backend> Workbench<'a, B> {
             let layout = &self.layout;
             self.shelf.retain(|key| match key {
                 Key::Pair(i, j) => layout.precedes(j, i) || layout.wave_of(j) > number,
-                Key::Weight(_, j) => layout.wave_of(j) > number,
+                Key::Weight(_, target) => {
+                    target.depth < layout.depth || layout.wave_of(target.index) > number
+                }
                 Key::Lower(_) | Key::Rotation(_) => false,
                 Key::Far(_) | Key::Grading(_) | Key::Gauge(_) | Key::Fill(..) => true,
             });
@@ -128,8 +141,8 @@ impl<'a, B: Backend> Workbench<'a, B> {
         let skeletons: Vec<_> = owned.iter().map(|&i| (i, self.skeletons[i].take())).collect();
         let assembled = host.map(skeletons, |(i, skeleton)| self.assemble(i, skeleton))?;
         let is_last = self.layout.wave_of(wave[0]) + 1 == self.layout.waves().len();
-        if let Some(below) = self.below.as_mut().filter(|_| is_last) {
-            below.shelf = Shelf::new();
+        if is_last {
+            self.forget_below();
         }
         monitor.enter(Phase::Eliminate, at(0.2))?;
         let whitened = backend.in_two_steps(
@@ -137,21 +150,11 @@ impl<'a, B: Backend> Workbench<'a, B> {
             |(&i, (mut diagonal, made))| Ok((i, backend.cholesky(&mut diagonal)?, diagonal, made)),
             |(i, verdict, lower, mut made)| {
                 made.push((Key::Lower(i), lower));
-                Ok((self.checked_pivots(i, verdict)?, made))
+                Ok((self.checked_pivots(i, 0, verdict)?, made))
             },
         )?;
         let (pivots, made): (Vec<Vec<f64>>, Vec<Made<B>>) = whitened.into_iter().unzip();
         self.shelf.put(made.into_iter().flatten());
-        let log_determinants =
-            pivots.iter().map(|pivots| 2.0 * pivots.iter().map(|pivot| pivot.ln()).sum::<f64>());
-        if depth == 0 {
-            let transform = Transform::Factored(self.shelf.take(Key::Lower(0)), None);
-            self.boxes[0] = Some(Eliminated {
-                transform,
-                coupling: backend.allocate(self.layout.sizes[0], 0)?,
-            });
-            return Ok(log_determinants.sum());
-        }
         self.share_in_wave(wave, |i, j| vec![Key::Lower(i), Key::Pair(i, j)])?;
 
         monitor.enter(Phase::Basis, at(0.25))?;
@@ -160,7 +163,7 @@ impl<'a, B: Backend> Workbench<'a, B> {
             |&i| self.gather_span(i),
             |span| self.choose_basis(span),
         )?;
-        let records = bases.iter().zip(log_determinants);
+        let records = bases.iter().zip(pivots.iter().map(|pivots| log_determinant_of(pivots)));
         let records =
             records.map(|(basis, log)| vec![basis.rank as f64, basis.capped_error, log]).collect();
         let mut log_determinant = 0.0;
@@ -169,13 +172,14 @@ impl<'a, B: Backend> Workbench<'a, B> {
             findings.capped_error = findings.capped_error.max(record[1]);
             log_determinant += record[2];
         }
+        let lengths = Vec::from_iter(bases.iter().map(|basis| basis.lengths));
         self.shelf.put(bases.into_iter().flat_map(|basis| basis.made));
         self.share_in_wave(wave, |i, _| vec![Key::Rotation(i)])?;
 
         monitor.enter(Phase::Eliminate, at(0.55))?;
         let eliminated = backend.in_two_steps(
-            owned.iter().zip(&pivots),
-            |(&i, pivots)| self.eliminate(i, pivots),
+            owned.iter().zip(&pivots).zip(lengths),
+            |((&i, pivots), lengths)| self.eliminate(i, pivots, lengths),
             |row| self.factor_update(row),
         )?;
         for (&i, row) in owned.iter().zip(eliminated) {
@@ -184,7 +188,7 @@ impl<'a, B: Backend> Workbench<'a, B> {
                 Some(explicit) => explicit,
                 None => Transform::Factored(
                     self.shelf.take(Key::Lower(i)),
-                    Some(self.shelf.take(Key::Rotation(i))),
+                    self.shelf.take(Key::Rotation(i)),
                 ),
             };
             self.boxes[i] = Some(Eliminated { transform, coupling: row.coupling });
@@ -193,10 +197,19 @@ impl<'a, B: Backend> Workbench<'a, B> {
         Ok(log_determinant)
     }
 
+    /// Frees the blocks of the level below, once all of this one's are assembled.
+    pub fn forget_below(&mut self) {
+        self.below.iter_mut().for_each(|below| below.shelf = Shelf::new());
+    }
+
     pub fn finish(self) -> (Level<B>, Remainder<B>) {
         (
             Level { layout: self.layout.clone(), boxes: self.boxes },
             Remainder { layout: self.layout, shelf: self.shelf },
         )
     }
+}
+
+fn log_determinant_of(pivots: &[f64]) -> f64 {
+    2.0 * pivots.iter().map(|pivot| pivot.ln()).sum::<f64>()
 }

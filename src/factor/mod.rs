@@ -16,10 +16,12 @@ mod audit;
 mod basis;
 mod eliminate;
 mod fill;
+mod gauge;
 mod job;
 mod layout;
 mod leaves;
 mod level;
+mod root;
 mod routes;
 mod schedule;
 mod skeletons;
@@ -74,8 +76,9 @@ impl<B: Backend> Factor<B> {
 
     pub fn bytes(&self) -> usize {
         let boxes = self.levels.iter().flat_map(|level| level.boxes.iter().flatten());
-        let blocks = boxes.flat_map(|part| part.transform.blocks().chain([&part.coupling]));
-        blocks.map(|block| block.shape().0 * block.shape().1 * size_of::<f64>()).sum()
+        let blocks =
+            boxes.flat_map(|part| part.transform.blocks().into_iter().chain([&part.coupling]));
+        blocks.map(Shape::bytes).sum()
     }
 
     /// The levels below the root, and the size of the root.

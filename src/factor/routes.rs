@@ -6,7 +6,7 @@ use crate::backend::Backend;
 use crate::error::Result;
 
 impl<B: Backend> Workbench<'_, B> {
-    /// Sends blocks of each box `i` of the wave to each partner `j` in the same wave.
+    /// Sends blocks of each box `i` of the wave to each neighbour `j` in the same wave.
     pub fn share_in_wave(
         &mut self,
         wave: &[usize],
@@ -15,7 +15,7 @@ impl<B: Backend> Workbench<'_, B> {
         let layout = &self.layout;
         self.shelf.share(self.job.backend, self.job.team, |route| {
             for &i in wave {
-                for j in layout.partners(i).filter(|&j| layout.same_wave(i, j)) {
+                for j in layout.neighbours[i].iter().copied().filter(|&j| layout.same_wave(i, j)) {
                     keys(i, j)
                         .into_iter()
                         .for_each(|key| route(key, layout.place(i), layout.place(j)));
@@ -34,12 +34,16 @@ impl<B: Backend> Workbench<'_, B> {
                 let mut send =
                     |key: Key, reader: usize| route(key, layout.place(i), layout.place(reader));
                 let is_later = |j: &usize| layout.wave_of(*j) > layout.wave_of(i);
-                layout.partners(i).filter(is_later).for_each(|j| send(Key::Pair(i, j), j));
-                layout.neighbours[i].iter().for_each(|&j| send(Key::Fill(i, j), j));
+                layout.neighbours[i]
+                    .iter()
+                    .copied()
+                    .filter(is_later)
+                    .for_each(|j| send(Key::Pair(i, j), j));
+                layout.neighbours[i].iter().for_each(|&j| send(Key::Fill(layout.place(i), j), j));
                 for j in layout.neighbours[i].iter().copied().filter(is_later) {
-                    send(Key::Weight(i, j), j);
+                    send(Key::Weight(layout.place(i), layout.place(j)), j);
                     let shared = layout.neighbours[i].iter().filter(|&&m| layout.are_near(j, m));
-                    shared.for_each(|&m| send(Key::Fill(i, m), j));
+                    shared.for_each(|&m| send(Key::Fill(layout.place(i), m), j));
                 }
             }
         })
@@ -51,23 +55,31 @@ impl<B: Backend> Remainder<B> {
     pub fn share_with(&mut self, job: &Job<'_, B>, above: &Layout) -> Result<()> {
         let layout = &self.layout;
         self.shelf.share(job.backend, job.team, |route| {
+            for (i, sources) in above.carried.iter().enumerate() {
+                let target = above.place(i);
+                sources
+                    .iter()
+                    .for_each(|&source| route(Key::Weight(source, target), source, target));
+            }
             for child in 0..layout.sizes.len() {
                 let parent = child >> (layout.depth - above.depth);
-                for reader in
-                    above.partners(parent).filter(|&j| above.precedes(j, parent)).chain([parent])
+                for reader in above.neighbours[parent]
+                    .iter()
+                    .copied()
+                    .filter(|&j| above.precedes(j, parent))
+                    .chain([parent])
                 {
                     let mut send = |key: Key| route(key, layout.place(child), above.place(reader));
                     [Key::Far(child), Key::Grading(child), Key::Gauge(child)]
                         .into_iter()
                         .for_each(&mut send);
-                    layout.neighbours[child]
-                        .iter()
-                        .for_each(|&source| send(Key::Fill(source, child)));
+                    layout.sources(child).for_each(|source| send(Key::Fill(source, child)));
                     let is_read = |other: usize| {
                         reader == parent || other >> (layout.depth - above.depth) == reader
                     };
-                    let finished = layout
-                        .partners(child)
+                    let finished = layout.neighbours[child]
+                        .iter()
+                        .copied()
                         .filter(|&other| layout.precedes(other, child) && is_read(other));
                     finished.for_each(|other| send(Key::Pair(child, other)));
                 }

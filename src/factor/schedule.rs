@@ -2,10 +2,10 @@
 
 use super::audit::audit;
 use super::skeletons::Skeletons;
-use super::{Findings, Job, Prospects};
+use super::{Findings, Job};
 use crate::backend::Backend;
 use crate::comm::Team;
-use crate::compress::{Compressor, LOOSER_DECADES, Skeleton, Survivors};
+use crate::compress::{Compressor, Expected, LOOSER_DECADES, Skeleton, Survivors};
 use crate::dense::pieces;
 use crate::error::Result;
 use crate::stats::Phase;
@@ -17,14 +17,22 @@ const BOXES_PER_REPORT: usize = 1024;
 const BEST_SHARE: f64 = 0.4;
 /// A level that keeps more is cheaper as part of the next.
 const WORST_SHARE: f64 = 0.8;
+/// A box has a fixed cost, so one of less than this size has to keep less in proportion.
+const OVERHEAD_SIZE: f64 = 90.0;
 /// A level also shrinks the factor and every solve, which is worth this much more than its flops.
 const WORTH: f64 = 1.1;
+/// A matrix up to this size fits anywhere, so its first level has to save time. Small blocks and
+/// the samples run at this share of the rate of a dense factorization.
+const HANDY_SIZE: usize = 8192;
+const RATE: f64 = 0.65;
 /// The most that the share falls when boxes double, as it does on a surface.
 const DOUBLING_GAIN: f64 = 0.65;
 /// A level that keeps no more than this makes a matrix cheap.
 const CHEAP_SHARE: f64 = 0.5;
 /// A share that falls by this much within two powers of ten has met noise.
 const LEAP: f64 = 0.4;
+/// An attempt that may well fail tries no larger boxes than this.
+const DOUBTFUL_BOX: usize = 256;
 /// Up to this size, the levels that do not pay read more entries than the triangle has.
 const COPIED_SIZE: usize = 4096;
 
@@ -57,7 +65,7 @@ pub(super) fn progress_span(levels_done: usize, depth: usize) -> ProgressSpan {
 }
 
 /// Whether keeping `share` of a level's unknowns saves more of a dense root than it costs.
-fn pays(near: &[Vec<usize>], sizes: &[usize], share: f64) -> bool {
+fn pays(near: &[Vec<usize>], sizes: &[usize], worth: f64, share: f64) -> bool {
     // In the time of dense flops: the bases, the block row, and the Schur updates.
     let cost = |(near, &size): (&Vec<usize>, &usize)| {
         let degree = near.len() as f64;
@@ -65,7 +73,9 @@ fn pays(near: &[Vec<usize>], sizes: &[usize], share: f64) -> bool {
             * (20.0 + 4.0 * degree + degree * degree * share * share * (1.0 - share))
     };
     let saving = (sizes.iter().sum::<usize>() as f64).powi(3) * (1.0 - share.powi(3)) / 3.0;
-    share < WORST_SHARE && near.iter().zip(sizes).map(cost).sum::<f64>() < WORTH * saving
+    let mean_size = sizes.iter().sum::<usize>() as f64 / sizes.len() as f64;
+    share < WORST_SHARE.min(mean_size / OVERHEAD_SIZE)
+        && near.iter().zip(sizes).map(cost).sum::<f64>() < worth * saving
 }
 
 /// The skeletons of a level, or `None` if it is better merged into the next as it is.
@@ -83,12 +93,15 @@ pub(super) fn compress<'a, B: Backend>(
         return Ok(Some(skeletons));
     }
     let best_share = BEST_SHARE.max(DOUBLING_GAIN * std::mem::take(&mut findings.rejected_share));
-    if !job.near.has_far_pairs(depth) || job.adaptive && !pays(near, sizes, best_share) {
+    let count = job.tree.order.len();
+    let is_first = survivors.positions.len() == count;
+    let worth = if is_first && count <= HANDY_SIZE { RATE } else { WORTH };
+    let pays = |share: f64| pays(near, sizes, worth, share);
+    if !job.near.has_far_pairs(depth) || job.adaptive && !pays(best_share) {
         return Ok(None);
     }
-    let count = job.tree.order.len();
-    let must_be_cheap = job.is_doubtful && survivors.positions.len() == count;
-    if must_be_cheap && depth + 1 < job.leaf_depth {
+    let must_be_cheap = job.is_doubtful && is_first;
+    if must_be_cheap && count >> depth > DOUBTFUL_BOX {
         return Ok(None);
     }
     job.monitor.enter(Phase::Compress, progress.at(0.0))?;
@@ -96,11 +109,14 @@ pub(super) fn compress<'a, B: Backend>(
         job.expect_entries(f64::INFINITY)?;
     }
     let trial = Trial::run(team, &mut skeletons)?;
-    trial.add_prospects(near, sizes, job.thresholds.row_error, &mut findings.prospects);
+    trial.add_prospects(pays, job.thresholds.row_error, findings);
     let share = trial.shares[0];
-    if job.adaptive && !pays(near, sizes, share) || must_be_cheap && share > BEST_SHARE {
+    if job.adaptive && !pays(share) || must_be_cheap && share > BEST_SHARE {
         findings.rejected_share = share;
         return Ok(None);
+    }
+    if job.thresholds.density == 1.0 {
+        skeletons.compressor.expected = Expected { share, distant_novelty: trial.distant_novelty };
     }
     job.expect_entries(trial.entries_to_come(near, survivors.positions.len(), count))?;
     let owned = team.owned(depth, 0..sizes.len());
@@ -121,6 +137,8 @@ struct Trial {
     shares: [f64; LOOSER_DECADES],
     /// The entries that their samples took for each of their unknowns.
     entries: f64,
+    /// The largest of theirs.
+    distant_novelty: f64,
 }
 
 impl Trial {
@@ -130,7 +148,7 @@ impl Trial {
         skeletons.complete(&team.owned(depth, pilots.iter().copied()))?;
         let record = |skeleton: &Skeleton| {
             let counts = [skeleton.entries].into_iter().chain(skeleton.looser_ranks);
-            counts.map(|count| count as f64).collect()
+            counts.map(|count| count as f64).chain([skeleton.distant_novelty]).collect()
         };
         let records = team.gather_boxes(depth, &pilots, skeletons.records(record))?;
         let candidates: usize =
@@ -138,18 +156,23 @@ impl Trial {
         let mean = |field: usize| {
             records.iter().map(|record| record[field]).sum::<f64>() / candidates.max(1) as f64
         };
-        Ok(Self { shares: std::array::from_fn(|decade| mean(1 + decade)), entries: mean(0) })
+        let distant_novelty =
+            records.iter().map(|record| record[1 + LOOSER_DECADES]).fold(0.0, f64::max);
+        Ok(Self {
+            distant_novelty,
+            shares: std::array::from_fn(|decade| mean(1 + decade)),
+            entries: mean(0),
+        })
     }
 
     fn add_prospects(
         &self,
-        near: &[Vec<usize>],
-        sizes: &[usize],
+        pays: impl Fn(f64) -> bool,
         row_error: f64,
-        prospects: &mut Prospects,
+        Findings { prospects, leap: last_leap, .. }: &mut Findings,
     ) {
         let error = |decade: usize| row_error * 10_f64.powi(decade as i32);
-        let is_cheap = |&share: &f64| share <= CHEAP_SHARE && pays(near, sizes, share);
+        let is_cheap = |&share: &f64| share <= CHEAP_SHARE && pays(share);
         let cheap = self.shares.iter().position(is_cheap).map(error);
         prospects.cheap = prospects.cheap.into_iter().chain(cheap).reduce(f64::min);
         // Without noise, each power of ten takes about as much off a rank as the next.
@@ -158,8 +181,8 @@ impl Trial {
                 && shares[0] - shares[2] > LEAP.max(2.0 * (shares[2] - shares[4]) + 0.5 * LEAP)
         };
         let leap = self.shares.windows(5).position(is_leap).map(|at| error(at + 1));
-        prospects.noise = prospects.noise.or(leap.and(prospects.leap));
-        prospects.leap = leap;
+        prospects.noise = prospects.noise.or(leap.and(*last_leap));
+        *last_leap = leap;
     }
 
     /// A forecast for this level and those above, each of which keeps a like share.

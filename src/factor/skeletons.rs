@@ -3,7 +3,7 @@
 use super::{Findings, Job, Thresholds};
 use crate::backend::Backend;
 use crate::comm::Team;
-use crate::compress::{Compressor, Long, Skeleton, Survivors};
+use crate::compress::{Compressor, Expected, Long, Skeleton, Survivors};
 use crate::error::Result;
 
 pub(super) struct Skeletons<'a> {
@@ -33,6 +33,7 @@ impl<'a> Skeletons<'a> {
             noise,
             max_rank,
             density,
+            expected: Expected::UNKNOWN,
             graded: thresholds.needs_grading(),
         };
         Self { compressor, found: (0..1 << depth).map(|_| None).collect() }

@@ -1,6 +1,8 @@
 //! How one attempt shares out the error that it may make.
 
 use crate::compress::Noise;
+use crate::dense::Precision;
+use crate::runtime::Matrix;
 
 // Together these bring the error of a row to about `row_error`, on surfaces and in volumes, for
 // singular and smooth kernels. The self-check has the last word.
@@ -8,6 +10,13 @@ const FAR_FIELD_SHARE: f64 = 0.4;
 const BASIS_SHARE: f64 = 0.585;
 /// A little under ½, so that the errors of ever more levels have a bounded sum.
 const BASIS_GROWTH: f64 = 0.4;
+/// What the dropped Schur updates may take of a basis's error, and the rounding of one block.
+const UPDATE_SHARE: f64 = 0.7;
+const STORAGE_SHARE: f64 = 0.8;
+/// The dropped updates raise the log-determinant by at most this, times n and the relative error.
+const DETERMINANT_SHARE: f64 = 0.25;
+/// The products of all levels round a row about so many times as much as storing it would.
+const ROUNDINGS: f64 = 5.0;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Thresholds {
@@ -27,12 +36,34 @@ pub(crate) struct Thresholds {
     pub density: f64,
     /// Added to the diagonal, to keep a factor that misses the tolerance anyway usable.
     pub shift: f64,
+    /// The least that any block may have.
+    pub precision: Precision,
 }
 
 impl Thresholds {
     /// Whether rounding errors, magnified by whitening, come close to the error aimed at.
     pub fn needs_grading(&self) -> bool {
         100.0 * f64::EPSILON > self.relative_error * self.small_eigenvalue.sqrt()
+    }
+
+    pub fn apply_shift(&self, diagonal_block: &mut Matrix) {
+        let step = diagonal_block.rows() + 1;
+        diagonal_block.iter_mut().step_by(step).for_each(|entry| *entry += self.shift);
+    }
+
+    /// For the blocks that hold the matrix itself, and for a transform that magnifies their rounding
+    /// errors by this factor.
+    pub fn precision_of_rows(&self, magnification: f64) -> Precision {
+        self.precision_for(ROUNDINGS * magnification, self.relative_error)
+    }
+
+    /// For a block of a box of so many points, which has this `norm` in the original unknowns.
+    pub fn precision_of(&self, norm: f64, points: usize) -> Precision {
+        self.precision_for(norm, STORAGE_SHARE * self.basis(points))
+    }
+
+    fn precision_for(&self, norm: f64, error: f64) -> Precision {
+        self.precision.max(Precision::single_if(norm * Precision::SINGLE_ROUNDING < error))
     }
 
     /// The error of a skeleton for a box of so many points, in the Frobenius norm.
@@ -45,10 +76,11 @@ impl Thresholds {
         BASIS_SHARE * self.row_error * (points as f64).powf(BASIS_GROWTH)
     }
 
-    /// The norm of a coupling whose Schur update, of its square, is dropped. Such errors all have one
-    /// sign and add up in the log-determinant, so they are kept small beside the eigenvalues.
-    pub fn weak_coupling(&self) -> f64 {
-        (4.0 * self.relative_error * self.typical_eigenvalue).sqrt()
+    /// The norm of a box's coupling whose Schur update, of its square, is dropped. Such errors all have
+    /// one sign and add up in the log-determinant, so they are also kept small beside the eigenvalues.
+    pub fn weak_coupling(&self, points: usize) -> f64 {
+        let in_determinant = points as f64 * self.relative_error * self.typical_eigenvalue;
+        (DETERMINANT_SHARE * in_determinant).min(UPDATE_SHARE * self.basis(points)).sqrt()
     }
 
     /// The same for a coupling that is whitened from both sides.

@@ -1,44 +1,62 @@
 //! A box's change of basis V = Qᵀ L⁻¹, where Q = [S R].
 
+use std::ops::Range;
+
 use crate::backend::Backend;
-use crate::dense::Shape;
+use crate::dense::{Precision, Shape, Start, Target};
 use crate::error::Result;
 
 pub(crate) enum Transform<B: Backend> {
     /// V itself: half the memory and plain products, but with rounding errors that grow with the
     /// condition of L Lᵀ.
     Explicit(B::Block),
-    /// L and Q, backward stable. The root has no Q.
-    Factored(B::Block, Option<B::Block>),
+    /// L and Q, backward stable.
+    Factored(B::Block, B::Block),
+    /// The root's L; it has no Q.
+    Panels(Vec<Panel<B::Block>>),
+}
+
+/// Some columns of a triangular factor: their diagonal block, and the transpose of what lies below.
+pub(crate) struct Panel<M> {
+    pub lower: M,
+    pub coupling: M,
 }
 
 impl<B: Backend> Transform<B> {
-    pub fn explicit(backend: &B, lower: &B::Block, mut rotation: B::Block) -> Result<Self> {
+    pub fn explicit(
+        backend: &B,
+        precision: Precision,
+        lower: &B::Block,
+        mut rotation: B::Block,
+    ) -> Result<Self> {
         backend.solve(lower, true, &mut rotation)?;
-        Ok(Self::Explicit(backend.evaluate(rotation.view().t().term())?))
+        Ok(Self::Explicit(backend.evaluate_in(precision, rotation.view().t().term())?))
     }
 
-    pub fn blocks(&self) -> impl Iterator<Item = &B::Block> {
-        let (first, second) = match self {
-            Self::Explicit(whole) => (whole, None),
-            Self::Factored(lower, rotation) => (lower, rotation.as_ref()),
-        };
-        std::iter::once(first).chain(second)
+    pub fn blocks(&self) -> Vec<&B::Block> {
+        match self {
+            Self::Explicit(whole) => vec![whole],
+            Self::Factored(lower, rotation) => vec![lower, rotation],
+            Self::Panels(panels) => {
+                panels.iter().flat_map(|panel| [&panel.lower, &panel.coupling]).collect()
+            }
+        }
     }
 
     /// V `block`, or Vᵀ `block`.
     pub fn apply(&self, backend: &B, transposed: bool, mut block: B::Block) -> Result<B::Block> {
         match self {
-            Self::Explicit(whole) => times(backend, Some(whole), transposed, block),
+            Self::Explicit(whole) => times(backend, whole, transposed, &block),
             Self::Factored(lower, rotation) if transposed => {
-                block = times(backend, rotation.as_ref(), false, block)?;
+                block = times(backend, rotation, false, &block)?;
                 backend.solve(lower, true, &mut block)?;
                 Ok(block)
             }
             Self::Factored(lower, rotation) => {
                 backend.solve(lower, false, &mut block)?;
-                times(backend, rotation.as_ref(), true, block)
+                times(backend, rotation, true, &block)
             }
+            Self::Panels(panels) => solve_by_panels(backend, panels, transposed, block),
         }
     }
 
@@ -47,33 +65,98 @@ impl<B: Backend> Transform<B> {
         match self {
             // V⁻¹ = Vᵀ (V Vᵀ)⁻¹, and V is well conditioned. Solves never need it, so it is not kept.
             Self::Explicit(whole) => {
+                let wide = backend.widened(whole)?;
+                let whole = wide.as_ref().unwrap_or(whole);
                 let mut gram = backend
                     .build_lower(whole.shape().0, &[whole.view().times(whole.view().t())])?;
                 backend.cholesky(&mut gram)?;
-                block = times(backend, Some(whole).filter(|_| transposed), false, block)?;
+                if transposed {
+                    block = times(backend, whole, false, &block)?;
+                }
                 backend.solve(&gram, false, &mut block)?;
                 backend.solve(&gram, true, &mut block)?;
-                times(backend, Some(whole).filter(|_| !transposed), true, block)
+                if transposed { Ok(block) } else { times(backend, whole, true, &block) }
             }
             Self::Factored(lower, rotation) if transposed => {
-                times(backend, rotation.as_ref(), true, times(backend, Some(lower), true, block)?)
+                times(backend, rotation, true, &times(backend, lower, true, &block)?)
             }
             Self::Factored(lower, rotation) => {
-                times(backend, Some(lower), false, times(backend, rotation.as_ref(), false, block)?)
+                times(backend, lower, false, &times(backend, rotation, false, &block)?)
+            }
+            Self::Panels(panels) => {
+                let ((size, width), mut terms) = (block.shape(), Vec::new());
+                for (panel, own) in with_rows(panels, size) {
+                    let (lower, coupling) = (panel.lower.view(), panel.coupling.view());
+                    let part = block.view().take_rows(own.clone());
+                    terms.push(lower.t_if(transposed).times(part).at(own.start, 0));
+                    terms.push(if transposed {
+                        coupling.times(block.view().take_rows(own.end..size)).at(own.start, 0)
+                    } else {
+                        coupling.t().times(part).at(own.end, 0)
+                    });
+                }
+                backend.build(size, width, &terms)
             }
         }
     }
 }
 
-/// The product with `factor` or its transpose; no factor is the identity.
+/// Each panel, and the rows of its diagonal block.
+fn with_rows<M: Shape>(
+    panels: &[Panel<M>],
+    size: usize,
+) -> impl DoubleEndedIterator<Item = (&Panel<M>, Range<usize>)> {
+    panels.iter().map(move |panel| {
+        let (width, below) = panel.coupling.shape();
+        (panel, size - below - width..size - below)
+    })
+}
+
+fn solve_by_panels<B: Backend>(
+    backend: &B,
+    panels: &[Panel<B::Block>],
+    transposed: bool,
+    mut block: B::Block,
+) -> Result<B::Block> {
+    let (size, width) = block.shape();
+    if let [whole] = panels {
+        backend.solve(&whole.lower, transposed, &mut block)?;
+        return Ok(block);
+    }
+    let mut solved = backend.build(size, width, &[])?;
+    let mut step = |(panel, own): (&Panel<B::Block>, Range<usize>)| {
+        let coupling = panel.coupling.view();
+        let mut terms = vec![block.view().take_rows(own.clone()).term()];
+        if transposed {
+            terms.push(coupling.times(solved.view().take_rows(own.end..size)).scaled(-1.0));
+        }
+        let mut part = backend.build(own.len(), width, &terms)?;
+        backend.solve(&panel.lower, transposed, &mut part)?;
+        if !transposed {
+            let update = coupling.t().times(part.view()).scaled(-1.0).at(own.end, 0);
+            backend.sum(&mut block, Start::Contents, Target::Full, &[update])?;
+        }
+        backend.sum(
+            &mut solved,
+            Start::Contents,
+            Target::Full,
+            &[part.view().term().at(own.start, 0)],
+        )
+    };
+    if transposed {
+        with_rows(panels, size).rev().try_for_each(&mut step)?;
+    } else {
+        with_rows(panels, size).try_for_each(&mut step)?;
+    }
+    Ok(solved)
+}
+
+/// The product with `factor` or its transpose.
 fn times<B: Backend>(
     backend: &B,
-    factor: Option<&B::Block>,
+    factor: &B::Block,
     transposed: bool,
-    block: B::Block,
+    block: &B::Block,
 ) -> Result<B::Block> {
-    match factor {
-        Some(factor) => backend.evaluate(factor.view().t_if(transposed).times(block.view())),
-        None => Ok(block),
-    }
+    backend.evaluate(factor.view().t_if(transposed).times(block.view()))
 }

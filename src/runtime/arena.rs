@@ -1,17 +1,16 @@
-//! Memory for blocks: large mappings on huge pages, carved by best fit.
+//! Memory for blocks: large mappings on huge pages.
 //!
 //! The system allocator would fault in small pages again and again, abort when it runs out, and
 //! know nothing of the user's limit.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::available::{megabytes, require_memory};
+use super::heap::{Heap, padded};
 use crate::error::{ErrorKind, Result};
 
-const ALIGNMENT: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 const SMALLEST_STEP: usize = 4 * HUGE_PAGE;
 const LARGEST_STEP: usize = 64 << 20;
@@ -58,45 +57,6 @@ impl Budget {
     }
 }
 
-#[derive(Default)]
-struct Heap {
-    mappings: Vec<(usize, usize)>,
-    holes_by_address: BTreeMap<usize, usize>,
-    holes_by_size: BTreeSet<(usize, usize)>,
-}
-
-impl Heap {
-    fn remove_hole(&mut self, address: usize, size: usize) {
-        self.holes_by_address.remove(&address);
-        self.holes_by_size.remove(&(size, address));
-    }
-
-    fn add_hole(&mut self, mut address: usize, mut size: usize) {
-        if let Some(&next) = self.holes_by_address.get(&(address + size)) {
-            self.remove_hole(address + size, next);
-            size += next;
-        }
-        if let Some((&start, &length)) = self.holes_by_address.range(..address).next_back()
-            && start + length == address
-        {
-            self.remove_hole(start, length);
-            (address, size) = (start, size + length);
-        }
-        self.holes_by_address.insert(address, size);
-        self.holes_by_size.insert((size, address));
-    }
-
-    fn carve(&mut self, bytes: usize) -> Option<usize> {
-        let &(size, address) = self.holes_by_size.range((bytes, 0)..).next()?;
-        self.remove_hole(address, size);
-        if size > bytes {
-            self.holes_by_address.insert(address + bytes, size - bytes);
-            self.holes_by_size.insert((size - bytes, address + bytes));
-        }
-        Some(address)
-    }
-}
-
 pub(super) struct Arena {
     budget: Arc<Budget>,
     heap: Mutex<Heap>,
@@ -117,7 +77,7 @@ impl Arena {
         self.budget.take(bytes)?;
         let mut heap = self.heap();
         loop {
-            if let Some(address) = heap.carve(bytes) {
+            if let Some(address) = heap.take(bytes) {
                 return Ok(std::ptr::with_exposed_provenance_mut(address));
             }
             if let Err(error) = self.grow(&mut heap, bytes) {
@@ -128,7 +88,7 @@ impl Arena {
     }
 
     pub fn release(&self, start: *mut u8, bytes: usize) {
-        self.heap().add_hole(start.addr(), padded(bytes));
+        self.heap().give_back(start.addr(), padded(bytes));
         self.budget.used.fetch_sub(padded(bytes), Relaxed);
     }
 
@@ -151,7 +111,7 @@ impl Arena {
         if self.budget.mapped.load(Relaxed) <= SMALLEST_STEP {
             return;
         }
-        for &(size, address) in self.heap().holes_by_size.range((HUGE_PAGE, 0)..) {
+        for (size, address) in self.heap().holes_of_at_least(HUGE_PAGE) {
             let start = address.next_multiple_of(HUGE_PAGE);
             let length = (address + size - start) / HUGE_PAGE * HUGE_PAGE;
             let start = std::ptr::with_exposed_provenance_mut(start);
@@ -193,24 +153,9 @@ fn map(length: usize) -> Result<*mut libc::c_void> {
     Ok(start)
 }
 
-fn padded(bytes: usize) -> usize {
-    bytes.max(1).next_multiple_of(ALIGNMENT)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn released_neighbours_join_and_are_reused() {
-        let arena = Arena::new(&Budget::new(None));
-        let blocks = [1000, 3000, 500].map(|bytes| (arena.allocate(bytes).unwrap(), bytes));
-        for index in [0, 2, 1] {
-            arena.release(blocks[index].0, blocks[index].1);
-        }
-        assert_eq!(arena.heap().holes_by_size.len(), 1);
-        assert_eq!(arena.allocate(4000).unwrap(), blocks[0].0);
-    }
 
     #[test]
     fn the_limit_counts_live_bytes() {

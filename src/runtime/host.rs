@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use pulp::bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::arena::{Arena, Budget};
 use super::matrix::Matrix;
+use super::model::Model;
 use super::pool::worker_index;
 use crate::error::Result;
 
@@ -17,6 +19,7 @@ pub(crate) struct Host {
     arenas: Vec<Arc<Arena>>,
     flops: AtomicU64,
     pub threads: usize,
+    pub model: Option<Model>,
 }
 
 impl Host {
@@ -24,11 +27,22 @@ impl Host {
         let threads = worker_index().map_or(1, |_| rayon::current_num_threads());
         let budget = Budget::new(memory_limit);
         let arenas = (0..threads.div_ceil(THREADS_PER_ARENA)).map(|_| Arena::new(&budget));
-        Arc::new(Self { arenas: arenas.collect(), budget, flops: AtomicU64::new(0), threads })
+        let model = Model::from_environment().filter(|_| threads == 1);
+        Arc::new(Self {
+            arenas: arenas.collect(),
+            budget,
+            model,
+            flops: AtomicU64::new(0),
+            threads,
+        })
     }
 
     /// A matrix with arbitrary entries.
     pub fn matrix(&self, rows: usize, cols: usize) -> Result<Matrix> {
+        self.matrix_of(rows, cols)
+    }
+
+    pub fn matrix_of<T: Pod>(&self, rows: usize, cols: usize) -> Result<Matrix<T>> {
         let arena = worker_index().unwrap_or(0) % self.arenas.len();
         Matrix::new(&self.arenas[arena], rows, cols)
     }
@@ -98,8 +112,14 @@ impl Host {
         items: impl IntoIterator<Item = T>,
         work: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
+        if let Some(model) = &self.model {
+            return model.run(Vec::from_iter(items).into_iter().map(work)).into_iter().collect();
+        }
+        if worker_index().is_none() || rayon::current_num_threads() == 1 {
+            return items.into_iter().map(work).collect();
+        }
         let items: Vec<T> = items.into_iter().collect();
-        if items.len() < 2 || worker_index().is_none() {
+        if items.len() < 2 {
             return items.into_iter().map(work).collect();
         }
         // Items after a failure are skipped but none before it, so every run reports the same one.

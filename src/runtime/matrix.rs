@@ -5,31 +5,32 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use faer::{MatMut, MatRef};
+use pulp::bytemuck::Pod;
 
 use super::arena::Arena;
 use crate::error::{ErrorKind, Result};
 
 /// Dereferences to its entries, column after column with no padding.
-pub(crate) struct Matrix {
-    start: *mut f64,
+pub(crate) struct Matrix<T: Pod = f64> {
+    start: *mut T,
     rows: usize,
     cols: usize,
     arena: Arc<Arena>,
 }
 
 // SAFETY: a matrix owns its entries, as a `Vec` does.
-unsafe impl Send for Matrix {}
+unsafe impl<T: Pod> Send for Matrix<T> {}
 // SAFETY: as above.
-unsafe impl Sync for Matrix {}
+unsafe impl<T: Pod> Sync for Matrix<T> {}
 
-impl Matrix {
+impl<T: Pod> Matrix<T> {
     pub(super) fn new(arena: &Arc<Arena>, rows: usize, cols: usize) -> Result<Self> {
         let entries = rows.checked_mul(cols).filter(|&entries| entries < usize::MAX / 64);
         let entries = entries.ok_or_else(|| {
             ErrorKind::OutOfMemory.because(format!("out of memory: a {rows} by {cols} block"))
         })?;
-        let start = arena.allocate(entries * size_of::<f64>())?.cast();
-        Ok(Self { start, rows, cols, arena: Arc::clone(arena) })
+        let bytes = entries * size_of::<T>();
+        Ok(Self { start: arena.allocate(bytes)?.cast(), rows, cols, arena: Arc::clone(arena) })
     }
 
     pub fn rows(&self) -> usize {
@@ -40,45 +41,59 @@ impl Matrix {
         self.cols
     }
 
-    pub fn col(&self, j: usize) -> &[f64] {
+    pub fn col(&self, j: usize) -> &[T] {
         &self[j * self.rows..(j + 1) * self.rows]
     }
 
-    pub fn col_mut(&mut self, j: usize) -> &mut [f64] {
+    pub fn col_mut(&mut self, j: usize) -> &mut [T] {
         let rows = self.rows;
         &mut self[j * rows..(j + 1) * rows]
     }
 
-    pub fn mat(&self) -> MatRef<'_, f64> {
+    pub fn mat(&self) -> MatRef<'_, T> {
         MatRef::from_column_major_slice(self, self.rows, self.cols)
     }
 
-    pub fn mat_mut(&mut self) -> MatMut<'_, f64> {
+    pub fn mat_mut(&mut self) -> MatMut<'_, T> {
         let (rows, cols) = (self.rows, self.cols);
         MatMut::from_column_major_slice_mut(self, rows, cols)
     }
 }
 
-impl Deref for Matrix {
-    type Target = [f64];
+impl<T: Pod> Deref for Matrix<T> {
+    type Target = [T];
 
-    fn deref(&self) -> &[f64] {
+    fn deref(&self) -> &[T] {
         // SAFETY: the arena gave this many initialised entries, to this matrix alone.
         unsafe { std::slice::from_raw_parts(self.start, self.rows * self.cols) }
     }
 }
 
-impl DerefMut for Matrix {
-    fn deref_mut(&mut self) -> &mut [f64] {
+impl<T: Pod> DerefMut for Matrix<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as in `deref`.
         unsafe { std::slice::from_raw_parts_mut(self.start, self.rows * self.cols) }
     }
 }
 
-impl Drop for Matrix {
+impl<T: Pod> Drop for Matrix<T> {
     fn drop(&mut self) {
-        self.arena.release(self.start.cast(), self.rows * self.cols * size_of::<f64>());
+        self.arena.release(self.start.cast(), size_of_val::<[T]>(self));
     }
+}
+
+/// The entries of a view, if its columns follow each other without a gap.
+pub(crate) fn end_to_end<T>(view: MatRef<'_, T>) -> Option<&[T]> {
+    let (rows, cols) = view.shape();
+    let is_whole = rows * cols > 0 && view.row_stride() == 1 && view.col_stride() == rows as isize;
+    // SAFETY: with these strides, the view borrows exactly this run of entries.
+    is_whole.then(|| unsafe { std::slice::from_raw_parts(view.as_ptr(), rows * cols) })
+}
+
+pub(crate) fn end_to_end_mut<T>(view: MatMut<'_, T>) -> Option<&mut [T]> {
+    let length = end_to_end(view.as_ref())?.len();
+    // SAFETY: as above, and the view's borrow is exclusive.
+    Some(unsafe { std::slice::from_raw_parts_mut(view.as_ptr_mut(), length) })
 }
 
 /// The bits of a matrix's entries, which several threads may read and write at once.

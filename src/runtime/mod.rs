@@ -4,13 +4,15 @@ mod arena;
 mod available;
 mod clock;
 mod float_state;
+mod heap;
 mod host;
 mod matrix;
+mod model;
 mod pool;
 
 pub(crate) use available::require_memory;
 pub(crate) use clock::{process_seconds, thread_seconds};
 pub(crate) use float_state::QuietFloats;
 pub(crate) use host::Host;
-pub(crate) use matrix::{Matrix, SharedBits};
+pub(crate) use matrix::{Matrix, SharedBits, end_to_end, end_to_end_mut};
 pub(crate) use pool::{Caller, Pool, default_threads};

@@ -3,6 +3,7 @@
 use super::options::Options;
 use crate::check::Errors;
 use crate::compress::Long;
+use crate::dense::Precision;
 use crate::factor::{Findings, Method, Prospects, Thresholds};
 use crate::survey::Survey;
 
@@ -73,6 +74,7 @@ impl Attempts {
             max_rank: options.max_rank.unwrap_or(usize::MAX),
             density: 1.0,
             shift: 0.0,
+            precision: Precision::Single,
         };
         let noise = (noise.in_row(row_norm, count) / row_norm).max(asymmetry);
         let mut attempts = Self {
@@ -100,6 +102,11 @@ impl Attempts {
             attempts.thresholds.density = 2.0;
         }
         attempts.aim_at(attempts.first_row_error(tolerance));
+        // Retries go by their aim alone, since an attempt has failed where these limits promised better.
+        let for_solutions = forward_limit(tolerance) * small_eigenvalue;
+        let at_limits = (attempts.failing_error() * row_norm).min(for_solutions);
+        attempts.thresholds.failing_row_error =
+            attempts.thresholds.failing_row_error.max(at_limits);
         attempts
     }
 
@@ -127,11 +134,7 @@ impl Attempts {
 
     fn aim_at(&mut self, row_error: f64) {
         self.thresholds.row_error = row_error.max(self.floor());
-        let for_solutions = forward_limit(self.tolerance) * self.thresholds.small_eigenvalue;
-        let at_first = (self.failing_error() * self.row_norm).min(for_solutions);
-        // An attempt has failed where the limits alone promised better, so retries go by their aim.
-        let failing = if self.last_flops == 0.0 { at_first } else { 0.0 };
-        self.thresholds.failing_row_error = failing.max(self.thresholds.row_error * ACCEPTED / AIM);
+        self.thresholds.failing_row_error = self.thresholds.row_error * ACCEPTED / AIM;
         self.thresholds.relative_error = self.thresholds.row_error / self.row_norm;
     }
 
@@ -193,6 +196,7 @@ impl Attempts {
         } else {
             return false;
         }
+        self.thresholds.precision = Precision::Double;
         (self.last_excess, self.retries) = (excess, self.retries + 1);
         true
     }

@@ -30,7 +30,7 @@ const PATIENCE_AFTER_FAILURE: f64 = 16.0;
 impl Engine {
     pub fn factor(&self, input: Input<'_>) -> Result<Factored> {
         let options = &self.options;
-        let mut device_summary = String::new();
+        let mut extra_summary = String::new();
         let mut factored =
             self.run(self.transport.as_deref(), input.size() > THREADED_SIZE, |team| {
                 let host = Host::new(options.memory_limit);
@@ -40,10 +40,20 @@ impl Engine {
                     let share = input.size().div_ceil(team.size());
                     let cuda = Arc::new(Cuda::open(&host, options.device.ordinal, share)?);
                     let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
-                    device_summary = cuda.settle()?.to_string();
+                    extra_summary = cuda.settle()?.to_string();
                     return Ok(factored);
                 }
-                factorize(Arc::new(Cpu(Arc::clone(&host))), team, &monitor, options, input)
+                let factored =
+                    factorize(Arc::new(Cpu(Arc::clone(&host))), team, &monitor, options, input)?;
+                if let Some(model) = &host.model {
+                    let share = 1.0 - model.saved_seconds() / factored.stats.total().seconds;
+                    extra_summary = format!(
+                        "h2ulv: on {} cores, modelled_speedup={:.1}\n",
+                        model.cores,
+                        share.recip()
+                    );
+                }
+                Ok(factored)
             })?;
         factored.transport = self.transport.clone();
         let is_first_rank = self.transport.as_ref().is_none_or(|transport| transport.rank() == 0);
@@ -54,7 +64,7 @@ impl Engine {
             let hint =
                 factored.hint.as_ref().map_or(String::new(), |hint| format!("h2ulv: {hint}\n"));
             let summary = format!(
-                "h2ulv: n = {}, tolerance {:e}\n{}{device_summary}{hint}",
+                "h2ulv: n = {}, tolerance {:e}\n{}{extra_summary}{hint}",
                 input.size(),
                 options.tolerance(),
                 factored.stats
@@ -122,6 +132,7 @@ fn attempt_until_accepted<'a, B: Backend>(
     let spent = || on_all_ranks(monitor.processor_seconds(readers));
     loop {
         (job.thresholds, job.method) = (attempts.thresholds, attempts.method);
+        job.thresholds.precision = job.thresholds.precision.max(B::LEAST_PRECISION);
         job.copying = quadratic.copying(attempts.retries);
         job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
         let (flops_before, mut findings) = (host.flops(), Findings::knowing(attempts.long.clone()));
@@ -194,7 +205,8 @@ fn factorize<B: Backend>(
     let checker = Checker::new(host, team, &entries, &near, &loners.others);
     let check = if matches!(input, Input::Array(..)) { Check::Complete } else { options.check };
     let is_complete = |spent: f64| {
-        let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
+        let entry_seconds =
+            if source.is_copied() && team.size() == 1 { 0.0 } else { survey.entry_seconds };
         check.is_complete(size, entry_seconds, spent)
     };
     let job = Job {

@@ -10,8 +10,11 @@ pub(crate) const MAX_UNKNOWNS: usize = i32::MAX as usize;
 pub(crate) const MAX_DIM: usize = 4096;
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
-const DEFAULT_ADMISSIBILITY: f64 = 0.28;
+pub(super) const DEFAULT_ADMISSIBILITY: f64 = 0.28;
 pub(super) const DEFAULT_LEAF_SIZE: usize = 128;
+/// Where only the levels that pay are kept, smaller boxes are worth a trial. But a trial tells
+/// little of the precompressed method, whose ranks come from the near field.
+const ADAPTIVE_LEAF_SIZE: usize = 80;
 
 /// The GPU to use, and the address of the caller's stream on it.
 #[derive(Clone, Copy, Default)]
@@ -54,7 +57,11 @@ impl Options {
     }
 
     pub fn leaf_size(&self) -> usize {
-        self.leaf_size.unwrap_or(DEFAULT_LEAF_SIZE)
+        self.leaf_size.unwrap_or(if self.is_adaptive() && self.method != Method::Precompressed {
+            ADAPTIVE_LEAF_SIZE
+        } else {
+            DEFAULT_LEAF_SIZE
+        })
     }
 
     pub fn admissibility(&self) -> f64 {

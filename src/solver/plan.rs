@@ -2,14 +2,14 @@
 
 use super::Input;
 use super::engine::{checksum, require_same_on_all_ranks};
-use super::options::{DEFAULT_LEAF_SIZE, Options};
+use super::options::{DEFAULT_ADMISSIBILITY, DEFAULT_LEAF_SIZE, Options};
 use super::quadratic::{DENSE_RESORT, Quadratic};
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::is_small;
 use crate::kernel::{Memo, Scaled, Source};
 use crate::runtime::Host;
-use crate::survey::{EMBEDDING_DIM, Loners, Scope, Survey, embed, find_seams};
+use crate::survey::{EMBEDDING_DIM, Loners, Scope, Surroundings, Survey, embed, find_seams};
 use crate::tree::{NearLists, Points, Tree, depth_for};
 
 /// Below this size, a dense factorization takes little longer than finding coordinates.
@@ -84,13 +84,30 @@ impl Plan {
         let memo = quadratic.is_worth_a_memo.then(|| survey.memo(host)).transpose()?;
         let entries =
             Scaled { source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
-        let links = given.map(|given| find_seams(host, team, &entries, &tree, given, negligible));
-        let links = links.transpose()?.unwrap_or_default();
+        let (mut usual, mut links) = (None, Vec::new());
+        if let Some(given) = given {
+            let near =
+                NearLists::new(host, &tree, survey_depth, DEFAULT_ADMISSIBILITY, Vec::new())?;
+            let depth = depth_for(size, DEFAULT_LEAF_SIZE);
+            links = find_seams(
+                team,
+                &Surroundings { host, tree: &tree, near: &near, depth, given },
+                &entries,
+                negligible,
+            )?;
+            usual = Some(near);
+        }
         let loners = (leaf_depth > 0)
             .then(|| survey.loners(host, team, &entries, &tree, !links.is_empty(), negligible));
         let loners = loners.transpose()?.unwrap_or_default();
         survey.forget_columns(host)?;
-        let near = NearLists::new(host, &tree, leaf_depth, options.admissibility(), links)?;
+        let is_usual = links.is_empty()
+            && options.admissibility() == DEFAULT_ADMISSIBILITY
+            && leaf_depth == survey_depth;
+        let near = match usual.filter(|_| is_usual) {
+            Some(near) => near,
+            None => NearLists::new(host, &tree, leaf_depth, options.admissibility(), links)?,
+        };
         Ok(Self { tree, near, leaf_depth, survey, loners, quadratic, memo })
     }
 }

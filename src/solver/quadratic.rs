@@ -45,12 +45,14 @@ impl Quadratic {
             && size <= DENSE_RESORT
             && options.tolerance() >= DENSE_ERROR
             && team.all_gather(vec![has_room(1).into()])?.iter().all(|vote| vote[0] > 0.0);
-        // Stored entries must leave room for any factor, and ranks do not share them.
-        let may_store =
-            !matches!(input, Input::Array(..)) && may_go_dense && team.size() == 1 && has_room(3);
         // A store changes the bits of entries that differ from their mirror images. Then neither
-        // the clock nor the check may have a say in it.
+        // the clock, the check nor a single rank may have a say in it.
         let is_mirrored = survey.asymmetry == 0.0;
+        // Stored entries must leave room for any factor, also if all ranks are on one machine.
+        let may_store = !matches!(input, Input::Array(..))
+            && may_go_dense
+            && (team.size() == 1 || is_mirrored)
+            && has_room(3 * team.size());
         let later_copying = if may_store { Copying::ToBoundEntries } else { Copying::Never };
         // A built-in kernel's entries cost less than a copy's memory, in a hierarchy that pays.
         let is_light = matches!(input, Input::Builtin(_)) && options.is_adaptive();
@@ -61,6 +63,7 @@ impl Quadratic {
             _ => Copying::Never,
         };
         let is_worth_a_memo = may_store
+            && team.size() == 1
             && is_mirrored
             && options.is_adaptive()
             && !is_light

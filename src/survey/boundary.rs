@@ -11,15 +11,19 @@ const DENSITY: f64 = 3.5;
 const PART_LEVELS: usize = 3;
 const POINTS_PER_PART: usize = 2;
 
+/// The caller's points, and the boxes and near lists by which their boundary is found.
+pub(crate) struct Surroundings<'a> {
+    pub host: &'a Host,
+    pub tree: &'a Tree,
+    pub near: &'a NearLists,
+    pub depth: usize,
+    pub given: Points<'a>,
+}
+
 /// Positions, ascending: those closest to the ends of the caller's axes, and those with the fewest
 /// neighbours on one side, which follow a boundary of any shape.
-pub(super) fn boundary(
-    host: &Host,
-    tree: &Tree,
-    near: &NearLists,
-    depth: usize,
-    given: Points<'_>,
-) -> Result<Vec<usize>> {
+pub(super) fn boundary(surroundings: &Surroundings<'_>) -> Result<Vec<usize>> {
+    let Surroundings { host, tree, near, depth, given } = *surroundings;
     let count = tree.order.len();
     let budget = ((DENSITY * (count as f64).sqrt()) as usize).min(count / 8);
     let axes = given.dim.min(budget / 2);

@@ -14,6 +14,7 @@ mod norms;
 mod partners;
 mod seams;
 
+pub(crate) use boundary::Surroundings;
 pub(crate) use embed::{EMBEDDING_DIM, embed};
 pub(crate) use leaf::Scope;
 pub(crate) use loners::Loners;

@@ -3,19 +3,16 @@
 //! They join the boundary of the point set to itself, so they show in the few entries between
 //! boundary points: as pairs that are much stronger than their distance explains.
 
-use super::boundary::boundary;
+use super::boundary::{Surroundings, boundary};
 use super::partners::strongest;
 use crate::comm::Team;
 use crate::error::Result;
 use crate::kernel::Scaled;
 use crate::runtime::Host;
-use crate::tree::{Link, NearLists, Points, Tree, depth_for, holder};
+use crate::tree::{Link, Tree, holder};
 
 /// In more dimensions nearly every point is on the boundary.
 const MOST_AXES: usize = 8;
-/// The boxes, and the reach of their near lists, by which the boundary is found.
-const BOX_SIZE: usize = 128;
-const ADMISSIBILITY: f64 = 0.28;
 const PARTNERS: usize = 8;
 const COLUMNS_PER_BLOCK: usize = 32;
 /// A pair is a link if it is this many times as far apart as its strength says.
@@ -35,20 +32,16 @@ struct Pair {
 
 /// Links in both directions, the same on every rank. Entries below `negligible` make none.
 pub(crate) fn find_seams(
-    host: &Host,
     team: &Team<'_>,
+    surroundings: &Surroundings<'_>,
     entries: &Scaled<'_>,
-    tree: &Tree,
-    given: Points<'_>,
     negligible: f64,
 ) -> Result<Vec<Link>> {
-    let count = tree.order.len();
-    let depth = depth_for(count, BOX_SIZE);
+    let Surroundings { host, tree, near, depth, .. } = *surroundings;
     if tree.dim() > MOST_AXES || depth < 2 {
         return Ok(Vec::new());
     }
-    let near = NearLists::new(host, tree, depth, ADMISSIBILITY, Vec::new())?;
-    let boundary = boundary(host, tree, &near, depth, given)?;
+    let (count, boundary) = (tree.order.len(), boundary(surroundings)?);
     let mut pairs = strong_pairs(host, team, entries, tree, &boundary)?;
     pairs.retain(|pair| pair.strength > negligible);
     pairs.sort_unstable_by(|a, b| b.strength.total_cmp(&a.strength).then(a.ends.cmp(&b.ends)));

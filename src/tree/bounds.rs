@@ -25,10 +25,21 @@ impl<'a> Bounds<'a> {
             .sqrt()
     }
 
+    #[inline(always)]
+    pub fn squared_gap(self, other: Bounds<'_>) -> f64 {
+        let (mut sum, dim) = (0.0, self.low.len());
+        let [high, other_low, other_high] =
+            [&self.high[..dim], &other.low[..dim], &other.high[..dim]];
+        for axis in 0..dim {
+            let (after, before) = (other_low[axis] - high[axis], self.low[axis] - other_high[axis]);
+            let apart = if after > before { after } else { before };
+            sum += if apart > 0.0 { apart * apart } else { 0.0 };
+        }
+        sum
+    }
+
+    #[inline(always)]
     pub fn gap(self, other: Bounds<'_>) -> f64 {
-        let apart = |axis: usize| {
-            (other.low[axis] - self.high[axis]).max(self.low[axis] - other.high[axis]).max(0.0)
-        };
-        (0..self.low.len()).map(|axis| apart(axis).powi(2)).sum::<f64>().sqrt()
+        self.squared_gap(other).sqrt()
     }
 }

@@ -14,12 +14,17 @@ const FACING: usize = 3;
 pub(crate) struct Outlook<'a> {
     /// Places that the box reaches, each with the length of the way there.
     starts: Vec<(Bounds<'a>, f64)>,
+    /// The box and its diameter, if no link leads anywhere.
+    whole: Option<(Bounds<'a>, f64)>,
 }
 
 impl<'a> Outlook<'a> {
     pub fn new(tree: &'a Tree, near: &NearLists, depth: usize, index: usize) -> Self {
-        let mut outlook =
-            Self { starts: tree.shape(depth, index).map(|part| (part, 0.0)).collect() };
+        let mut outlook = Self {
+            starts: tree.shape(depth, index).map(|part| (part, 0.0)).collect(),
+            whole: None,
+        };
+        let parts = outlook.starts.len();
         let distant = near.far_field(depth, index).flat_map(|(level, i)| {
             let links = near.links_from(tree, level, i);
             links.iter().step_by(links.len().div_ceil(LINKS_PER_FAR_BOX).max(1))
@@ -43,12 +48,25 @@ impl<'a> Outlook<'a> {
                 }
             }
         }
+        outlook.whole =
+            (outlook.starts.len() == parts).then_some((tree.bounds(depth, index), diameter));
         outlook
     }
 
     pub fn gap(&self, other: Bounds<'_>) -> f64 {
-        let gaps = self.starts.iter().map(|(start, length)| length + start.gap(other));
-        gaps.fold(f64::INFINITY, f64::min)
+        // From afar, the shape of the box does not matter.
+        if let Some((whole, diameter)) = self.whole
+            && let gap = whole.gap(other)
+            && gap > diameter
+        {
+            return gap;
+        }
+        let mut least = f64::INFINITY;
+        for (start, length) in &self.starts {
+            let gap = length + start.gap(other);
+            least = if gap < least { gap } else { least };
+        }
+        least
     }
 
     /// The few places that are closest to `other`, which measure gaps to its points faster.
@@ -58,6 +76,6 @@ impl<'a> Outlook<'a> {
         if ways.len() > FACING {
             ways.select_nth_unstable_by(FACING, |a, b| a.0.total_cmp(&b.0));
         }
-        Self { starts: ways.iter().take(FACING).map(|&(_, start)| start).collect() }
+        Self { starts: ways.iter().take(FACING).map(|&(_, start)| start).collect(), whole: None }
     }
 }

@@ -11,9 +11,9 @@ c_test_arch := $(shell grep -qw avx2 /proc/cpuinfo 2>/dev/null && echo -mavx2 -m
 c_test_valgrind := valgrind -q --error-exitcode=101 --leak-check=full --errors-for-leak-kinds=definite,indirect,possible \
 	--fair-sched=yes --suppressions=tests/c/valgrind.supp
 
-# Runs every program, behind the command $(1), even after one has failed.
-c_test_run = @failed=0; for program in $(c_test_programs); do \
-	  OPENBLAS_NUM_THREADS=1 $(1) $$program || { echo "FAILED $$program"; failed=1; }; done; exit $$failed
+# Runs the programs $(2) behind the command $(1), two at a time, even after one has failed.
+c_test_run = printf '%s\n' $(2) | xargs -P 2 -I PROGRAM \
+	sh -c 'OPENBLAS_NUM_THREADS=1 $(1) PROGRAM || { echo FAILED PROGRAM; exit 1; }'
 
 .PHONY: c-tests test-c test-valgrind test-long packages-c-tests packages-valgrind
 test: test-c test-valgrind
@@ -21,10 +21,10 @@ test: test-c test-valgrind
 c-tests: $(c_test_programs)
 
 test-c: c-tests
-	$(call c_test_run,)
+	@$(call c_test_run,,$(c_test_programs))
 
 test-valgrind: c-tests | packages-valgrind
-	$(call c_test_run,H2ULV_TEST_SMALL=1 $(c_test_valgrind))
+	@$(call c_test_run,H2ULV_TEST_SMALL=1 $(c_test_valgrind),$(c_test_programs))
 
 test-long: $(addprefix $(c_test_dir)/,large field_cases properties)
 	$(c_test_dir)/large

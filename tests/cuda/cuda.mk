@@ -15,10 +15,8 @@ cuda_portable_tests := $(addprefix $(cuda_test_dir)/,device_factor device_arrays
 cuda_standin_tests := $(addprefix $(cuda_test_dir)/,batching failures)
 cuda_on_standins := LD_LIBRARY_PATH=$(cuda_libraries) CUDA_STANDIN_ABORT=1
 
-# Runs the programs $(2) with the environment $(1), even after one has failed.
-cuda_run = failed=0; for program in $(2); do \
-	  $(1) H2ULV_TEST_BACKEND=cuda OPENBLAS_NUM_THREADS=1 $$program || { echo "FAILED $$program"; failed=1; }; \
-	done; exit $$failed
+# Runs the programs $(2) with the environment $(1).
+cuda_run = $(call c_test_run,$(1) H2ULV_TEST_BACKEND=cuda,$(2))
 
 .PHONY: test-cuda test-cuda-ptx test-cuda-availability test-cuda-backend test-cuda-device \
 	cuda-ptx cuda-counts packages-cuda

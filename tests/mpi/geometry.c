@@ -20,6 +20,20 @@ static void test_case(const char *name, h2_check_t check) {
     free_field(&field);
 }
 
+/* Samples of so many levels overlap, until a rank keeps the triangle. */
+static void test_entries(void) {
+    begin_case("the entries of a deep hierarchy that hardly compresses");
+    Problem problem = gp3d_problem(700);
+    h2_handle_t handle = handle_on(MPI_COMM_WORLD);
+    CHECK(!h2_set_tolerance(handle, 1e-11) && !h2_set_leaf_size(handle, 8));
+    if (CHECK_OK(handle, factor_problem(handle, &problem, NULL))) {
+        CHECK_AT_MOST(solve_residual(handle, matrix_of(&problem)), 1e-11);
+        CHECK_AT_MOST(stat_of(handle, H2_STAT_ENTRIES) / (0.5 * 700 * 700), 3);
+    }
+    h2_destroy(handle);
+    free_problem(&problem);
+}
+
 int main(void) {
     start_ranks();
     test_case("irrelevant", H2_CHECK_SAMPLED);
@@ -27,5 +41,6 @@ int main(void) {
     test_case("periodic", H2_CHECK_SAMPLED);
     test_case("constraints", H2_CHECK_COMPLETE);
     test_case("subjects", H2_CHECK_COMPLETE);
+    test_entries();
     return finish_ranks("mpi geometry");
 }

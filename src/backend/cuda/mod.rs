@@ -25,7 +25,7 @@ pub(crate) use context::Context;
 pub(crate) use foreign::{DevicePointer, Layout};
 
 use super::{Backend, Pivots};
-use crate::dense::{Shape, Start, Target, Term};
+use crate::dense::{Precision, Shape, Start, Target, Term};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 use block::{Block, Mailbox, Operand, QueuedTerm, Work};
@@ -91,12 +91,13 @@ impl Backend for Cuda {
     type Verdict = Verdict;
 
     const QUEUES: bool = true;
+    const LEAST_PRECISION: Precision = Precision::Double;
 
     fn host(&self) -> &Arc<Host> {
         &self.host
     }
 
-    fn allocate(&self, rows: usize, cols: usize) -> Result<Block> {
+    fn allocate(&self, rows: usize, cols: usize, _: Precision) -> Result<Block> {
         Ok(Block::new(rows, cols))
     }
 

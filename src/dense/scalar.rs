@@ -1,0 +1,140 @@
+//! The scalars that products are written over, and host blocks of either precision.
+
+use faer::traits::RealField;
+use faer::{MatMut, MatRef};
+use pulp::bytemuck::Pod;
+
+use super::{Precision, Shape, View};
+use crate::runtime::Matrix;
+
+pub(crate) trait Scalar: RealField + Pod + std::ops::AddAssign + Send + Sync {
+    const PRECISION: Precision;
+
+    fn rounded(value: f64) -> Self;
+
+    fn widened(self) -> f64;
+
+    fn entries(matrix: MatRef<'_, Self>) -> Entries<'_>;
+
+    /// The entries, if they are of this type.
+    fn native(entries: Entries<'_>) -> Option<MatRef<'_, Self>>;
+
+    fn as_double(matrix: MatMut<'_, Self>) -> Option<MatMut<'_, f64>>;
+}
+
+impl Scalar for f64 {
+    const PRECISION: Precision = Precision::Double;
+
+    #[inline(always)]
+    fn rounded(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn widened(self) -> f64 {
+        self
+    }
+
+    fn entries(matrix: MatRef<'_, Self>) -> Entries<'_> {
+        Entries::Double(matrix)
+    }
+
+    fn native(entries: Entries<'_>) -> Option<MatRef<'_, Self>> {
+        if let Entries::Double(matrix) = entries { Some(matrix) } else { None }
+    }
+
+    fn as_double(matrix: MatMut<'_, Self>) -> Option<MatMut<'_, f64>> {
+        Some(matrix)
+    }
+}
+
+impl Scalar for f32 {
+    const PRECISION: Precision = Precision::Single;
+
+    /// Tiny entries count for nothing at a unit diagonal, and their products would be slow subnormals.
+    #[inline(always)]
+    fn rounded(value: f64) -> Self {
+        if value.abs() < 1e-18 { 0.0 } else { value as f32 }
+    }
+
+    #[inline(always)]
+    fn widened(self) -> f64 {
+        self.into()
+    }
+
+    fn entries(matrix: MatRef<'_, Self>) -> Entries<'_> {
+        Entries::Single(matrix)
+    }
+
+    fn native(entries: Entries<'_>) -> Option<MatRef<'_, Self>> {
+        if let Entries::Single(matrix) = entries { Some(matrix) } else { None }
+    }
+
+    fn as_double(_: MatMut<'_, Self>) -> Option<MatMut<'_, f64>> {
+        None
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Entries<'a> {
+    Single(MatRef<'a, f32>),
+    Double(MatRef<'a, f64>),
+}
+
+/// A block in host memory.
+pub(crate) trait Stored: Shape + Sync {
+    fn entries(&self) -> Entries<'_>;
+}
+
+impl<T: Scalar> Shape for Matrix<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows(), self.cols())
+    }
+
+    fn precision(&self) -> Precision {
+        T::PRECISION
+    }
+}
+
+impl<T: Scalar> Stored for Matrix<T> {
+    fn entries(&self) -> Entries<'_> {
+        T::entries(self.mat())
+    }
+}
+
+/// A matrix of either precision.
+pub(crate) enum Mixed {
+    Single(Matrix<f32>),
+    Double(Matrix),
+}
+
+impl Shape for Mixed {
+    fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Single(matrix) => matrix.shape(),
+            Self::Double(matrix) => matrix.shape(),
+        }
+    }
+
+    fn precision(&self) -> Precision {
+        Precision::single_if(matches!(self, Self::Single(_)))
+    }
+}
+
+impl Stored for Mixed {
+    fn entries(&self) -> Entries<'_> {
+        match self {
+            Self::Single(matrix) => matrix.entries(),
+            Self::Double(matrix) => matrix.entries(),
+        }
+    }
+}
+
+impl<'a, M: Stored> View<'a, M> {
+    pub fn entries(self) -> Entries<'a> {
+        match self.block.entries() {
+            Entries::Single(whole) => Entries::Single(self.of(whole)),
+            Entries::Double(whole) => Entries::Double(self.of(whole)),
+        }
+    }
+}
