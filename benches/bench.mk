@@ -3,12 +3,12 @@
 # Divides every size, for a trial.
 BENCH_SHRINK ?= 1
 BENCH_ARCH ?= -march=native $(if $(filter x86_64,$(shell uname -m)),-mprefer-vector-width=512)
-BENCH_DOC ?= docs/performance.md
+BENCH_DOC ?= docs/performance.md docs/paper.md
 BENCH_PLOTS ?= docs/plots
 PYTHON ?= python3
 
 bench_dir := $(BUILD)/bench
-bench_groups := peers efficiency million small arrays gpu
+bench_groups := peers threads large small arrays gpu
 bench_paper_groups := scaling rank admissibility yukawa
 bench_solvers := h2ulv hmat dpotrf cusolver
 bench_headers := $(wildcard benches/record.h benches/report/*.h benches/measure/*.h \
@@ -37,11 +37,12 @@ bench-slivers: $(bench_dir)/slivers
 	awk -f tests/examples/pill.awk > $(bench_dir)/pill.obj
 	$< $(bench_dir)/pill.obj
 
-bench-programs: $(bench_dir)/report $(bench_dir)/slivers $(addprefix $(bench_dir)/measure-,$(bench_solvers) dgemm)
+bench-programs: $(bench_dir)/report $(bench_dir)/slivers $(addprefix $(bench_dir)/measure-,$(bench_solvers))
 
 bench-docs:
-	awk -v folder=$(bench_dir) -f benches/fill_tables.awk $(BENCH_DOC) > $(bench_dir)/doc.part
-	mv $(bench_dir)/doc.part $(BENCH_DOC)
+	set -e; for page in $(BENCH_DOC); do \
+	  awk -v folder=$(bench_dir) -f benches/fill_tables.awk $$page > $(bench_dir)/doc.part; \
+	  mv $(bench_dir)/doc.part $$page; done
 
 bench-plots:
 	$(PYTHON) benches/plot.py $(bench_dir) $(BENCH_PLOTS)
@@ -62,11 +63,11 @@ $(bench_dir)/slivers: $(bench_dir)/obj/slivers.o $(LIBRARY)
 $(bench_solvers:%=$(bench_dir)/measure-%): $(addprefix $(bench_dir)/obj/measure/,main.o matrices.o)
 $(bench_dir)/measure-h2ulv: $(LIBRARY)
 $(bench_dir)/measure-h2ulv: bench_libraries = $(LINK_H2)
-$(bench_dir)/measure-dpotrf $(bench_dir)/measure-dgemm: bench_libraries = -lopenblas
+$(bench_dir)/measure-dpotrf: bench_libraries = -lopenblas
 $(bench_dir)/measure-cusolver: bench_libraries = -ldl
 # OpenBLAS comes first, so that hmat-oss uses it whichever BLAS is the system's default.
 $(bench_dir)/measure-hmat: bench_libraries = -Wl,--no-as-needed -lopenblas -lhmat
 
-$(addprefix $(bench_dir)/measure-,$(bench_solvers) dgemm): \
+$(addprefix $(bench_dir)/measure-,$(bench_solvers)): \
 		$(bench_dir)/measure-%: $(bench_dir)/obj/measure/%.o $(bench_dir)/obj/record.o
 	$(CC) -o $@ $(filter %.o,$^) $(bench_libraries) -lm

@@ -1,4 +1,4 @@
-"""Draws the plots of docs/performance.md from the CSV files of `make bench-paper`."""
+"""Draws the plots of the README and the docs from the CSV files of the benchmark."""
 
 import argparse
 import csv
@@ -101,7 +101,30 @@ def plot_admissibility(rows: list[Row], left: Axes, right: Axes) -> None:
         axes.set_ylim(bottom=0)
 
 
+def plot_peers(rows: list[Row], left: Axes, right: Axes) -> None:
+    def label(row: Row) -> str:
+        tolerance = f"{float(row['tolerance']):.0e}".replace("e-0", "e-")
+        return f"{row['problem']}, {int(row['order']):,}, {tolerance}"
+
+    cases = list(dict.fromkeys(map(label, rows)))
+    solvers = [("h2ulv", "h2ulv", -0.2, COLOURS[0]), ("hmat", "hmat-oss", 0.2, "#b0b0b0")]
+    panels = [
+        (left, column("seconds"), "seconds, on one thread"),
+        (right, column("factor_bytes", 1e6), "factor, MB"),
+    ]
+    for axes, value, title in panels:
+        for solver, name, offset, colour in solvers:
+            own = [row for row in rows if row["solver"] == solver]
+            places = [cases.index(label(row)) + offset for row in own]
+            axes.barh(places, list(map(value, own)), height=0.4, label=name, color=colour)
+        axes.set_yticks(range(len(cases)), cases if axes is left else [""] * len(cases))
+        axes.set(xlabel=title, axisbelow=True)
+        axes.grid(axis="y", visible=False)
+        axes.invert_yaxis()
+
+
 PLOTS = {
+    "peers": plot_peers,
     "scaling": plot_growth,
     "rank": plot_rank,
     "admissibility": plot_admissibility,

@@ -15,16 +15,19 @@
     X(leaf, 0)                                                                                     \
     X(admissibility, -1)                                                                           \
     X(max_rank, 0)                                                                                 \
-    X(from_array, 0)     /* 1: the array is filled beforehand, and comes without coordinates */    \
+    X(from_array, 0)     /* 1: the array is filled beforehand; 2: it comes with coordinates */     \
+    X(verify, 1)         /* 0: no residual, which takes longer than the factorization */           \
+    X(model_cores, 0)    /* h2ulv also models the speedup on so many cores */                      \
     X(many_columns, 0)   /* also times a solve with this many right-hand sides */                  \
-    X(repeat_seconds, 4) /* no third run starts after this long */
+    X(repeat_seconds, 4) /* no third run starts after this long; 0 asks for one run */
 
 #define RESULT_FIGURES(X)                                                                          \
     X(status) X(runs) X(seconds) X(system_seconds) X(first_seconds) X(solve_seconds)   \
     X(many_seconds) X(factor_bytes) X(peak_bytes) X(residual) X(sampled_rows) X(solution_error)   \
     X(flops) X(entries) X(kernel_calls) X(retries) X(levels) X(root_size) X(largest_rank)          \
     X(prepare_seconds) X(compress_seconds) X(assemble_seconds) X(basis_seconds)                    \
-    X(eliminate_seconds) X(check_seconds) X(basis_flops) X(eliminate_flops)
+    X(eliminate_seconds) X(check_seconds) X(basis_flops) X(eliminate_flops)                        \
+    X(order) X(modelled_speedup)
 
 #define DECLARE_OPTION(name, fallback) double name;
 #define DECLARE_FIGURE(name) double name;

@@ -26,7 +26,7 @@ static inline double peak_bytes(void) {
 /* Aims at three runs and a quarter of a second, but starts no third after `limit` seconds. A second
  * gets ten times as long, since a first run's time depends on what last used the machine's memory. */
 static inline int wants_another_run(int runs, double spent, double limit) {
-    if (runs < 2) return spent < 10 * limit;
+    if (runs < 2) return runs == 0 || spent < 10 * limit;
     return spent < limit && (runs < 3 || spent < 0.25);
 }
 

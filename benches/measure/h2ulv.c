@@ -1,10 +1,13 @@
 /* h2ulv, through its C interface. */
+#include <unistd.h>
+
 #include "solver.h"
 
 struct Solver {
     h2_handle_t handle;
     const TestMatrix *matrix;
     double *array; /* NULL unless the case starts from one */
+    int64_t array_dim;
     h2_status_t status;
 };
 
@@ -16,7 +19,7 @@ static void require(const Solver *solver, h2_status_t status) {
 int solver_describe(void) { return puts("h2ulv") >= 0; }
 
 Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
-    if (!spec->from_array && !matrix->points) give_up("%s needs from_array=1", spec->problem);
+    if (spec->from_array != 1 && !matrix->points) give_up("%s needs from_array=1", spec->problem);
     Solver *solver = allocate(1, sizeof *solver);
     *solver = (Solver){.matrix = matrix};
     require(solver, h2_create(&solver->handle));
@@ -28,14 +31,24 @@ Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
     require(solver, h2_set_admissibility(solver->handle, spec->admissibility));
     require(solver, h2_set_max_rank(solver->handle, (int64_t)spec->max_rank));
     if (spec->from_array) solver->array = lower_triangle(matrix->entries);
+    if (spec->from_array > 1) solver->array_dim = matrix->points->dim;
+    if (spec->model_cores > 0) {
+        /* The figure ends the library's summary, which goes to the error stream. */
+        char cores[32];
+        snprintf(cores, sizeof cores, "%.0f", spec->model_cores);
+        if (setenv("H2ULV_MODEL_CORES", cores, 1) || setenv("H2ULV_VERBOSE", "1", 1) ||
+            dup2(STDOUT_FILENO, STDERR_FILENO) < 0)
+            give_up("cannot turn on the model");
+    }
     return solver;
 }
 
 void solver_factor(Solver *solver) {
     const ExactMatrix a = solver->matrix->entries;
     const Problem *points = solver->matrix->points;
-    solver->status = solver->array ? h2_potrf_dense(solver->handle, 'L', a.n, solver->array, a.n, 0,
-                                                    NULL, 0, NULL)
+    const int64_t dim = solver->array_dim;
+    solver->status = solver->array ? h2_potrf_dense(solver->handle, 'L', a.n, solver->array, a.n,
+                                                    dim, dim ? points->x : NULL, dim, NULL)
                                    : h2_potrf(solver->handle, a.n, points->dim, points->x,
                                               points->dim, a.kernel, a.user, NULL);
     if (solver->status != H2_TOLERANCE_NOT_MET) require(solver, solver->status);

@@ -18,10 +18,11 @@ struct Solver {
     hmat_cluster_tree_t *tree;
     hmat_matrix_t *factor;
     OrderedPoints ordered;
+    double entries;
 };
 
 typedef struct {
-    const OrderedPoints *ordered;
+    Solver *solver;
     int top, left;
 } Window;
 
@@ -76,11 +77,19 @@ static void open_window(int top, UNUSED int height, int left, UNUSED int width,
 
 static void fill_window(void *user, int top, int height, int left, int width, void *values) {
     const Window *window = user;
+    Solver *solver = window->solver;
+    const OrderedPoints *ordered = &solver->ordered;
     top += window->top;
     left += window->left;
+    solver->entries += (double)height * width;
+    if (solver->matrix->is_integrated) {
+        exact_block(solver->matrix->entries, height, ordered->order + top, width,
+                    ordered->order + left, values, height);
+        return;
+    }
     /* A single row is the mirror image's column, along which the entries are vectorised. */
-    if (height == 1) ordered_block(window->ordered, left, width, top, 1, values);
-    else ordered_block(window->ordered, top, height, left, width, values);
+    if (height == 1) ordered_block(ordered, left, width, top, 1, values);
+    else ordered_block(ordered, top, height, left, width, values);
 }
 
 void solver_factor(Solver *solver) {
@@ -94,7 +103,7 @@ void solver_factor(Solver *solver) {
 
     hmat_assemble_context_t job;
     hmat_assemble_context_init(&job);
-    job.user_context = &solver->ordered;
+    job.user_context = solver;
     job.prepare = open_window;
     job.block_compute = fill_window;
     job.compression = solver->compression;
@@ -108,6 +117,7 @@ void solver_report(const Solver *solver, Result *result) {
     hmat_info_t sizes = {0};
     solver->calls.get_info(solver->factor, &sizes);
     result->factor_bytes = (double)(sizes.compressed_size * sizeof(double));
+    result->entries = solver->entries;
 }
 
 void solver_solve(Solver *solver, int columns, double *b) {

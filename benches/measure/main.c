@@ -3,8 +3,9 @@
 #include "clock.h"
 #include "solver.h"
 
-/* Above this order, n^2 entries take too long, and both products use only so many lines of A. */
-enum { LARGEST_EXACT = 100000, SAMPLED_LINES = 4096 };
+/* Above this order, n^2 entries take too long, and both products use only so many lines of A.
+   Integrated entries are sampled at any order, and more thinly. */
+enum { LARGEST_EXACT = 100000, SAMPLED_LINES = 4096, INTEGRATED_LINES = 512 };
 
 static Case parse_case(int argc, char **argv) {
     char *end = NULL;
@@ -53,12 +54,12 @@ static double time_solve(Solver *solver, int64_t n, int columns, const double *b
 }
 
 /* Zeroes x but for a few unknowns, and returns A x exactly, from their columns. */
-static double *sparsify_and_multiply(ExactMatrix a, double *x) {
+static double *sparsify_and_multiply(ExactMatrix a, int64_t lines, double *x) {
     int64_t *order = shuffled_indices(a.n, 5), *indices = all_indices(a.n);
-    for (int64_t i = SAMPLED_LINES; i < a.n; i++) x[order[i]] = 0;
+    for (int64_t i = lines; i < a.n; i++) x[order[i]] = 0;
     double *b = constant_vector(a.n, 0), *tile = constant_vector(EXACT_TILE * EXACT_TILE, 0);
     for (int64_t top = 0; top < a.n; top += EXACT_TILE)
-        for (const int64_t *kept = order; kept < order + SAMPLED_LINES; kept += EXACT_TILE) {
+        for (const int64_t *kept = order; kept < order + lines; kept += EXACT_TILE) {
             const int64_t m = smaller(a.n - top, EXACT_TILE);
             exact_block(a, m, indices + top, EXACT_TILE, kept, tile, m);
             for (int64_t j = 0; j < EXACT_TILE; j++)
@@ -70,15 +71,16 @@ static double *sparsify_and_multiply(ExactMatrix a, double *x) {
     return b;
 }
 
-static void measure_solve(Solver *solver, ExactMatrix a, Result *result) {
-    const int is_sampled = a.n > LARGEST_EXACT;
+static void measure_solve(Solver *solver, const TestMatrix *matrix, Result *result) {
+    const ExactMatrix a = matrix->entries;
+    const int is_sampled = a.n > (matrix->is_integrated ? INTEGRATED_LINES : LARGEST_EXACT);
+    const int64_t lines = matrix->is_integrated ? INTEGRATED_LINES : SAMPLED_LINES;
     double *truth = normal_vector(a.n, 2), *x = constant_vector(a.n, 0);
-    double *b = is_sampled ? sparsify_and_multiply(a, truth) : exact_product(a, 1, truth);
+    double *b = is_sampled ? sparsify_and_multiply(a, lines, truth) : exact_product(a, 1, truth);
     result->solve_seconds = time_solve(solver, a.n, 1, b, x);
     result->solution_error = relative_difference(a.n, x, truth);
-    result->residual =
-        is_sampled ? sampled_residual(a, SAMPLED_LINES, x, b) : exact_residual(a, 1, x, b);
-    if (is_sampled) result->sampled_rows = SAMPLED_LINES;
+    result->residual = is_sampled ? sampled_residual(a, lines, x, b) : exact_residual(a, 1, x, b);
+    if (is_sampled) result->sampled_rows = (double)lines;
     free(truth);
     free(x);
     free(b);
@@ -95,12 +97,14 @@ static double time_many_solves(Solver *solver, int64_t n, int columns) {
 int main(int argc, char **argv) {
     if (argc == 2 && !strcmp(argv[1], "--describe")) return !solver_describe();
     const Case spec = parse_case(argc, argv);
-    const TestMatrix matrix = named_matrix(spec.problem, spec.n);
+    const TestMatrix matrix = named_matrix(spec.problem, spec.n, spec.tolerance);
     Result result = empty_result();
     result.status = H2_SUCCESS;
+    result.order = (double)matrix.entries.n;
 
     Solver *solver = time_factorization(&spec, &matrix, &result);
-    measure_solve(solver, matrix.entries, &result);
+    if (spec.verify) measure_solve(solver, &matrix, &result);
+    else result.solve_seconds = time_many_solves(solver, matrix.entries.n, 1);
     result.peak_bytes = peak_bytes();
     if (spec.many_columns >= 1)
         result.many_seconds = time_many_solves(solver, matrix.entries.n, (int)spec.many_columns);

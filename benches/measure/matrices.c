@@ -1,5 +1,6 @@
 #include "matrices.h"
 
+#include "../../c_examples/support/single_layer.h"
 #include "named_problems.h"
 
 /* Independent entries in (-1, 1) have eigenvalues within 1.16 sqrt(n) of the diagonal. */
@@ -15,15 +16,30 @@ static int structureless_entries(int64_t m, const int64_t *rows, int64_t n, cons
     return 0;
 }
 
-TestMatrix named_matrix(const char *name, int64_t n) {
+/* The capacitance example's matrix, on at most n triangles of a protein's surface. */
+static TestMatrix galerkin_matrix(int64_t n, double accuracy) {
+    Mesh mesh = read_obj(data_path("lysozyme_81k.obj"));
+    drop_zero_area(&mesh);
+    drop_repeats(&mesh);
+    n = smaller(n, (int64_t)mesh.count);
+    SingleLayer *layer = create_single_layer(&mesh, accuracy);
+    Problem *points = allocate(1, sizeof *points);
+    *points = (Problem){.n = n, .dim = 3, .x = constant_vector(3 * n, 0)};
+    for (int64_t i = 0; i < n; i++)
+        memcpy(points->x + 3 * i, &layer->panels[i].centroid, sizeof(Vec3));
+    return (TestMatrix){{n, single_layer_block, layer}, points, 1};
+}
+
+TestMatrix named_matrix(const char *name, int64_t n, double accuracy) {
+    if (!strcmp(name, "galerkin")) return galerkin_matrix(n, accuracy);
     if (!strcmp(name, "structureless"))
-        return (TestMatrix){{n, structureless_entries, constant_vector(1, 2 * sqrt((double)n))},
-                            NULL};
+        return (TestMatrix){
+            {n, structureless_entries, constant_vector(1, 2 * sqrt((double)n))}, NULL, 0};
     const int is_shuffled = !strcmp(name, "shuffled-bem");
     Problem *problem = allocate(1, sizeof *problem);
     *problem = named_problem(is_shuffled ? "bem" : name, n);
     if (is_shuffled) shuffle_problem(problem, 1);
-    return (TestMatrix){matrix_of(problem), problem};
+    return (TestMatrix){matrix_of(problem), problem, 0};
 }
 
 double *lower_triangle(ExactMatrix a) {

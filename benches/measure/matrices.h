@@ -6,11 +6,13 @@
 
 typedef struct {
     ExactMatrix entries;
-    Problem *points; /* NULL where there are none */
+    Problem *points;   /* NULL where there are none */
+    int is_integrated; /* if so, `points` gives the points and not the entries */
 } TestMatrix;
 
-/* A standard problem, "shuffled-bem" or "structureless". It lasts as long as the process. */
-TestMatrix named_matrix(const char *name, int64_t n);
+/* A standard problem, "shuffled-bem", "structureless" or "galerkin", whose integrals have the given
+   accuracy. It lasts as long as the process. */
+TestMatrix named_matrix(const char *name, int64_t n, double accuracy);
 
 /* A new n by n array, of which little but the lower triangle is touched. The caller frees it. */
 double *lower_triangle(ExactMatrix a);

@@ -1,5 +1,5 @@
 /* usage: report FOLDER SHRINK GROUP...
-   Runs the measuring programs in FOLDER, and leaves GROUP.md and GROUP.csv there. */
+   Runs the measuring programs in FOLDER, and leaves GROUP.md, GROUP.csv and targets.txt there. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,8 +11,8 @@ typedef struct {
 } Group;
 
 static const Group groups[] = {
-    {"peers", report_peers},     {"efficiency", report_efficiency},
-    {"million", report_million}, {"small", report_small},
+    {"peers", report_peers},     {"threads", report_threads},
+    {"large", report_large},     {"small", report_small},
     {"arrays", report_arrays},   {"gpu", report_gpu},
     {"scaling", report_scaling}, {"admissibility", report_admissibility},
     {"rank", report_rank},       {"yukawa", report_yukawa},
@@ -30,6 +30,13 @@ static FILE *create(const char *path) {
     return file;
 }
 
+static void print(FILE *file) {
+    rewind(file);
+    for (int c; (c = fgetc(file)) != EOF;) putchar(c);
+    putchar('\n');
+    fflush(stdout);
+}
+
 /* The Markdown takes its name only when whole, so that an interrupted run never reaches the docs. */
 static void write_markdown(Report *report, const Group *group, const char *warning) {
     const Text path = text("%s/%s.md", report->folder, group->name);
@@ -39,10 +46,7 @@ static void write_markdown(Report *report, const Group *group, const char *warni
     if (warning) paragraph(report, warning);
     group->write(report);
     printf("\n## %s\n\n", group->name);
-    rewind(report->markdown);
-    for (int c; (c = fgetc(report->markdown)) != EOF;) putchar(c);
-    putchar('\n');
-    fflush(stdout);
+    print(report->markdown);
     if (ferror(report->markdown) || fclose(report->markdown) || rename(draft.text, path.text))
         give_up("cannot write %s", path.text);
 }
@@ -53,6 +57,7 @@ int main(int argc, char **argv) {
     const Text trial = text("**A trial at 1/%s of the sizes: it decides no target.**", argv[2]);
     for (int i = 3; i < argc; i++) find_group(argv[i]);
 
+    report.targets = create(text("%s/targets.txt", report.folder).text);
     write_markdown(&report, &(Group){"hardware", report_hardware}, NULL);
     for (int i = 3; i < argc; i++) {
         report.csv = create(text("%s/%s.csv", report.folder, argv[i]).text);
@@ -60,6 +65,8 @@ int main(int argc, char **argv) {
         write_markdown(&report, find_group(argv[i]), report.shrink > 1 ? trial.text : NULL);
         if (fclose(report.csv)) give_up("cannot write %s.csv", argv[i]);
     }
+    print(report.targets);
+    if (fclose(report.targets)) give_up("cannot write targets.txt");
     printf("bench: %d targets met, %d missed; %d cases failed to run\n", report.met, report.missed,
            report.failures);
     return report.failures > 0;

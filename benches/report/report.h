@@ -16,13 +16,24 @@ typedef struct {
 typedef struct {
     const char *folder; /* of the measuring programs and of the output */
     int64_t shrink;     /* divides every size, for a trial */
-    FILE *markdown, *csv;
+    FILE *markdown, *csv, *targets;
     int met, missed, failures;
 } Report;
 
 typedef enum { AT_LEAST, AT_MOST } Direction;
 
+/* A case that takes turns with others, each turn in a new process, or in several side by side. */
+typedef struct {
+    Case spec;
+    int copies, turns;
+    Result best;
+} Entrant;
+
+static inline Entrant entrant(Case spec) { return (Entrant){.spec = spec, .copies = 1}; }
+
 /* runner.c */
+void take_turn(Report *report, Entrant *entrant);
+void alternate(Report *report, Entrant *entrants, size_t count); /* until each has had three */
 Result measure(Report *report, Case spec); /* A case is run once, however many groups ask. */
 int describe(const Report *report, const char *solver, Text *description); /* 0: unavailable */
 int64_t sized(const Report *report, int64_t n);
@@ -33,24 +44,25 @@ Text figure(double value); /* three digits */
 Text whole(double value);  /* with thousands separators */
 Text hundredths(double value);
 Text error_figure(double value);
-Text tolerance_figure(double tolerance);
+Text residual_figure(const Result *result);
+Text case_label(const Entrant *done);
 void paragraph(Report *report, const char *words);
 void table(Report *report, const char *headings); /* cells are separated by " | " */
 void row(Report *report, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
-#define COST_HEADINGS "Time, s | System, s | Runs | Factor, MB | Peak, MB | Solve, ms | Residual"
+#define COST_HEADINGS "Time, s | Factor, MB | Peak, MB | Solve, ms | Residual"
 Text cost_cells(const Result *result);
 
-/* A target counts only where `accurate` says that the residual was within the tolerance. */
-#define VERDICT_HEADINGS "Measured | Target | Result"
-Text verdict_cells(Report *report, double value, Direction direction, double bound, int accurate);
-int is_accurate(const Case *spec, const Result *result);
+/* Our own aims, which go to the file `targets`. One counts only where the residual is within the
+   tolerance. */
+void target(Report *report, const Entrant *ours, const char *name, double value,
+            Direction direction, double bound);
 
-/* The groups: hardware.c, targets.c and paper.c */
+/* The groups: hardware.c, peers.c, scale.c, dense.c and paper.c */
 void report_hardware(Report *report);
 void report_peers(Report *report);
-void report_efficiency(Report *report);
-void report_million(Report *report);
+void report_threads(Report *report);
+void report_large(Report *report);
 void report_small(Report *report);
 void report_arrays(Report *report);
 void report_gpu(Report *report);

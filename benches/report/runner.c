@@ -3,7 +3,7 @@
 
 #include "report.h"
 
-enum { MOST_CASES = 512, SMALLEST_SIZE = 64 };
+enum { MOST_CASES = 512, MOST_COPIES = 2, ROUNDS = 3, SMALLEST_SIZE = 64 };
 
 static struct {
     Text command;
@@ -17,9 +17,13 @@ static FILE *start(const Report *report, const char *command) {
     return output;
 }
 
-static Result run(Report *report, const char *command) {
-    fprintf(stderr, "%s\n", command);
-    FILE *output = start(report, command);
+static Text command_of(const Case *spec) {
+    Text arguments;
+    case_arguments(spec, arguments.text, sizeof arguments.text);
+    return text("measure-%s %s", spec->solver, arguments.text);
+}
+
+static Result finish(Report *report, const char *command, FILE *output) {
     Result result = empty_result();
     char word[128];
     while (fscanf(output, "%127s", word) == 1) parse_figure(&result, word);
@@ -29,16 +33,56 @@ static Result run(Report *report, const char *command) {
     return empty_result();
 }
 
+/* The seconds are those for each factorization that the copies finish together. */
+static Result measure_side_by_side(Report *report, Case spec, int copies) {
+    const Text command = command_of(&spec);
+    FILE *outputs[MOST_COPIES];
+    if (copies < 1 || copies > MOST_COPIES) give_up("cannot run %d copies of a case", copies);
+    for (int i = 0; i < copies; i++) {
+        fprintf(stderr, "%s\n", command.text);
+        outputs[i] = start(report, command.text);
+    }
+    Result result = empty_result();
+    double rate = 0;
+    for (int i = 0; i < copies; i++) {
+        result = finish(report, command.text, outputs[i]);
+        rate += 1 / result.seconds;
+    }
+    result.seconds = 1 / rate;
+    return result;
+}
+
+void take_turn(Report *report, Entrant *entrant) {
+    Case spec = entrant->spec;
+    spec.repeat_seconds = 0;
+    spec.verify = spec.verify && entrant->turns == 0;
+    const Result now = measure_side_by_side(report, spec, entrant->copies);
+    Result *best = &entrant->best;
+    const Result before = entrant->turns++ ? *best : now;
+    *best = now.seconds < before.seconds || isnan(now.seconds) ? now : before;
+    best->solve_seconds = fmin(before.solve_seconds, now.solve_seconds);
+    best->many_seconds = fmin(before.many_seconds, now.many_seconds);
+    best->residual = before.residual, best->sampled_rows = before.sampled_rows;
+    best->solution_error = before.solution_error;
+    best->runs = entrant->turns;
+}
+
+void alternate(Report *report, Entrant *entrants, size_t count) {
+    for (int round = 1; round <= ROUNDS; round++)
+        for (size_t i = 0; i < count; i++)
+            if (entrants[i].turns < round) take_turn(report, &entrants[i]);
+    for (size_t i = 0; i < count; i++)
+        write_csv_row(report->csv, &entrants[i].spec, &entrants[i].best);
+}
+
 Result measure(Report *report, Case spec) {
-    Text arguments;
-    case_arguments(&spec, arguments.text, sizeof arguments.text);
-    const Text command = text("measure-%s %s", spec.solver, arguments.text);
+    const Text command = command_of(&spec);
     int i = 0;
     while (i < finished_count && strcmp(finished[i].command.text, command.text) != 0) i++;
     if (i == MOST_CASES) give_up("more than %d cases", MOST_CASES);
     if (i == finished_count) {
         finished[i].command = command;
-        finished[i].result = run(report, command.text);
+        finished[i].result = measure_side_by_side(report, spec, 1);
         finished_count++;
     }
     write_csv_row(report->csv, &spec, &finished[i].result);

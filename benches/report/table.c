@@ -43,7 +43,16 @@ static Text scientific(double value, int decimals) {
 
 Text error_figure(double value) { return scientific(value, 1); }
 
-Text tolerance_figure(double tolerance) { return scientific(tolerance, 0); }
+Text residual_figure(const Result *result) {
+    return text("%s%s", error_figure(result->residual).text,
+                result->sampled_rows > 0 ? " (sampled)" : "");
+}
+
+Text case_label(const Entrant *done) {
+    const double n = isnan(done->best.order) ? (double)done->spec.n : done->best.order;
+    return text("%s, %s, %s", done->spec.problem, whole(n).text,
+                scientific(done->spec.tolerance, 0).text);
+}
 
 static void start_block(Report *report) {
     if (ftell(report->markdown) > 0) fputc('\n', report->markdown);
@@ -73,26 +82,22 @@ void row(Report *report, const char *format, ...) {
 
 Text cost_cells(const Result *result) {
     const Text seconds = isnan(result->seconds) ? text("failed") : figure(result->seconds);
-    const int sampled = result->sampled_rows > 0;
-    return text("%s | %s | %s | %s | %s | %s | %s%s", seconds.text,
-                hundredths(result->system_seconds).text, whole(result->runs).text,
-                figure(result->factor_bytes / 1e6).text, figure(result->peak_bytes / 1e6).text,
-                figure(result->solve_seconds * 1e3).text, error_figure(result->residual).text,
-                sampled ? " (sampled)" : "");
+    return text("%s | %s | %s | %s | %s", seconds.text, figure(result->factor_bytes / 1e6).text,
+                figure(result->peak_bytes / 1e6).text, figure(result->solve_seconds * 1e3).text,
+                residual_figure(result).text);
 }
 
-int is_accurate(const Case *spec, const Result *result) {
-    return result->status == H2_SUCCESS && result->residual <= spec->tolerance;
-}
-
-Text verdict_cells(Report *report, double value, Direction direction, double bound, int accurate) {
+void target(Report *report, const Entrant *ours, const char *name, double value,
+            Direction direction, double bound) {
+    const int accurate = ours->best.status == H2_SUCCESS &&
+                         (!ours->spec.verify || ours->best.residual <= ours->spec.tolerance);
     const int met = accurate && (direction == AT_LEAST ? value >= bound : value <= bound);
     const char *verdict = met            ? "met"
-                          : isnan(value) ? "**missed**: no result"
-                          : accurate     ? "**missed**"
-                                         : "**missed**: tolerance";
+                          : isnan(value) ? "MISSED: no result"
+                          : accurate     ? "MISSED"
+                                         : "MISSED: tolerance";
     report->met += met;
     report->missed += !met;
-    return text("%s | %s %s | %s", figure(value).text, direction == AT_LEAST ? "≥" : "≤",
-                bound < 1000 ? text("%g", bound).text : whole(bound).text, verdict);
+    fprintf(report->targets, "%-27s %-46s %7s %s %-5g %s\n", case_label(ours).text, name,
+            figure(value).text, direction == AT_LEAST ? ">=" : "<=", bound, verdict);
 }

@@ -1,0 +1,92 @@
+/* h2ulv beside dense Cholesky factorizations. */
+#include "h2ulv.h"
+#include "report.h"
+
+static const char *const problems[] = {"bem", "gp2d", "gp3d"};
+
+static Text both(double ours, double theirs) {
+    return text("%s / %s", figure(ours).text, figure(theirs).text);
+}
+
+void report_small(Report *report) {
+    static const int64_t sizes[] = {500, 2000, 3000, 4000, 8000};
+    table(report, "Problem, n, tolerance | Time, ms | Factor, MB | Solve, ms | Residual | "
+                  "Times as fast");
+    for (size_t p = 0; p < COUNT(problems); p++)
+        for (size_t s = 0; s < COUNT(sizes); s++) {
+            /* Runs this short are repeated within a process. */
+            Case spec = default_case("h2ulv", problems[p], sized(report, sizes[s]));
+            spec.repeat_seconds = 2;
+            const Entrant done = {.spec = spec, .best = measure(report, spec)};
+            spec.solver = "dpotrf";
+            const Result ours = done.best, theirs = measure(report, spec);
+            row(report, "%s | %s | %s | %s | %s | %s", case_label(&done).text,
+                both(ours.seconds * 1e3, theirs.seconds * 1e3).text,
+                both(ours.factor_bytes / 1e6, theirs.factor_bytes / 1e6).text,
+                both(ours.solve_seconds * 1e3, theirs.solve_seconds * 1e3).text,
+                residual_figure(&ours).text, hundredths(theirs.seconds / ours.seconds).text);
+        }
+}
+
+/* `ours` are arrays of one order, and room for dpotrf, whose time does not depend on entries. */
+static void compare_arrays(Report *report, Entrant *ours, size_t count) {
+    Entrant *theirs = &ours[count];
+    *theirs = ours[0];
+    theirs->spec.solver = "dpotrf";
+    alternate(report, ours, count + 1);
+    for (const Entrant *done = ours; done < theirs; done++) {
+        const char *coordinates = done->spec.from_array > 1 ? "with" : "without";
+        const double speedup = theirs->best.seconds / done->best.seconds;
+        row(report, "%s | %s | %s | %s | %s | %s", case_label(done).text, coordinates,
+            both(done->best.seconds, theirs->best.seconds).text,
+            both(done->best.factor_bytes / 1e6, theirs->best.factor_bytes / 1e6).text,
+            residual_figure(&done->best).text, hundredths(speedup).text);
+        target(report, done, text("dpotrf's time over ours, %s points", coordinates).text, speedup,
+               AT_LEAST, 1);
+    }
+}
+
+static Entrant array_of(const char *problem, int64_t n, int has_coordinates) {
+    Entrant made = entrant(default_case("h2ulv", problem, n));
+    made.spec.from_array = 1 + has_coordinates;
+    return made;
+}
+
+void report_arrays(Report *report) {
+    table(report, "Problem, n, tolerance | Coordinates | Time, s | Factor, MB | Residual | "
+                  "Times as fast");
+    for (int64_t n = 6000; n <= 8000; n += 2000) {
+        Entrant arrays[2 * COUNT(problems) + 2];
+        size_t count = 0;
+        for (; count < 2 * COUNT(problems); count++)
+            arrays[count] = array_of(problems[count / 2], sized(report, n), count % 2 == 0);
+        arrays[count++] = array_of("structureless", sized(report, n), 0);
+        compare_arrays(report, arrays, count);
+    }
+}
+
+static void gpu_row(Report *report, Case spec, const char *solver) {
+    const Entrant done = {.spec = spec, .best = measure(report, spec)};
+    row(report, "%s | %s | %s | %s", case_label(&done).text, solver, cost_cells(&done.best).text,
+        figure(done.best.eliminate_seconds).text);
+}
+
+void report_gpu(Report *report) {
+    enum { LARGEST_DENSE = 16384 }; /* 2 GB, which any device holds */
+    Text device;
+    if (!describe(report, "cusolver", &device)) {
+        paragraph(report, text("Not measured: %s.", device.text).text);
+        return;
+    }
+    paragraph(report, text("On %s. Peak memory is the host's.", device.text).text);
+    table(report, "Problem, n, tolerance | Solver | " COST_HEADINGS " | Elimination alone, s");
+    for (int64_t n = 4096; n <= 65536; n *= 4) {
+        Case spec = default_case("h2ulv", "bem", sized(report, n));
+        spec.tolerance = 1e-6;
+        gpu_row(report, spec, "h2ulv, one CPU thread");
+        spec.backend = H2_BACKEND_CUDA;
+        gpu_row(report, spec, "h2ulv, CUDA");
+        spec.solver = "cusolver";
+        if (n <= LARGEST_DENSE) gpu_row(report, spec, "cusolverDnDpotrf");
+    }
+}
