@@ -636,7 +636,7 @@ h2_status_t h2_set_serial_callback(h2_handle_t handle, int serial);
 h2_status_t h2_set_comm(h2_handle_t handle, int fortran_comm);
 
 /**
- * The most unknowns in a leaf box. The default, 0, starts from 128 and leaves out the levels that
+ * The most unknowns in a leaf box. The default, 0, starts from 80 and leaves out the levels that
  * do not pay. Setting this, the admissibility or a rank cap keeps every level that has
  * boxes far apart.
  */

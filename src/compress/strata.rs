@@ -228,8 +228,7 @@ impl<'a> FarField<'a> {
     }
 
     /// Prepares a check, given how much each stratum's sample added that no other column had.
-    /// Nothing is left to check in the strata that were taken whole.
-    /// Returns the mean novelty of a distant column.
+    /// Nothing is left to check in the strata that were taken whole. Returns the mean novelty of a distant column.
     pub fn aim(&mut self, novelties: &[f64]) -> f64 {
         let distant =
             self.strata.iter().zip(novelties).filter(|(stratum, _)| self.is_distant(stratum));

@@ -12,6 +12,7 @@ const PIVOTING_SHARE: f64 = 0.7;
 /// The share of the squared error that one direction may take.
 const MOST_OF_ONE: f64 = 0.2;
 /// The far field is known from a sample, which understates the directions that it finds weakest.
+/// The precompressed method's bases are wide enough without either of these.
 const FAR_FIELD_MARGIN: f64 = 1.2;
 
 /// What a basis is chosen from, on its way to the host.
@@ -45,7 +46,8 @@ impl<B: Backend> Workbench<'_, B> {
     pub fn gather_span(&self, i: usize) -> Result<Span<B>> {
         let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
         let (far, lower) = (shelf.view(Key::Far(i)), shelf.view(Key::Lower(i)));
-        let far = far.take_cols(far.cols / 2..far.cols).term().scaled(FAR_FIELD_MARGIN);
+        let margin = if layout.updates { FAR_FIELD_MARGIN } else { 1.0 };
+        let far = far.take_cols(far.cols / 2..far.cols).term().scaled(margin);
         let fill = layout.sources(i).filter_map(|source| {
             let weight = shelf.find(Key::Weight(source, layout.place(i)))?;
             Some(shelf.find(Key::Fill(source, i))?.times(weight))
@@ -102,7 +104,8 @@ impl<B: Backend> Workbench<'_, B> {
         basis.energies.iter_mut().zip(&squares).for_each(|(energy, square)| *energy *= square);
         let (mut rank, mut remainder) = basis.truncate(Truncation { error, max_rank });
         // Where energies fall fast, one more direction takes away most of the error.
-        while rank < max_rank
+        while self.layout.updates
+            && rank < max_rank
             && let Some(&energy) = basis.energies.get(rank)
             && energy > MOST_OF_ONE * error * error
         {
@@ -113,8 +116,8 @@ impl<B: Backend> Workbench<'_, B> {
         let capped_error = if capped { remainder.sqrt() } else { 0.0 };
         let (mut rotation, mut kept) =
             (basis.vectors(host, rank, size)?, gauge.rows().subrows(0, rank));
-        // Sums over S round least if its large rows, the leading ones, come last.
         let lengths = gauge.lengths(rank);
+        // Sums over S round least if its large rows, the leading ones, come last.
         if thresholds.precision_of_rows(lengths.magnification) == Precision::Single {
             rotation[..rank * size].reverse();
             (0..rank).for_each(|j| rotation.col_mut(j).reverse());

@@ -74,12 +74,12 @@ pub(crate) struct Job<'a, B: Backend> {
 }
 
 impl<B: Backend> Job<'_, B> {
-    /// Copies the kernel's triangle, if that is allowed and better than reading its share of so
-    /// many `entries`. Each rank decides for itself.
+    /// Copies the kernel's triangle, if that is allowed and better than reading so many `entries`.
+    /// Each rank decides for itself.
     pub(super) fn expect_entries(&self, entries: f64) -> Result<()> {
         let (source, count) = (self.entries.source, self.tree.order.len());
-        let [spent, wanted] = [source.counts().0 as f64, entries / self.team.size() as f64]
-            .map(|part| part / (0.5 * (count * count) as f64));
+        let [spent, wanted] =
+            [source.counts().0 as f64, entries].map(|part| part / (0.5 * (count * count) as f64));
         let is_last_chance = (spent..spent + wanted).contains(&MOST_BEFORE_A_COPY);
         if self.copying >= Copying::IfCheaper && wanted > DEARER_THAN_A_COPY
             || self.copying == Copying::ToBoundEntries && is_last_chance

@@ -35,6 +35,8 @@ const LEAP: f64 = 0.4;
 const DOUBTFUL_BOX: usize = 256;
 /// Up to this size, the levels that do not pay read more entries than the triangle has.
 const COPIED_SIZE: usize = 4096;
+/// Ranks share those, but each reads much of so small a matrix in the survey.
+const COPIED_BY_RANKS: usize = 512;
 
 /// Whether a dense factorization is faster than any hierarchy could be.
 pub(crate) fn is_small(count: usize) -> bool {
@@ -105,7 +107,7 @@ pub(super) fn compress<'a, B: Backend>(
         return Ok(None);
     }
     job.monitor.enter(Phase::Compress, progress.at(0.0))?;
-    if !job.adaptive && count <= COPIED_SIZE {
+    if !job.adaptive && count <= if team.size() == 1 { COPIED_SIZE } else { COPIED_BY_RANKS } {
         job.expect_entries(f64::INFINITY)?;
     }
     let trial = Trial::run(team, &mut skeletons)?;
@@ -118,7 +120,8 @@ pub(super) fn compress<'a, B: Backend>(
     if job.thresholds.density == 1.0 {
         skeletons.compressor.expected = Expected { share, distant_novelty: trial.distant_novelty };
     }
-    job.expect_entries(trial.entries_to_come(near, survivors.positions.len(), count))?;
+    let entries = trial.entries_to_come(near, survivors.positions.len(), count);
+    job.expect_entries(entries / team.size() as f64)?;
     let owned = team.owned(depth, 0..sizes.len());
     for run in pieces(owned.len(), BOXES_PER_REPORT) {
         let part = ProgressSpan::COMPRESSION * run.start as f64 / owned.len() as f64;

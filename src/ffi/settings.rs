@@ -148,7 +148,7 @@ pub unsafe extern "C" fn h2_set_comm(handle: h2_handle_t, fortran_comm: c_int) -
     }
 }
 
-/// The most unknowns in a leaf box. The default, 0, starts from 128 and leaves out the levels that
+/// The most unknowns in a leaf box. The default, 0, starts from 80 and leaves out the levels that
 /// do not pay. Setting this, the admissibility or a rank cap keeps every level that has
 /// boxes far apart.
 #[unsafe(no_mangle)]

@@ -5,8 +5,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::FxHashMap;
-
 const ALIGNMENT: usize = 64;
 const LARGEST_RECENT: usize = 256 << 10;
 const MOST_RECENT: usize = 8 << 20;
@@ -27,15 +25,15 @@ pub(super) struct Heap {
     pub mappings: Vec<(usize, usize)>,
     holes_by_address: BTreeMap<usize, usize>,
     holes_by_size: BTreeSet<(usize, usize)>,
-    /// By size, blocks that were given back and have not yet joined the holes.
-    recent: FxHashMap<usize, Vec<usize>>,
+    /// By size in units of the alignment, blocks that were given back and have not yet joined the holes.
+    recent: Vec<Vec<usize>>,
     recent_bytes: usize,
 }
 
 impl Heap {
     /// `bytes` are [`padded`].
     pub fn take(&mut self, bytes: usize) -> Option<usize> {
-        if let Some(address) = self.recent.get_mut(&bytes).and_then(Vec::pop) {
+        if let Some(address) = self.recent.get_mut(bytes / ALIGNMENT).and_then(Vec::pop) {
             self.recent_bytes -= bytes;
             return Some(address);
         }
@@ -49,7 +47,8 @@ impl Heap {
         if bytes > LARGEST_RECENT {
             return self.add_hole(address, bytes);
         }
-        self.recent.entry(bytes).or_default().push(address);
+        self.recent.resize_with(self.recent.len().max(bytes / ALIGNMENT + 1), Vec::new);
+        self.recent[bytes / ALIGNMENT].push(address);
         self.recent_bytes += bytes;
         if self.recent_bytes > MOST_RECENT {
             self.join_recent();
@@ -64,8 +63,8 @@ impl Heap {
 
     fn join_recent(&mut self) {
         self.recent_bytes = 0;
-        for (size, addresses) in std::mem::take(&mut self.recent) {
-            addresses.into_iter().for_each(|address| self.add_hole(address, size));
+        for (units, addresses) in std::mem::take(&mut self.recent).into_iter().enumerate() {
+            addresses.into_iter().for_each(|address| self.add_hole(address, units * ALIGNMENT));
         }
     }
 

@@ -21,6 +21,8 @@ const PROGRESS: f64 = 0.7;
 const DEAR: f64 = 0.5;
 /// The Schur updates round a row by about this, over the root of the smallest eigenvalues.
 const UPDATE_ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// A smaller factor stays in cache, and gains nothing from single precision.
+const ROUNDED_SIZE: usize = 200;
 const MAX_TIGHTENINGS: usize = 3;
 const MAX_REPAIRS: usize = 2;
 const MAX_SHIFTS: usize = 12;
@@ -74,7 +76,7 @@ impl Attempts {
             max_rank: options.max_rank.unwrap_or(usize::MAX),
             density: 1.0,
             shift: 0.0,
-            precision: Precision::Single,
+            precision: Precision::single_if(count >= ROUNDED_SIZE),
         };
         let noise = (noise.in_row(row_norm, count) / row_norm).max(asymmetry);
         let mut attempts = Self {

@@ -99,6 +99,8 @@ static void test_long_gathers(void) {
     check_failure(handle, factor_problem(handle, &problem, NULL), H2_OUT_OF_MEMORY, "rank 1");
 
     begin_case("gathers and sums in several pieces");
+    /* The residual for white noise exceeds the tolerance by up to the condition number. */
+    CHECK_OK(handle, h2_set_tolerance(handle, 1e-4 * TOLERANCE));
     CHECK_OK(handle, factor_problem(handle, &problem, NULL));
     double *b = normal_vector(LONG_N * LONG_NRHS, 1), *x = copy_vector(LONG_N * LONG_NRHS, b);
     CHECK_OK(handle, h2_potrs(handle, LONG_N, LONG_NRHS, x, LONG_N, NULL));
