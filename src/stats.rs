@@ -152,8 +152,8 @@ impl<'a> Monitor<'a> {
         clock.costs
     }
 
-    /// The processor time so far, as far as so many `threads` can have had it. Unlike the wall time,
-    /// it does not grow while they wait for a core.
+    /// The processor time so far, as far as so many `threads` can have had it. Unlike the wall
+    /// time, it does not grow while they wait for a core.
     pub fn processor_seconds(&self, threads: usize) -> f64 {
         let (wall, processor) = self.started;
         (process_seconds() - processor).min(threads as f64 * wall.elapsed().as_secs_f64())

@@ -41,7 +41,7 @@ static void run_contest(Report *report, const Contest *contest, Entrant pair[2])
     Entrant other = entrant(spec);
     take_turn(report, &pair[1]);
     take_turn(report, &other);
-    if (other.best.seconds < pair[1].best.seconds) pair[1] = other;
+    if (other.best.seconds < pair[1].best.seconds || isnan(pair[1].best.seconds)) pair[1] = other;
     alternate(report, pair, 2);
 }
 

@@ -34,6 +34,16 @@ impl Backend for Cpu {
         Ok(Mixed::Double(matrix))
     }
 
+    fn restore(&self, matrix: Matrix, precision: Precision) -> Result<Mixed> {
+        if precision == Precision::Double {
+            return self.upload(matrix);
+        }
+        // A sum would flush the tiny entries, and ranks that repeat a box would differ.
+        let mut single = self.0.matrix_of(matrix.rows(), matrix.cols())?;
+        single.iter_mut().zip(matrix.iter()).for_each(|(entry, &value)| *entry = value as f32);
+        Ok(Mixed::Single(single))
+    }
+
     fn download(&self, block: Mixed) -> Result<Matrix> {
         match block {
             Mixed::Single(block) => {

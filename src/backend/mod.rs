@@ -37,6 +37,11 @@ pub(crate) trait Backend: Send + Sync + 'static {
 
     fn upload(&self, matrix: Matrix) -> Result<Self::Block>;
 
+    /// The very block, of this precision, that a download gave as `matrix`.
+    fn restore(&self, matrix: Matrix, _: Precision) -> Result<Self::Block> {
+        self.upload(matrix)
+    }
+
     fn download(&self, block: Self::Block) -> Result<Self::Download>;
 
     fn receive(&self, download: Self::Download) -> Result<Matrix>;

@@ -90,8 +90,8 @@ impl<'a> Checker<'a> {
         })
     }
 
-    /// Against a few columns, which differ from one `attempt` to the next. `failing` is the backward
-    /// error that would cost a retry.
+    /// Against a few columns, which differ from one `attempt` to the next. `failing` is the
+    /// backward error that would cost a retry.
     pub fn sampled_errors(
         &self,
         factor: &dyn Operator,

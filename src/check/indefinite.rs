@@ -5,7 +5,8 @@ use crate::error::{Error, Result};
 use crate::kernel::Scaled;
 use crate::runtime::Host;
 
-/// Such a block is factored in a tenth of a second, where retries would take many times the first attempt.
+/// Such a block is factored in a tenth of a second, where retries would take many times the first
+/// attempt.
 const BLOCK_SIZE: usize = 2048;
 
 /// Fails if an exact principal block does: that around `unknown`, or one spread over all unknowns.

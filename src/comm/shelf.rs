@@ -132,7 +132,7 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
             precision = Precision::single_if(message[2] > 0.0);
             (entries, message) = message[3..].split_at(matrix.len());
             matrix.copy_from_slice(entries);
-            self.blocks.insert(key, backend.rounded(precision, backend.upload(matrix)?)?);
+            self.blocks.insert(key, backend.restore(matrix, precision)?);
         }
         Ok(())
     }

@@ -60,6 +60,11 @@ impl<'a> Team<'a> {
         }
     }
 
+    /// Whether this holds on any rank.
+    pub fn any(&self, holds: bool) -> Result<bool> {
+        Ok(self.all_gather(vec![holds.into()])?.iter().any(|vote| vote[0] > 0.0))
+    }
+
     pub fn owns(&self, depth: usize, index: usize) -> bool {
         self.owners(Place { depth, index }).contains(&self.rank())
     }

@@ -131,7 +131,8 @@ impl<'a> Audited<'a> {
     }
 }
 
-/// The basis of a box drops what is weak in C. That is harmless only if C has the far field's sizes.
+/// The basis of a box drops what is weak in C. That is harmless only if C has the far field's
+/// sizes.
 fn understated(
     host: &Host,
     skeleton: &Skeleton,

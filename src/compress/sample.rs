@@ -71,8 +71,8 @@ impl Compressor<'_> {
         Ok(Sample { entries, counts, squared_weights: squared_norm(&weights) })
     }
 
-    /// For each stratum, about how many directions more of its columns would add. A column's leverage
-    /// tells how much of it the rest of the sample would have missed.
+    /// For each stratum, about how many directions more of its columns would add. A column's
+    /// leverage tells how much of it the rest of the sample would have missed.
     pub(super) fn novelties(
         &self,
         sample: &Matrix,

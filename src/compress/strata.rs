@@ -21,8 +21,9 @@ const TAKEN_WHOLE: f64 = 2.5;
 const LISTED: usize = 96;
 /// So does one only within this many diameters of the box; further out its members are much alike.
 const LISTED_REACH: f64 = 2.0;
-/// Strata beyond so many diameters are many. If the kernel is smooth there, they are also much alike,
-/// and a sample takes a column from only some: the fewer, the less such a column was seen to add.
+/// Strata beyond so many diameters are many. If the kernel is smooth there, they are also much
+/// alike, and a sample takes a column from only some: the fewer, the less such a column was seen to
+/// add.
 const DISTANT: f64 = 1.0;
 const CHANCE_PER_NOVELTY: f64 = 2.5;
 const LEAST_CHANCE: f64 = 0.2;
@@ -228,7 +229,8 @@ impl<'a> FarField<'a> {
     }
 
     /// Prepares a check, given how much each stratum's sample added that no other column had.
-    /// Nothing is left to check in the strata that were taken whole. Returns the mean novelty of a distant column.
+    /// Nothing is left to check in the strata that were taken whole. Returns the mean novelty of a
+    /// distant column.
     pub fn aim(&mut self, novelties: &[f64]) -> f64 {
         let distant =
             self.strata.iter().zip(novelties).filter(|(stratum, _)| self.is_distant(stratum));

@@ -21,8 +21,16 @@ fn cholesky_tile(block: MatMut<'_, f64>) -> Option<usize> {
     outcome.err().map(|LltError::NonPositivePivot { index }| index)
 }
 
-/// Replaces the lower triangle by L and the rest by zeros, or returns the pivot that failed.
+/// Replaces the lower triangle by L and the rest by zeros. Returns the pivot that failed, if any.
 pub(crate) fn cholesky(host: &Host, matrix: &mut Matrix) -> Result<Option<usize>> {
+    let failed = factor_lower(host, matrix)?;
+    for j in 1..matrix.rows() {
+        matrix.col_mut(j)[..j].fill(0.0);
+    }
+    Ok(failed)
+}
+
+fn factor_lower(host: &Host, matrix: &mut Matrix) -> Result<Option<usize>> {
     let size = matrix.rows();
     let width = if size <= TILE { TILE } else { (size / 12).clamp(64, TILE).next_multiple_of(16) };
     for step in pieces(size, width) {
@@ -52,9 +60,6 @@ pub(crate) fn cholesky(host: &Host, matrix: &mut Matrix) -> Result<Option<usize>
             let update = panel.view().t().times(panel.view()).scaled(-1.0);
             sum(host, trailing, Start::Contents, Target::Lower, &[update])?;
         }
-    }
-    for j in 1..size {
-        matrix.col_mut(j)[..j].fill(0.0);
     }
     Ok(None)
 }

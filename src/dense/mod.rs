@@ -1,7 +1,8 @@
 //! Dense linear algebra on the host, built on faer's sequential kernels.
 //!
 //! Large operations are cut into tiles whose shape never depends on the number of threads, so the
-//! same bits come out of any pool.
+//! same bits come out of any pool. Sums are written over the [`Scalar`], and take factors of
+//! either precision.
 
 mod cholesky;
 mod copy;

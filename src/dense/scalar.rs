@@ -51,7 +51,8 @@ impl Scalar for f64 {
 impl Scalar for f32 {
     const PRECISION: Precision = Precision::Single;
 
-    /// Tiny entries count for nothing at a unit diagonal, and their products would be slow subnormals.
+    /// Tiny entries count for nothing at a unit diagonal, and their products would be slow
+    /// subnormals.
     #[inline(always)]
     fn rounded(value: f64) -> Self {
         if value.abs() < 1e-18 { 0.0 } else { value as f32 }

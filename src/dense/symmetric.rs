@@ -41,7 +41,8 @@ pub(crate) fn symmetric_times(
     Ok((product, squares))
 }
 
-/// Adds the products of a block below the diagonal and of its mirror image, and returns their squares.
+/// Adds the products of a block below the diagonal and of its mirror image, and returns their
+/// squares.
 fn add_mirrored(
     mut product: MatMut<'_, f64>,
     block: MatRef<'_, f64>,

@@ -109,7 +109,8 @@ fn add_multiples<const N: usize>(
     }
 }
 
-/// Adds the products of the `lines` with each vector to every `step`th of its sums, from `first` on.
+/// Adds the products of the `lines` with each vector to every `step`th of its sums, from `first`
+/// on.
 #[inline(always)]
 fn add_dots<const N: usize>(
     sums: &mut [&mut [f64]; N],

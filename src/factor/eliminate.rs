@@ -98,7 +98,8 @@ impl<B: Backend> Workbench<'_, B> {
         let parts =
             panel.outputs.into_iter().map(|(key, columns)| (key, row.view().take_cols(columns)));
         let made = host.map(parts.chain(untouched), |(key, block)| {
-            // Every far entry of every level above passes through the far basis, which stays double.
+            // Every far entry of every level above passes through the far basis, which stays
+            // double.
             let is_small =
                 matches!(key, Key::Fill(..)) && lengths.magnification < MILD_MAGNIFICATION;
             let precision = if is_small {
@@ -117,7 +118,8 @@ impl<B: Backend> Workbench<'_, B> {
         Ok(Row { index: i, explicit, coupling, made, lengths, gram: gram.transpose()? })
     }
 
-    /// The diagonal block's norm is about its size at most, and the least pivot tells of the inverse's.
+    /// The diagonal block's norm is about its size at most, and the least pivot tells of the
+    /// inverse's.
     fn is_well_conditioned(&self, pivots: &[f64]) -> bool {
         let least = pivots.iter().copied().fold(1.0, f64::min);
         let rounding = f64::EPSILON * pivots.len() as f64 / (least * least);

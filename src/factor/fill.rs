@@ -54,7 +54,8 @@ impl<B: Backend> Workbench<'_, B> {
         Ok(carried.into_iter().flatten().collect())
     }
 
-    /// Adds U and the weights of its far parts to what a row has made, and rounds E if it can bear that.
+    /// Adds U and the weights of its far parts to what a row has made, and rounds E if it can bear
+    /// that.
     pub fn factor_update(&self, mut row: Row<B>) -> Result<Row<B>> {
         let Some(gram) = row.gram.take() else { return Ok(row) };
         let (backend, lengths) = (self.job.backend, row.lengths);

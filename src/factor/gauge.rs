@@ -73,7 +73,8 @@ impl Gauge {
     }
 
     pub fn lengths(&self, rank: usize) -> Lengths {
-        // A row of V mixes errors as large as the rows that it adds, into a direction of its own length.
+        // A row of V mixes errors as large as the rows that it adds, into a direction of its own
+        // length.
         let mixed = row_squares(self.vectors.mat().subcols(GAUGE_WIDTH, GAUGE_WIDTH));
         let squares = row_squares(self.rows());
         let errors: f64 = squares.iter().zip(mixed).map(|(a, b)| a * b).sum();

@@ -75,15 +75,15 @@ pub(crate) struct Job<'a, B: Backend> {
 
 impl<B: Backend> Job<'_, B> {
     /// Copies the kernel's triangle, if that is allowed and better than reading so many `entries`.
-    /// Each rank decides for itself.
+    /// All ranks do or none, so that they use the same one of two mirror entries.
     pub(super) fn expect_entries(&self, entries: f64) -> Result<()> {
         let (source, count) = (self.entries.source, self.tree.order.len());
         let [spent, wanted] =
             [source.counts().0 as f64, entries].map(|part| part / (0.5 * (count * count) as f64));
         let is_last_chance = (spent..spent + wanted).contains(&MOST_BEFORE_A_COPY);
-        if self.copying >= Copying::IfCheaper && wanted > DEARER_THAN_A_COPY
-            || self.copying == Copying::ToBoundEntries && is_last_chance
-        {
+        let is_wanted = wanted > DEARER_THAN_A_COPY
+            || self.copying == Copying::ToBoundEntries && is_last_chance;
+        if self.copying != Copying::Never && !source.is_copied() && self.team.any(is_wanted)? {
             source.copy_triangle(self.backend.host(), count)?;
         }
         Ok(())

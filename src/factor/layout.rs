@@ -68,7 +68,8 @@ impl Layout {
         own.chain(self.carried[i].iter().copied())
     }
 
-    /// The boxes, of this level and above, whose bases have to span a part of the update of `source`.
+    /// The boxes, of this level and above, whose bases have to span a part of the update of
+    /// `source`.
     pub fn widened_by(&self, near: &NearLists, source: usize) -> impl Iterator<Item = Place> {
         let holders = (1..=self.depth).rev().map(move |depth| {
             (depth, with_far_partner(near, &self.neighbours[source], self.depth, depth))
@@ -143,7 +144,8 @@ impl Layout {
     }
 }
 
-/// The ancestors at `depth` of some ascending `boxes` at `lower`, but for those near all the others.
+/// The ancestors at `depth` of some ascending `boxes` at `lower`, but for those near all the
+/// others.
 fn with_far_partner(near: &NearLists, boxes: &[usize], lower: usize, depth: usize) -> Vec<usize> {
     let mut ancestors = Vec::from_iter(boxes.iter().map(|i| i >> (lower - depth)));
     ancestors.dedup();
@@ -166,7 +168,8 @@ fn colour(neighbours: &[Vec<usize>]) -> (Vec<Vec<usize>>, Vec<usize>) {
         counts[colour] += 1;
         colour_of[i] = colour;
     }
-    // Each box takes the colour least used before it, which also balances every rank's run of boxes.
+    // Each box takes the colour least used before it, which also balances every rank's run of
+    // boxes.
     counts.fill(0);
     let mut colours = vec![Vec::new(); counts.len()];
     for i in 0..neighbours.len() {

@@ -117,7 +117,7 @@ pub(super) fn compress<'a, B: Backend>(
         findings.rejected_share = share;
         return Ok(None);
     }
-    if job.thresholds.density == 1.0 {
+    if job.thresholds.may_thin {
         skeletons.compressor.expected = Expected { share, distant_novelty: trial.distant_novelty };
     }
     let entries = trial.entries_to_come(near, survivors.positions.len(), count);

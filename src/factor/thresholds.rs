@@ -36,6 +36,8 @@ pub(crate) struct Thresholds {
     pub density: f64,
     /// Added to the diagonal, to keep a factor that misses the tolerance anyway usable.
     pub shift: f64,
+    /// Whether the first boxes of a level may thin the samples of the rest.
+    pub may_thin: bool,
     /// The least that any block may have.
     pub precision: Precision,
 }
@@ -51,8 +53,8 @@ impl Thresholds {
         diagonal_block.iter_mut().step_by(step).for_each(|entry| *entry += self.shift);
     }
 
-    /// For the blocks that hold the matrix itself, and for a transform that magnifies their rounding
-    /// errors by this factor.
+    /// For the blocks that hold the matrix itself, and for a transform that magnifies their
+    /// rounding errors by this factor.
     pub fn precision_of_rows(&self, magnification: f64) -> Precision {
         self.precision_for(ROUNDINGS * magnification, self.relative_error)
     }
@@ -76,8 +78,9 @@ impl Thresholds {
         BASIS_SHARE * self.row_error * (points as f64).powf(BASIS_GROWTH)
     }
 
-    /// The norm of a box's coupling whose Schur update, of its square, is dropped. Such errors all have
-    /// one sign and add up in the log-determinant, so they are also kept small beside the eigenvalues.
+    /// The norm of a box's coupling whose Schur update, of its square, is dropped. Such errors all
+    /// have one sign and add up in the log-determinant, so they are also kept small beside the
+    /// eigenvalues.
     pub fn weak_coupling(&self, points: usize) -> f64 {
         let in_determinant = points as f64 * self.relative_error * self.typical_eigenvalue;
         (DETERMINANT_SHARE * in_determinant).min(UPDATE_SHARE * self.basis(points)).sqrt()

@@ -63,7 +63,8 @@ impl<B: Backend> Transform<B> {
     /// V⁻¹ `block`, or V⁻ᵀ `block`.
     pub fn undo(&self, backend: &B, transposed: bool, mut block: B::Block) -> Result<B::Block> {
         match self {
-            // V⁻¹ = Vᵀ (V Vᵀ)⁻¹, and V is well conditioned. Solves never need it, so it is not kept.
+            // V⁻¹ = Vᵀ (V Vᵀ)⁻¹, and V is well conditioned. Solves never need it, so it is not
+            // kept.
             Self::Explicit(whole) => {
                 let wide = backend.widened(whole)?;
                 let whole = wide.as_ref().unwrap_or(whole);

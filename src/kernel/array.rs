@@ -43,7 +43,8 @@ impl Kernel for Array<'_> {
         block: &mut [f64],
         ld: usize,
     ) -> Result<(), i32> {
-        // Few rows at a time, so that the cache lines of mirrored entries serve the next column too.
+        // Few rows at a time, so that the cache lines of mirrored entries serve the next column
+        // too.
         const ROWS: usize = 64;
         for (first, rows) in (0..).step_by(ROWS).zip(rows.chunks(ROWS)) {
             for (column, &j) in block.chunks_mut(ld).zip(cols) {

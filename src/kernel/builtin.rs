@@ -20,7 +20,8 @@ pub(crate) struct Builtin {
     family: Family,
     variance: f64,
     dim: usize,
-    /// Relative to the first point and divided by the lengths, so that the tree sees the anisotropy.
+    /// Relative to the first point and divided by the lengths, so that the tree sees the
+    /// anisotropy.
     coordinates: Vec<f64>,
     diagonal: Vec<f64>,
 }

@@ -1,4 +1,5 @@
-//! The scaled entries read so far, by position, for a kernel so dear that none is worth reading twice.
+//! The scaled entries read so far, by position, for a kernel so dear that none is worth reading
+//! twice.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 

@@ -96,7 +96,8 @@ impl InPlaceFactors {
         factored.shortfall.clone().map_or(Ok(Box::new(factored)), Err)
     }
 
-    /// Solves with a factored array: to rounding level, unless a tolerance is set that the factor meets.
+    /// Solves with a factored array: to rounding level, unless a tolerance is set that the factor
+    /// meets.
     pub fn solve(
         &mut self,
         engine: &Engine,

@@ -66,7 +66,8 @@ impl Factored {
                 ]
             })?;
             let (mut right, mut solution) = (b.to_matrix(self.host())?, x.to_matrix(self.host())?);
-            // Powers of two bring each b near 1 without rounding, so that no inner product overflows.
+            // Powers of two bring each b near 1 without rounding, so that no inner product
+            // overflows.
             let scales: Vec<f64> = (0..b.cols)
                 .map(|j| (-norm(b.col(j)).log2().round()).clamp(-1000.0, 1000.0).exp2())
                 .collect();

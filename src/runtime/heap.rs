@@ -1,7 +1,7 @@
 //! The free parts of an arena's mappings.
 //!
-//! Most blocks are small and short-lived. One that was just given back is still in cache, so the next
-//! of its size takes it; all others are carved from the holes by best fit.
+//! Most blocks are small and short-lived. One that was just given back is still in cache, so the
+//! next of its size takes it; all others are carved from the holes by best fit.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -25,7 +25,8 @@ pub(super) struct Heap {
     pub mappings: Vec<(usize, usize)>,
     holes_by_address: BTreeMap<usize, usize>,
     holes_by_size: BTreeSet<(usize, usize)>,
-    /// By size in units of the alignment, blocks that were given back and have not yet joined the holes.
+    /// By size in units of the alignment, blocks that were given back and have not yet joined the
+    /// holes.
     recent: Vec<Vec<usize>>,
     recent_bytes: usize,
 }

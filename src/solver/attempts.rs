@@ -17,7 +17,8 @@ const FORWARD_AIM: f64 = 0.1;
 pub(super) const NOISY: f64 = 0.05;
 /// A retry that leaves more than this share of the error has met something that it cannot mend.
 const PROGRESS: f64 = 0.7;
-/// After an attempt at this share of a dense factorization's flops, a tighter one would save little.
+/// After an attempt at this share of a dense factorization's flops, a tighter one would save
+/// little.
 const DEAR: f64 = 0.5;
 /// The Schur updates round a row by about this, over the root of the smallest eigenvalues.
 const UPDATE_ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -76,6 +77,7 @@ impl Attempts {
             max_rank: options.max_rank.unwrap_or(usize::MAX),
             density: 1.0,
             shift: 0.0,
+            may_thin: true,
             precision: Precision::single_if(count >= ROUNDED_SIZE),
         };
         let noise = (noise.in_row(row_norm, count) / row_norm).max(asymmetry);
@@ -101,10 +103,11 @@ impl Attempts {
         };
         // Noise near the tolerance leaves little room for the chance of a small sample.
         if noise > NOISY * tolerance && noise < tolerance {
-            attempts.thresholds.density = 2.0;
+            (attempts.thresholds.density, attempts.thresholds.may_thin) = (2.0, false);
         }
         attempts.aim_at(attempts.first_row_error(tolerance));
-        // Retries go by their aim alone, since an attempt has failed where these limits promised better.
+        // Retries go by their aim alone, since an attempt has failed where these limits promised
+        // better.
         let for_solutions = forward_limit(tolerance) * small_eigenvalue;
         let at_limits = (attempts.failing_error() * row_norm).min(for_solutions);
         attempts.thresholds.failing_row_error =
@@ -167,7 +170,8 @@ impl Attempts {
     }
 
     /// Arranges the next attempt, if one can help. `excess` is how far the last one's errors were
-    /// above their limits, and `factor` and `density` say how much more careful it would have to be.
+    /// above their limits, and `factor` and `density` say how much more careful it would have to
+    /// be.
     fn go_on(&mut self, excess: f64, culprits: &[usize], factor: f64, density: f64) -> bool {
         if self.dense {
             return false;
@@ -198,9 +202,15 @@ impl Attempts {
         } else {
             return false;
         }
-        self.thresholds.precision = Precision::Double;
-        (self.last_excess, self.retries) = (excess, self.retries + 1);
+        self.last_excess = excess;
+        self.count_retry();
         true
+    }
+
+    /// Whatever the cause, a retry takes none of the first attempt's chances.
+    fn count_retry(&mut self) {
+        (self.thresholds.precision, self.thresholds.may_thin) = (Precision::Double, false);
+        self.retries += 1;
     }
 
     /// Whether to go again after a pivot failed in a compressed matrix.
@@ -219,7 +229,8 @@ impl Attempts {
         let shift = (4.0 * self.thresholds.shift).max(0.5 * perturbation);
         // A shift far beyond the perturbation would hide a matrix that is indefinite itself.
         let explicable = shift <= 300.0 * perturbation && self.retries < MAX_SHIFTS;
-        (self.thresholds.shift, self.retries) = (shift, self.retries + 1);
+        self.thresholds.shift = shift;
+        self.count_retry();
         explicable
     }
 

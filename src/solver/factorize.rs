@@ -23,8 +23,8 @@ use crate::sweeps::OnBackend;
 
 /// Below this size, starting threads takes longer than they save.
 const THREADED_SIZE: usize = 256;
-/// A failed attempt may come from entries that no sample met, and retries that do not find them cost
-/// many times the first attempt. So a complete check is then worth this much more.
+/// A failed attempt may come from entries that no sample met, and retries that do not find them
+/// cost many times the first attempt. So a complete check is then worth this much more.
 const PATIENCE_AFTER_FAILURE: f64 = 16.0;
 
 impl Engine {
@@ -205,8 +205,7 @@ fn factorize<B: Backend>(
     let checker = Checker::new(host, team, &entries, &near, &loners.others);
     let check = if matches!(input, Input::Array(..)) { Check::Complete } else { options.check };
     let is_complete = |spent: f64| {
-        let entry_seconds =
-            if source.is_copied() && team.size() == 1 { 0.0 } else { survey.entry_seconds };
+        let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
         check.is_complete(size, entry_seconds, spent)
     };
     let job = Job {

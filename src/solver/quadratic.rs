@@ -8,7 +8,7 @@ use crate::factor::Copying;
 use crate::runtime::Host;
 use crate::survey::Survey;
 
-/// Up to this size, a dense factorization is the last resort; it takes 5 GB, and a minute or two.
+/// Up to this size, a dense factorization is the last resort; it takes up to 5 GB, and a minute or two.
 pub(super) const DENSE_RESORT: usize = 25_000;
 /// It does no better than this.
 const DENSE_ERROR: f64 = 1e-15;
@@ -44,15 +44,14 @@ impl Quadratic {
         let may_go_dense = !is_whole
             && size <= DENSE_RESORT
             && options.tolerance() >= DENSE_ERROR
-            && team.all_gather(vec![has_room(1).into()])?.iter().all(|vote| vote[0] > 0.0);
+            && !team.any(!has_room(1))?;
         // A store changes the bits of entries that differ from their mirror images. Then neither
-        // the clock, the check nor a single rank may have a say in it.
+        // the clock nor the check may have a say in it.
         let is_mirrored = survey.asymmetry == 0.0;
         // Stored entries must leave room for any factor, also if all ranks are on one machine.
         let may_store = !matches!(input, Input::Array(..))
             && may_go_dense
-            && (team.size() == 1 || is_mirrored)
-            && has_room(3 * team.size());
+            && !team.any(!has_room(3 * team.size()))?;
         let later_copying = if may_store { Copying::ToBoundEntries } else { Copying::Never };
         // A built-in kernel's entries cost less than a copy's memory, in a hierarchy that pays.
         let is_light = matches!(input, Input::Builtin(_)) && options.is_adaptive();

@@ -48,7 +48,8 @@ pub(super) fn measure_noise(
             };
             let level =
                 plateau(host, &block)?.map_or_else(relative, |variance| Ok(Some(variance)))?;
-            // A symmetric block that holds nothing else may be exact, and is factored while that is affordable.
+            // A symmetric block that holds nothing else may be exact, and is factored while that is
+            // affordable.
             let is_noise = |level: &f64| *level < 0.1 * mean_square || !is_affordable;
             variance = variance.max(level.filter(is_noise).unwrap_or(0.0));
         }

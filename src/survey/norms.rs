@@ -21,8 +21,8 @@ pub(super) struct Norms {
 }
 
 impl Norms {
-    /// From the `values` of the columns. With `mirrored`, they are also compared with the rows of the
-    /// same unknowns.
+    /// From the `values` of the columns. With `mirrored`, they are also compared with the rows of
+    /// the same unknowns.
     pub fn measure(whole: &WholeColumns<'_>, values: &Matrix, mirrored: bool) -> Result<Self> {
         let WholeColumns { host, team, entries, positions } = whole;
         let columns = positions.len();

@@ -4,7 +4,8 @@ use super::{Tree, descendants, holder};
 use crate::error::Result;
 use crate::runtime::Host;
 
-/// A shortcut: the kernel puts the unknowns at two positions only `length` apart, in the tree's units.
+/// A shortcut: the kernel puts the unknowns at two positions only `length` apart, in the tree's
+/// units.
 #[derive(Clone, Copy)]
 pub(crate) struct Link {
     pub from: usize,

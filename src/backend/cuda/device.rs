@@ -52,8 +52,8 @@ impl Device {
 }
 
 impl Resources {
-    /// Once steps are large, they get one allocation that a full step fits in. Otherwise each bundle
-    /// of transfers that is a little longer than the last would add another.
+    /// Once steps are large, they get one allocation that a full step fits in. Otherwise each
+    /// bundle of transfers that is a little longer than the last would add another.
     fn consolidate_scratch(&mut self) -> Result<()> {
         let (held, room) = (self.scratch.bytes(), self.scratch_limit / 4 * 5);
         if held <= self.scratch_limit / 2 || held == room {
