@@ -109,6 +109,8 @@ pub(crate) struct Findings {
     pub prospects: Prospects,
     /// What the level just below would have kept, if it was tried and left out; otherwise zero.
     pub(super) rejected_share: f64,
+    /// The greatest length so far of the directions along which a coupling lies.
+    pub(super) coupled_length: f64,
     /// The row error below which the ranks of the last trial leap, as a kernel of short range
     /// can make those of one level do.
     pub(super) leap: Option<f64>,

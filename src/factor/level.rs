@@ -1,5 +1,6 @@
 //! One level's waves: the order of their steps, and the blocks that each leaves.
 
+use super::gauge::Lengths;
 use super::schedule::ProgressSpan;
 use super::{Findings, Job, Layout, Transform};
 use crate::backend::Backend;
@@ -164,15 +165,23 @@ impl<'a, B: Backend> Workbench<'a, B> {
             |span| self.choose_basis(span),
         )?;
         let records = bases.iter().zip(pivots.iter().map(|pivots| log_determinant_of(pivots)));
-        let records =
-            records.map(|(basis, log)| vec![basis.rank as f64, basis.capped_error, log]).collect();
+        let records = records
+            .map(|(basis, log)| {
+                vec![basis.rank as f64, basis.capped_error, log, basis.lengths.coupled]
+            })
+            .collect();
         let mut log_determinant = 0.0;
         for (&i, record) in wave.iter().zip(team.gather_boxes(depth, wave, records)?) {
             self.layout.ranks[i] = record[0] as usize;
             findings.capped_error = findings.capped_error.max(record[1]);
             log_determinant += record[2];
+            findings.coupled_length = findings.coupled_length.max(record[3]);
         }
-        let lengths = Vec::from_iter(bases.iter().map(|basis| basis.lengths));
+        // A coupling's columns are directions of other boxes, which may be far longer than the box's
+        // own. The original unknowns have length 1.
+        let coupled = findings.coupled_length.max(1.0);
+        let lengths =
+            Vec::from_iter(bases.iter().map(|basis| Lengths { coupled, ..basis.lengths }));
         self.shelf.put(bases.into_iter().flat_map(|basis| basis.made));
         self.share_in_wave(wave, |i, _| vec![Key::Rotation(i)])?;
 

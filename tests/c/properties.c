@@ -7,7 +7,8 @@
 static const struct {
     uint64_t seed;
     int64_t largest;
-} HARD_CASES[] = {{328, 3000}, {361, 3000}, {382, 3000}, {480, 3000}, {10250, 12000}};
+} HARD_CASES[] = {{328, 3000}, {361, 3000}, {382, 3000}, {480, 3000},
+                  {2198, 3000}, {10250, 12000}};
 
 /* The survey's few columns count for much in a smaller matrix. */
 enum { LEAST_COUNTED_SIZE = 16 };
