@@ -77,6 +77,7 @@ fn each<T: Scalar, S: Scalar>(
                 for (k, line) in lines.iter_mut().enumerate() {
                     *line = &mirror.col(i + k).as_slice()[..cols];
                 }
+                #[expect(clippy::needless_range_loop, reason = "`j` indexes every line")]
                 for j in 0..cols {
                     let column = &mut target.rb_mut().col_mut(j).as_slice_mut()[i..i + LINES];
                     for k in 0..LINES {
