@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub(crate) use cpu::Cpu;
 
-use crate::dense::{Precision, Shape, Start, Target, Term};
+use crate::dense::{Precision, Shape, Start, Target, Term, View};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -100,7 +100,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
     }
 
     fn evaluate(&self, term: Term<'_, Self::Block>) -> Result<Self::Block> {
-        self.build(term.rows(), term.cols(), &[term])
+        self.evaluate_in(Precision::Double, term)
     }
 
     fn evaluate_in(
@@ -119,12 +119,13 @@ pub(crate) trait Backend: Send + Sync + 'static {
         Ok(block)
     }
 
-    /// A copy in double precision, if the block has less.
-    fn widened(&self, block: &Self::Block) -> Result<Option<Self::Block>> {
-        if block.precision() < Precision::Double {
-            return self.evaluate(block.view().term()).map(Some);
-        }
-        Ok(None)
+    /// The lower triangle of `rows` times their transpose, formed in double precision.
+    fn gram(&self, rows: View<'_, Self::Block>) -> Result<Self::Block> {
+        let is_single = rows.block.precision() < Precision::Double;
+        let stored = rows.t_if(rows.transposed);
+        let wide = is_single.then(|| self.evaluate(stored.term())).transpose()?;
+        let rows = wide.as_ref().map_or(rows, |wide| wide.view().t_if(rows.transposed));
+        self.build_lower(rows.rows, &[rows.times(rows.t())])
     }
 
     /// Maps `items` through two steps, of which the second awaits results of the first.

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
 /// A sum of k terms rounds √(k/2) times as much as one. In single precision, that is worth adding
-/// them up in a few runs of at least about this length.
+/// them up in runs of at most this length, or in a few longer ones.
 const SINGLE_RUN: usize = 64;
 const MOST_RUNS: usize = 4;
 

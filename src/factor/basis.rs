@@ -63,7 +63,12 @@ impl<B: Backend> Workbench<'_, B> {
         let (terms, width) = side_by_side(terms);
         let mut columns = backend.build(layout.sizes[i], width, &terms)?;
         backend.solve(lower.block, false, &mut columns)?;
-        let gauge = Gauge::whitened(backend, lower, shelf.view(Key::Gauge(i)))?;
+        let gauge = Gauge::whitened(
+            backend,
+            self.job.thresholds.precision,
+            lower,
+            shelf.view(Key::Gauge(i)),
+        )?;
         let (columns, gauge) = (backend.download(columns)?, backend.download(gauge)?);
         Ok(Span { index: i, columns, gauge, near_width })
     }
@@ -81,7 +86,7 @@ impl<B: Backend> Workbench<'_, B> {
         let (mut columns, mut gauge) =
             (backend.receive(span.columns)?, Gauge::new(backend.receive(span.gauge)?));
         let size = columns.rows();
-        let mean_square = gauge.mean_square();
+        let mean_square = gauge.mean_square(0);
         let whitened_error = error / mean_square.sqrt().max(f64::MIN_POSITIVE);
         let (near, weight) = (
             columns.len() - span.near_width * size,

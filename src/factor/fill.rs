@@ -103,9 +103,7 @@ impl<B: Backend> Workbench<'_, B> {
         let parts = host.map(layout.coupled(i), |(j, columns)| {
             let along = coupling.view().take_cols(columns).t().times(directions.view());
             let fill = backend.evaluate_in(precision, along)?;
-            let wide = backend.widened(&fill)?;
-            let wide = wide.as_ref().unwrap_or(&fill).view();
-            let gram = backend.build_lower(rank, &[wide.t().times(wide)])?;
+            let gram = backend.gram(fill.view().t())?;
             Ok((j, fill, gram))
         })?;
         let near = self.job.near;

@@ -66,10 +66,7 @@ impl<B: Backend> Transform<B> {
             // V⁻¹ = Vᵀ (V Vᵀ)⁻¹, and V is well conditioned. Solves never need it, so it is not
             // kept.
             Self::Explicit(whole) => {
-                let wide = backend.widened(whole)?;
-                let whole = wide.as_ref().unwrap_or(whole);
-                let mut gram = backend
-                    .build_lower(whole.shape().0, &[whole.view().times(whole.view().t())])?;
+                let mut gram = backend.gram(whole.view())?;
                 backend.cholesky(&mut gram)?;
                 if transposed {
                     block = times(backend, whole, false, &block)?;

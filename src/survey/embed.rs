@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 
 use faer::{Mat, Side};
 
+use super::strongest::Strongest;
 use crate::error::Result;
 use crate::kernel::Array;
 use crate::runtime::Host;
@@ -89,31 +90,16 @@ fn strongest_entries(
     allowed: impl Fn(usize, usize) -> bool,
 ) -> Vec<Vec<(f64, usize)>> {
     let scale: Vec<f64> = (0..array.size).map(|i| array.entry(i, i).sqrt().recip()).collect();
-    let mut kept: Vec<Vec<(f64, usize)>> = vec![Vec::new(); array.size];
-    let mut bars = vec![0.0; array.size];
-    let prune = |list: &mut Vec<(f64, usize)>| {
-        let (_, weakest, _) =
-            list.select_nth_unstable_by(keep - 1, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        let bar = weakest.0;
-        list.truncate(keep);
-        bar
-    };
+    let mut rows = vec![Strongest::new(keep); array.size];
     for j in 0..array.size {
         let (first, column) = array.off_diagonal(j);
         for (i, entry) in (first..).zip(column) {
             let strength = (entry * scale[i] * scale[j]).abs();
-            for (row, col) in [(i, j), (j, i)] {
-                if strength > bars[row] && allowed(row, col) {
-                    kept[row].push((strength, col));
-                    if kept[row].len() == 2 * keep {
-                        bars[row] = prune(&mut kept[row]);
-                    }
-                }
-            }
+            rows[i].offer(strength, j, || allowed(i, j));
+            rows[j].offer(strength, i, || allowed(j, i));
         }
     }
-    kept.iter_mut().filter(|list| list.len() > keep).for_each(|list| _ = prune(list));
-    kept
+    rows.into_iter().map(Strongest::sorted).collect()
 }
 
 /// Writes the hop counts from `start` over the entries that are `UNREACHED`, and returns those.

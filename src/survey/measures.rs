@@ -178,7 +178,10 @@ fn require_same_entries(host: &Host, team: &Team<'_>, entries: &Scaled<'_>) -> R
     if team.size() == 1 || count == 0 {
         return Ok(());
     }
-    let sample = Vec::from_iter((0..16).map(|i| (i / 4 * count / 4 + i % 4) % count));
+    // A few runs of neighbours, which stay a small part of a small matrix.
+    let side = (count / 16).clamp(2, 4);
+    let in_run = |i: usize| (i / side * count / side + i % side) % count;
+    let sample = Vec::from_iter((0..side * side).map(in_run));
     let all = team.all_gather(entries.block(host, &sample, &sample)?.to_vec())?;
     for (rank, theirs) in all.iter().enumerate() {
         let is_apart = |(a, b): (&f64, &f64)| (a - b).abs() > PLAIN_SHARE;

@@ -13,6 +13,7 @@ mod noise;
 mod norms;
 mod partners;
 mod seams;
+mod strongest;
 
 pub(crate) use boundary::Surroundings;
 pub(crate) use embed::{EMBEDDING_DIM, embed};

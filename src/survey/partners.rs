@@ -1,5 +1,6 @@
 //! The unknowns with which a few chosen ones have their largest entries.
 
+use super::strongest::strongest;
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -52,25 +53,4 @@ pub(super) fn misfit(
 ) -> Result<f64> {
     let misfits = host.map(partners, |partners| Ok(partners.misfit(points, dim)))?;
     Ok((misfits.iter().sum::<f64>() / partners.len() as f64).exp())
-}
-
-/// The rows of the `most` largest nonzero entries among the `allowed`, the largest first.
-pub(super) fn strongest(
-    column: &[f64],
-    most: usize,
-    allowed: impl Fn(usize) -> bool,
-) -> Vec<usize> {
-    let by_strength = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
-    let (mut kept, mut bar) = (Vec::new(), 0.0);
-    for (row, entry) in column.iter().enumerate() {
-        if entry.abs() > bar && allowed(row) {
-            kept.push((entry.abs(), row));
-            if kept.len() > 3 * most {
-                bar = kept.select_nth_unstable_by(most, by_strength).1.0;
-                kept.truncate(most);
-            }
-        }
-    }
-    kept.sort_unstable_by(by_strength);
-    kept.iter().take(most).map(|&(_, row)| row).collect()
 }

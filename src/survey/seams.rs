@@ -4,7 +4,7 @@
 //! boundary points: as pairs that are much stronger than their distance explains.
 
 use super::boundary::{Surroundings, boundary};
-use super::partners::strongest;
+use super::strongest::strongest;
 use crate::comm::Team;
 use crate::error::Result;
 use crate::kernel::Scaled;
