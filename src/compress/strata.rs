@@ -166,21 +166,17 @@ impl<'a> FarField<'a> {
         if stratum.untaken.is_some() || size > LISTED || !is_close || stratum.count >= size as f64 {
             return;
         }
-        let facing = self.outlook.facing(tree.bounds(stratum.depth, stratum.index));
+        let positions = &survivors.positions[stratum.members.clone()];
+        let gaps = self.outlook.gaps(tree.bounds(stratum.depth, stratum.index), positions);
         // The bits of a gap sort as it does, and leave room for the member.
-        let key = |(at, position): (u64, &usize)| {
-            let gap = facing.gap(tree.spot(*position)) as f32;
-            long.positions()
-                .binary_search(position)
-                .is_err()
-                .then_some(u64::from(gap.to_bits()) << 32 | at)
-        };
-        let mut keys = Vec::from_iter(
-            (0..).zip(&survivors.positions[stratum.members.clone()]).filter_map(key),
-        );
-        keys.sort_unstable();
-        let members = keys.iter().rev().map(|&key| stratum.members.start + key as u32 as usize);
-        stratum.untaken = Some(members.collect());
+        let key = |(at, gap): (usize, f64)| ((gap as f32).to_bits() as usize) << 32 | at;
+        let mut members = Vec::from_iter(gaps.into_iter().enumerate().map(key));
+        if !long.positions().is_empty() {
+            members.retain(|&key| long.lacks_any(&[positions[key as u32 as usize]]));
+        }
+        members.sort_unstable_by(|a, b| b.cmp(a));
+        members.iter_mut().for_each(|key| *key = stratum.members.start + *key as u32 as usize);
+        stratum.untaken = Some(members);
     }
 
     /// How much a stratum can add to the rank: by its apparent size, and less so from afar.

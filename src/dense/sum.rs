@@ -4,6 +4,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut};
 
 use super::product::{add_apart, add_term};
+use super::tiles::runs;
 use super::{Precision, Scalar, Start, Stored, TILE, Target, Term, pieces};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
@@ -15,15 +16,25 @@ struct Tile<'a, T> {
     entries: MatMut<'a, T>,
 }
 
+/// faer's kernels are a tenth faster on a height that is a multiple of this, in either precision.
+const KERNEL_HEIGHT: usize = 96;
+/// The left factor is packed once for each tile, so a wide one gains.
+const WIDEST_TILE: usize = 384;
+
 fn tiles<T>(mut whole: MatMut<'_, T>, part: Target) -> Vec<Tile<'_, T>> {
     let (rows, cols) = whole.shape();
     // A thin target is bound by memory, and gains nothing from being cut short.
-    let height = if cols < 16 && part == Target::Full { 8 * TILE } else { TILE };
+    let height = KERNEL_HEIGHT * if cols < 16 && part == Target::Full { 20 } else { 2 };
+    // Tiles on the diagonal of a triangle have to be square.
+    let width = match part {
+        Target::Full => pieces(cols, WIDEST_TILE).next().map_or(1, |first| first.len()),
+        Target::Lower => height,
+    };
     let mut tiles = Vec::new();
-    for across in pieces(cols, TILE) {
+    for across in runs(cols, width) {
         let mut strip;
         (strip, whole) = whole.split_at_col_mut(across.len());
-        for down in pieces(rows, height) {
+        for down in runs(rows, height) {
             let entries;
             (entries, strip) = strip.split_at_row_mut(down.len());
             if part == Target::Full || down.end > across.start {

@@ -1,16 +1,20 @@
 //! How ranges and matrices are cut, alike for any number of threads.
 
+use std::ops::Range;
+
 use faer::MatMut;
 
 pub(super) const TILE: usize = 256;
 
 /// Consecutive ranges of nearly equal length, at most `longest`, that cover `0..length`.
-pub(crate) fn pieces(
-    length: usize,
-    longest: usize,
-) -> impl Iterator<Item = std::ops::Range<usize>> + Clone {
+pub(crate) fn pieces(length: usize, longest: usize) -> impl Iterator<Item = Range<usize>> + Clone {
     let step =
         length.div_ceil(length.div_ceil(longest).max(1)).next_multiple_of(8).clamp(1, longest);
+    runs(length, step)
+}
+
+/// Consecutive ranges of `step` that cover `0..length`; the last may be shorter.
+pub(super) fn runs(length: usize, step: usize) -> impl Iterator<Item = Range<usize>> + Clone {
     (0..length).step_by(step).map(move |start| start..length.min(start + step))
 }
 

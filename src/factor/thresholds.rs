@@ -10,9 +10,8 @@ const FAR_FIELD_SHARE: f64 = 0.4;
 const BASIS_SHARE: f64 = 0.585;
 /// A little under ½, so that the errors of ever more levels have a bounded sum.
 const BASIS_GROWTH: f64 = 0.4;
-/// What the dropped Schur updates may take of a basis's error, and the rounding of one block.
+/// What the dropped Schur updates may take of a basis's error.
 const UPDATE_SHARE: f64 = 0.7;
-const STORAGE_SHARE: f64 = 0.8;
 /// The dropped updates raise the log-determinant by at most this, times n and the relative error.
 const DETERMINANT_SHARE: f64 = 0.25;
 /// The products of all levels round a row about so many times as much as storing it would.
@@ -61,7 +60,7 @@ impl Thresholds {
 
     /// For a block of a box of so many points, which has this `norm` in the original unknowns.
     pub fn precision_of(&self, norm: f64, points: usize) -> Precision {
-        self.precision_for(norm, STORAGE_SHARE * self.basis(points))
+        self.precision_for(norm, self.basis(points))
     }
 
     fn precision_for(&self, norm: f64, error: f64) -> Precision {

@@ -38,6 +38,9 @@ impl Heap {
             self.recent_bytes -= bytes;
             return Some(address);
         }
+        if self.recent_bytes > MOST_RECENT {
+            self.join_recent();
+        }
         self.carve(bytes).or_else(|| {
             self.join_recent();
             self.carve(bytes)
@@ -51,9 +54,6 @@ impl Heap {
         self.recent.resize_with(self.recent.len().max(bytes / ALIGNMENT + 1), Vec::new);
         self.recent[bytes / ALIGNMENT].push(address);
         self.recent_bytes += bytes;
-        if self.recent_bytes > MOST_RECENT {
-            self.join_recent();
-        }
     }
 
     /// The size and address of each.
@@ -64,8 +64,14 @@ impl Heap {
 
     fn join_recent(&mut self) {
         self.recent_bytes = 0;
-        for (units, addresses) in std::mem::take(&mut self.recent).into_iter().enumerate() {
-            addresses.into_iter().for_each(|address| self.add_hole(address, units * ALIGNMENT));
+        let mut blocks = Vec::new();
+        for (units, addresses) in self.recent.iter_mut().enumerate() {
+            blocks.extend(addresses.drain(..).map(|address| address..address + units * ALIGNMENT));
+        }
+        // A level's blocks come back together, and most of them lie side by side.
+        blocks.sort_unstable_by_key(|block| block.start);
+        for run in blocks.chunk_by(|first, second| first.end == second.start) {
+            self.add_hole(run[0].start, run[run.len() - 1].end - run[0].start);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Distances from one box, directly or through a link.
 
 use super::{Bounds, Link, NearLists, Tree, holder};
+use crate::dense::vectorised;
 
 /// So many of the links that start in a far box stand for them all.
 const LINKS_PER_FAR_BOX: usize = 8;
@@ -12,6 +13,7 @@ const SLACK: (f64, f64) = (0.15, 0.05);
 const FACING: usize = 3;
 
 pub(crate) struct Outlook<'a> {
+    tree: &'a Tree,
     /// Places that the box reaches, each with the length of the way there.
     starts: Vec<(Bounds<'a>, f64)>,
     /// The box and its diameter, if no link leads anywhere.
@@ -21,6 +23,7 @@ pub(crate) struct Outlook<'a> {
 impl<'a> Outlook<'a> {
     pub fn new(tree: &'a Tree, near: &NearLists, depth: usize, index: usize) -> Self {
         let mut outlook = Self {
+            tree,
             starts: tree.shape(depth, index).map(|part| (part, 0.0)).collect(),
             whole: None,
         };
@@ -61,21 +64,54 @@ impl<'a> Outlook<'a> {
         {
             return gap;
         }
-        let mut least = f64::INFINITY;
-        for (start, length) in &self.starts {
-            let gap = length + start.gap(other);
-            least = if gap < least { gap } else { least };
+        let lesser = |least: f64, gap: f64| if gap < least { gap } else { least };
+        if self.whole.is_some() {
+            let squares = self.starts.iter().map(|(start, _)| start.squared_gap(other));
+            return squares.fold(f64::INFINITY, lesser).sqrt();
         }
-        least
+        let ways = self.starts.iter().map(|(start, length)| length + start.gap(other));
+        ways.fold(f64::INFINITY, lesser)
     }
 
-    /// The few places that are closest to `other`, which measure gaps to its points faster.
-    pub fn facing(&self, other: Bounds<'_>) -> Self {
-        let mut ways =
-            Vec::from_iter(self.starts.iter().map(|&start| (start.1 + start.0.gap(other), start)));
-        if ways.len() > FACING {
-            ways.select_nth_unstable_by(FACING, |a, b| a.0.total_cmp(&b.0));
+    /// The gaps to the points at some `positions` within `other`, from the few places that face it.
+    pub fn gaps(&self, other: Bounds<'_>, positions: &[usize]) -> Vec<f64> {
+        let mut facing = [(f64::INFINITY, None); FACING];
+        for start in &self.starts {
+            let mut way = (start.1 + start.0.gap(other), Some(start));
+            for kept in &mut facing {
+                if way.0 < kept.0 {
+                    std::mem::swap(&mut way, kept);
+                }
+            }
         }
-        Self { starts: ways.iter().take(FACING).map(|&(_, start)| start).collect(), whole: None }
+        let count = positions.len();
+        // The result, a sum of squares, and the coordinates axis by axis.
+        let mut values = vec![f64::INFINITY; (2 + self.tree.dim()) * count];
+        let (least, rest) = values.split_at_mut(count);
+        let (squares, by_axis) = rest.split_at_mut(count);
+        for (i, &position) in positions.iter().enumerate() {
+            for (axis, &value) in self.tree.point(position).iter().enumerate() {
+                by_axis[axis * count + i] = value;
+            }
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (start, length) in facing.iter().filter_map(|way| way.1) {
+                    squares.fill(0.0);
+                    let ends = start.low.iter().zip(start.high);
+                    for (along, (low, high)) in by_axis.chunks_exact(count.max(1)).zip(ends) {
+                        for (square, value) in squares.iter_mut().zip(along) {
+                            *square += (value - high).max(low - value).max(0.0).powi(2);
+                        }
+                    }
+                    for (least, square) in least.iter_mut().zip(&*squares) {
+                        *least = least.min(length + square.sqrt());
+                    }
+                }
+            },
+        );
+        values.truncate(count);
+        values
     }
 }
