@@ -29,13 +29,12 @@ pub enum Method {
 }
 
 /// When the kernel's triangle is read once and kept.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Copying {
-    Never,
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Copying {
     /// If the work ahead would read more. That does not depend on the check.
-    IfCheaper,
-    /// Also if all that is read might otherwise come to more than three triangles.
-    ToBoundEntries,
+    pub if_cheaper: bool,
+    /// If all that is read might otherwise come to more than three triangles.
+    pub to_bound_entries: bool,
 }
 
 /// Random vectors and their products with every entry of the matrix, by position.
@@ -81,9 +80,10 @@ impl<B: Backend> Job<'_, B> {
         let [spent, wanted] =
             [source.counts().0 as f64, entries].map(|part| part / (0.5 * (count * count) as f64));
         let is_last_chance = (spent..spent + wanted).contains(&MOST_BEFORE_A_COPY);
-        let is_wanted = wanted > DEARER_THAN_A_COPY
-            || self.copying == Copying::ToBoundEntries && is_last_chance;
-        if self.copying != Copying::Never && !source.is_copied() && self.team.any(is_wanted)? {
+        let Copying { if_cheaper, to_bound_entries } = self.copying;
+        let is_wanted =
+            if_cheaper && wanted > DEARER_THAN_A_COPY || to_bound_entries && is_last_chance;
+        if (if_cheaper || to_bound_entries) && !source.is_copied() && self.team.any(is_wanted)? {
             source.copy_triangle(self.backend.host(), count)?;
         }
         Ok(())

@@ -217,7 +217,7 @@ fn factorize<B: Backend>(
         entries: &entries,
         leaves: &survey.leaves,
         evidence: None,
-        copying: Copying::Never,
+        copying: Copying::default(),
         is_doubtful: attempts.is_doubtful(),
         method: options.method,
         thresholds: attempts.thresholds,

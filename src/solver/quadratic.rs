@@ -39,7 +39,9 @@ impl Quadratic {
         is_whole: bool,
     ) -> Result<Self> {
         let size = input.size();
-        let has_room = |squares: usize| host.has_room(squares * size * size * size_of::<f64>());
+        let has_room = |squares: usize| {
+            host.has_room((size * size).saturating_mul(squares * size_of::<f64>()))
+        };
         // A last resort that ran out of memory would cost the factor that there is.
         let may_go_dense = !is_whole
             && size <= DENSE_RESORT
@@ -50,16 +52,16 @@ impl Quadratic {
         let is_mirrored = survey.asymmetry == 0.0;
         // Stored entries must leave room for any factor, also if all ranks are on one machine.
         let may_store = !matches!(input, Input::Array(..))
-            && may_go_dense
-            && !team.any(!has_room(3 * team.size()))?;
-        let later_copying = if may_store { Copying::ToBoundEntries } else { Copying::Never };
+            && !is_whole
+            && options.tolerance() >= DENSE_ERROR
+            && !team.any(!has_room(2 * team.size()))?;
+        let later_copying =
+            Copying { if_cheaper: may_store && may_go_dense, to_bound_entries: may_store };
         // A built-in kernel's entries cost less than a copy's memory, in a hierarchy that pays.
         let is_light = matches!(input, Input::Builtin(_)) && options.is_adaptive();
-        let first_copying = match size {
-            _ if is_light => Copying::Never,
-            ..=READILY_COPIED if is_mirrored => later_copying,
-            ..=READILY_COPIED => later_copying.min(Copying::IfCheaper),
-            _ => Copying::Never,
+        let first_copying = Copying {
+            if_cheaper: may_store && !is_light && size <= READILY_COPIED,
+            to_bound_entries: may_store && !is_light && is_mirrored,
         };
         let is_worth_a_memo = may_store
             && team.size() == 1

@@ -84,6 +84,8 @@ static void test_reported_cases(void) {
 static void test_more_cases(void) {
     solve("dateline", 40000, H2_CHECK_SAMPLED);
     CHECK_EQUAL(solve("subjects", 30000, H2_CHECK_COMPLETE).retries, 0);
+    /* Too large for a dense factor to be the last resort. */
+    solve("many subjects", 26000, H2_CHECK_AUTO);
     const char *names[] = {"turned irrelevant",
                            "features",
                            "layers",

@@ -71,6 +71,11 @@ static inline double shared_subjects(const Field *field, int64_t i, int64_t j) {
     return matern32(field, i, j) + (i == j || llabs(i - j) == field->n - 20 ? 0.5 : 0);
 }
 
+/* The same for a tenth of them at either end, which is too many for each to be treated alone. */
+static inline double many_subjects(const Field *field, int64_t i, int64_t j) {
+    return matern32(field, i, j) + (i == j || llabs(i - j) == field->n - field->n / 10 ? 0.5 : 0);
+}
+
 /* The first 12 unknowns are each the mean of 50 values from all over the field. */
 static inline double constrained(const Field *field, int64_t i, int64_t j) {
     if (i >= 12 && j >= 12) return matern32(field, i, j);
@@ -229,6 +234,7 @@ static const struct {
     double nugget;
 } FIELD_CASES[] = {{"dateline", continents_and_islands, 2, 3, great_circle, 0.01},
                    {"subjects", plain_square, 2, 2, shared_subjects, 0.1},
+                   {"many subjects", plain_square, 2, 2, many_subjects, 0.1},
                    {"constraints", plain_square, 2, 2, constrained, 0.01},
                    {"irrelevant", tall_box, 3, 3, matern52, 0.01},
                    {"turned irrelevant", turned_tall_box, 3, 3, matern52, 0.01},
