@@ -3,7 +3,7 @@
 # Divides every size, for a trial.
 BENCH_SHRINK ?= 1
 BENCH_ARCH ?= -march=native $(if $(filter x86_64,$(shell uname -m)),-mprefer-vector-width=512)
-BENCH_DOC ?= docs/performance.md docs/paper.md
+BENCH_DOC ?= docs/performance.md docs/paper.md docs/statistics.md
 BENCH_PLOTS ?= docs/plots
 PYTHON ?= python3
 
@@ -17,14 +17,15 @@ bench_report := $(patsubst benches/%.c,$(bench_dir)/obj/%.o,$(wildcard benches/r
 
 # OpenBLAS falls back to old kernels on a processor newer than itself, and may be pinned to them.
 bench_has_avx512 = $(shell grep -sw avx512vl /proc/cpuinfo | grep -m1 -ow avx512bw)
-bench_run = env $(if $(bench_has_avx512),-u OPENBLAS_L2_SIZE OPENBLAS_CORETYPE=SkylakeX) \
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(bench_dir)/report $(bench_dir) $(BENCH_SHRINK)
+bench_env = env $(if $(bench_has_avx512),-u OPENBLAS_L2_SIZE OPENBLAS_CORETYPE=SkylakeX) \
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+bench_run = $(bench_env) $(bench_dir)/report $(bench_dir) $(BENCH_SHRINK)
 bench_single_groups := $(addprefix bench-,$(bench_groups) $(bench_paper_groups))
 
 .PHONY: bench bench-paper bench-programs bench-docs bench-plots $(bench_single_groups) \
-	bench-slivers packages-bench
+	bench-slivers bench-inference packages-bench
 
-bench: bench-programs
+bench: bench-programs bench-inference
 	$(bench_run) $(bench_groups)
 
 bench-paper: bench-programs
@@ -37,7 +38,12 @@ bench-slivers: $(bench_dir)/slivers
 	awk -f tests/examples/pill.awk > $(bench_dir)/pill.obj
 	$< $(bench_dir)/pill.obj
 
-bench-programs: $(bench_dir)/report $(bench_dir)/slivers $(addprefix $(bench_dir)/measure-,$(bench_solvers))
+bench-inference: $(bench_dir)/inference | $(if $(filter bench,$(MAKECMDGOALS)),bench-programs)
+	$(bench_env) $< $(BENCH_SHRINK) > $<.part
+	mv $<.part $<.md
+	@cat $<.md
+
+bench-programs: $(addprefix $(bench_dir)/,report slivers inference) $(addprefix $(bench_dir)/measure-,$(bench_solvers))
 
 bench-docs:
 	set -e; for page in $(BENCH_DOC); do \
@@ -59,6 +65,9 @@ $(bench_dir)/report: $(bench_report) $(bench_dir)/obj/record.o
 
 $(bench_dir)/slivers: $(bench_dir)/obj/slivers.o $(LIBRARY)
 	$(CC) -o $@ $< $(LINK_H2)
+
+$(bench_dir)/inference: $(bench_dir)/obj/inference.o $(LIBRARY)
+	$(CC) -o $@ $< -lopenblas $(LINK_H2)
 
 $(bench_solvers:%=$(bench_dir)/measure-%): $(addprefix $(bench_dir)/obj/measure/,main.o matrices.o)
 $(bench_dir)/measure-h2ulv: $(LIBRARY)

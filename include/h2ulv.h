@@ -28,11 +28,6 @@
 typedef struct h2DnContext h2DnContext;
 
 /**
- * A built-in kernel with its points.
- */
-typedef struct h2_builtin_kernel h2_builtin_kernel;
-
-/**
  * Options, threads, and at most one factor.
  */
 typedef struct h2_context h2_context;
@@ -51,16 +46,6 @@ typedef int h2_phase_t;
  * Solves and queries on one handle may run concurrently; any other call needs it to itself.
  */
 typedef struct h2_context *h2_handle_t;
-
-/**
- * A function of the distance r, taken after dividing each axis by its length, times a variance.
- */
-typedef int h2_kernel_kind_t;
-
-/**
- * It never changes, so handles and threads may share it.
- */
-typedef struct h2_builtin_kernel *h2_kernel_t;
 
 /**
  * Writes `A(rows[i], cols[j])` to `block[i + j*ld]`, for i < m and j < n. Nonzero stops the call.
@@ -244,36 +229,6 @@ typedef struct h2_entrywise_t {
 #define H2_PHASE_CHECK 5
 
 /**
- * 1 / r
- */
-#define H2_KERNEL_LAPLACE 0
-
-/**
- * exp(-r) / r
- */
-#define H2_KERNEL_YUKAWA 1
-
-/**
- * exp(-r)
- */
-#define H2_KERNEL_EXPONENTIAL 2
-
-/**
- * (1 + s) exp(-s), with s = sqrt(3) r
- */
-#define H2_KERNEL_MATERN32 3
-
-/**
- * (1 + s + s^2 / 3) exp(-s), with s = sqrt(5) r
- */
-#define H2_KERNEL_MATERN52 4
-
-/**
- * exp(-r^2 / 2)
- */
-#define H2_KERNEL_GAUSSIAN 5
-
-/**
  * Wall time, from the call to the checked factor.
  */
 #define H2_STAT_SECONDS 0
@@ -416,41 +371,6 @@ int h2_entrywise(int64_t m,
                  void *entrywise);
 
 /**
- * Makes a vectorised kernel on copies of n points, laid out as for h2_potrf. `nlengths` is 1 or
- * dim, and `ndiagonal` 1 or n. `diagonal` is added to the variance, as a nugget; for Laplace and
- * Yukawa it is the whole diagonal. The handle only takes the message of a failure.
- */
-h2_status_t h2_kernel_create(h2_handle_t handle,
-                             h2_kernel_kind_t kind,
-                             int64_t n,
-                             int64_t dim,
-                             const double *x,
-                             int64_t ldx,
-                             double variance,
-                             int64_t nlengths,
-                             const double *lengths,
-                             int64_t ndiagonal,
-                             const double *diagonal,
-                             h2_kernel_t *kernel);
-
-/**
- * Frees a built-in kernel. NULL is allowed, and factors of it stay valid.
- */
-h2_status_t h2_kernel_destroy(h2_kernel_t kernel);
-
-/**
- * The h2_kernel_fn of a built-in kernel, which is its `user`: for h2_porfs, or to read entries.
- * Returns 1 for an index or size out of range.
- */
-int h2_kernel_entries(int64_t m,
-                      const int64_t *rows,
-                      int64_t n,
-                      const int64_t *cols,
-                      double *block,
-                      int64_t ld,
-                      void *kernel);
-
-/**
  * Factors the n by n matrix of `kernel` as G G', and checks the factor against exact entries, as
  * h2_set_check says. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
  * The coordinates are a hint: their units, orientation and seams are learnt from the entries.
@@ -529,45 +449,6 @@ h2_status_t h2_logdet(h2_handle_t handle, double *logdet);
  * An estimate of the reciprocal condition number in the 1-norm, as from dpocon.
  */
 h2_status_t h2_pocon(h2_handle_t handle, double *rcond);
-
-/**
- * Improves x, a guess such as zeros or the result of h2_potrs, by conjugate gradients on the exact
- * matrix with the factor as preconditioner. Each step evaluates the lower triangle, n^2 / 2
- * entries. It stops when every |b - A x| / |b| is at most `target` or, for 0, at rounding level;
- * otherwise it returns H2_TOLERANCE_NOT_MET with its last x. `residuals` takes the nrhs values
- * reached and `steps` the number of steps; either may be NULL.
- */
-h2_status_t h2_porfs(h2_handle_t handle,
-                     int64_t n,
-                     int64_t nrhs,
-                     h2_kernel_fn kernel,
-                     void *user,
-                     const double *b,
-                     int64_t ldb,
-                     double *x,
-                     int64_t ldx,
-                     double target,
-                     double *residuals,
-                     int64_t *steps,
-                     int64_t *info);
-
-/**
- * As h2_porfs, against the triangle 'L' or 'U' of an array.
- */
-h2_status_t h2_porfs_dense(h2_handle_t handle,
-                           char uplo,
-                           int64_t n,
-                           int64_t nrhs,
-                           const double *a,
-                           int64_t lda,
-                           const double *b,
-                           int64_t ldb,
-                           double *x,
-                           int64_t ldx,
-                           double target,
-                           double *residuals,
-                           int64_t *steps,
-                           int64_t *info);
 
 /**
  * With A and G G' scaled so that A has a unit diagonal, success means that they differ by at most

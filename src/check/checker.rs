@@ -2,9 +2,10 @@
 
 use std::sync::OnceLock;
 
-use super::probe::{Probe, dense_vectors};
+use super::probe::Probe;
 use super::split_product::{SplitProduct, VECTORS};
 use crate::comm::Team;
+use crate::dense::random_vectors;
 use crate::error::Result;
 use crate::factor::Evidence;
 use crate::kernel::{Scaled, WholeColumns};
@@ -169,7 +170,7 @@ impl Evidence for Checker<'_> {
     fn gather(&self, report: &dyn Fn() -> Result<()>) -> Result<()> {
         let Self { host, team, entries, near, .. } = *self;
         if self.split.get().is_none() {
-            let x = dense_vectors(host, entries.order.len(), VECTORS)?;
+            let x = random_vectors(host, entries.order.len(), VECTORS, 1)?;
             let split = SplitProduct::new(host, team, entries, near, &x, report)?;
             let b = split.rows(host, entries.order.iter().copied(), 0..=near.leaf_depth())?;
             self.complete.get_or_init(|| Probe { x, b, squares: split.squares });
@@ -211,7 +212,8 @@ fn suspects(row_errors: &[f64]) -> Vec<usize> {
     if_holding(worst(row_errors, SUSPECTS).0, row_errors, 0.5)
 }
 
-fn culprits(row_errors: &[f64]) -> Vec<usize> {
+/// The few rows that hold much of the error, if there are such.
+pub(crate) fn culprits(row_errors: &[f64]) -> Vec<usize> {
     let (mut rows, ordinary) = worst(row_errors, row_errors.len() / CULPRITS_ONE_IN);
     rows.retain(|&i| row_errors[i] > CONTRAST * ordinary);
     if_holding(rows, row_errors, CULPRITS_SHARE)

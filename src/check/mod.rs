@@ -6,6 +6,7 @@ mod indefinite;
 mod probe;
 mod split_product;
 
-pub(crate) use checker::{Checker, Errors};
+pub(crate) use checker::{Checker, Errors, culprits};
 pub(crate) use coverage::Check;
 pub(crate) use indefinite::require_definite_blocks;
+pub(crate) use probe::mean_square_differences;

@@ -1,7 +1,7 @@
 //! Random vectors x and their exact products b = A x, to hold against the factor F.
 
 use crate::comm::Team;
-use crate::dense::{Shape, squared_norm, sum_of, symmetric_times, unit_variance};
+use crate::dense::{Shape, random_vectors, squared_norm, sum_of, symmetric_times, unit_variance};
 use crate::error::Result;
 use crate::kernel::WholeColumns;
 use crate::runtime::{Host, Matrix};
@@ -48,8 +48,12 @@ impl Probe {
 
     /// From the lower triangle of the scaled matrix, in tree order.
     pub fn of_lower(host: &Host, strips: &[(Matrix, Matrix)], vectors: usize) -> Result<Self> {
-        let x =
-            dense_vectors(host, strips.iter().map(|(diagonal, _)| diagonal.rows()).sum(), vectors)?;
+        let x = random_vectors(
+            host,
+            strips.iter().map(|(diagonal, _)| diagonal.rows()).sum(),
+            vectors,
+            1,
+        )?;
         let (b, squares) = symmetric_times(host, strips, x.mat())?;
         Ok(Self { x, b, squares })
     }
@@ -77,14 +81,8 @@ impl Probe {
     }
 }
 
-pub(super) fn dense_vectors(host: &Host, count: usize, vectors: usize) -> Result<Matrix> {
-    let (mut x, mut random) = (host.matrix(count, vectors)?, fastrand::Rng::with_seed(1));
-    x.fill_with(|| unit_variance(&mut random));
-    Ok(x)
-}
-
 /// Row by row, with infinity for NaN, so that every comparison fails safe.
-fn mean_square_differences(left: &Matrix, right: &Matrix) -> Vec<f64> {
+pub(crate) fn mean_square_differences(left: &Matrix, right: &Matrix) -> Vec<f64> {
     let in_row = |i: usize| {
         let sum: f64 = (0..left.cols()).map(|j| (left.col(j)[i] - right.col(j)[i]).powi(2)).sum();
         if sum.is_nan() { f64::INFINITY } else { sum / left.cols() as f64 }

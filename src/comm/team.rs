@@ -1,12 +1,14 @@
 //! Which rank owns a box, and the collective steps of one call.
 
+use std::io::Write;
+use std::iter::once;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::Transport;
 use super::vote::{self, Step};
 use crate::error::{Error, Result};
-use crate::runtime::Caller;
+use crate::runtime::{Caller, Host};
 
 /// A box of the tree.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -60,6 +62,15 @@ impl<'a> Team<'a> {
         }
     }
 
+    /// Prints a summary once, if `H2ULV_VERBOSE` asks for such.
+    pub fn tell(&self, summary: impl FnOnce() -> String) {
+        let is_on = |value: std::ffi::OsString| !value.is_empty() && value != "0";
+        if self.rank() == 0 && std::env::var_os("H2ULV_VERBOSE").is_some_and(is_on) {
+            let text = format!("h2ulv: {}\n", summary().trim_end());
+            let _ = std::io::stderr().write_all(text.as_bytes());
+        }
+    }
+
     /// Whether this holds on any rank.
     pub fn any(&self, holds: bool) -> Result<bool> {
         Ok(self.all_gather(vec![holds.into()])?.iter().any(|vote| vote[0] > 0.0))
@@ -98,6 +109,11 @@ impl<'a> Team<'a> {
         self.failure_is_shared.store(false, Relaxed);
     }
 
+    /// The first rank's value, where ranks on different processors must not choose differently.
+    pub fn agreed(&self, value: f64) -> Result<f64> {
+        Ok(self.all_gather(vec![value])?[0][0])
+    }
+
     /// Every rank's values, by rank.
     pub fn all_gather(&self, values: Vec<f64>) -> Result<Vec<Vec<f64>>> {
         let Some(transport) = self.transport else { return Ok(vec![values]) };
@@ -110,6 +126,23 @@ impl<'a> Team<'a> {
         let Some(transport) = self.transport else { return Ok(()) };
         self.vote(Step::AddUp(values.len()), None)?;
         self.caller.run(|| transport.add_up(values))
+    }
+
+    /// A record for each of the `items`, which the ranks make in turns and all receive.
+    pub fn map<T: Sync>(
+        &self,
+        host: &Host,
+        items: &[T],
+        record: impl Fn(&T) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Vec<Vec<f64>>> {
+        let own = host.map(items.iter().skip(self.rank()).step_by(self.size()), record)?;
+        if self.transport.is_none() {
+            return Ok(own);
+        }
+        let packed = own.into_iter().flat_map(|record| once(record.len() as f64).chain(record));
+        let mut streams =
+            Vec::from_iter(self.all_gather(packed.collect())?.into_iter().map(Vec::into_iter));
+        Ok((0..items.len()).map(|item| next_record(&mut streams[item % self.size()])).collect())
     }
 
     /// From a record for each owned box among `boxes`, the records of them all, in their order.
@@ -135,12 +168,11 @@ impl<'a> Team<'a> {
         let mut streams: Vec<_> =
             self.all_gather(packed)?.into_iter().map(Vec::into_iter).collect();
         let unpack = |&index: &usize| {
-            let stream = &mut streams[speaker(index)];
-            let length = stream.next().expect("a record for each box") as usize;
-            if repeated.iter().any(|&(own, own_length)| own == index && own_length != length) {
+            let record = next_record(&mut streams[speaker(index)]);
+            if repeated.iter().any(|&(own, length)| own == index && length != record.len()) {
                 return Err(vote::disagreement("results for a box that they repeat"));
             }
-            Ok(stream.take(length).collect())
+            Ok(record)
         };
         boxes.iter().map(unpack).collect()
     }
@@ -164,4 +196,10 @@ impl<'a> Team<'a> {
         );
         self.caller.run(|| transport.exchange(outgoing, sources))
     }
+}
+
+/// Each record follows its length.
+fn next_record(stream: &mut impl Iterator<Item = f64>) -> Vec<f64> {
+    let length = stream.next().expect("as many records as were packed") as usize;
+    stream.take(length).collect()
 }

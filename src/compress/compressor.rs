@@ -23,7 +23,10 @@ pub(crate) struct Compressor<'a> {
     pub entries: &'a Scaled<'a>,
     pub tree: &'a Tree,
     pub near: &'a NearLists,
+    /// The candidates for the skeletons.
     pub survivors: &'a Survivors,
+    /// The columns of their far fields: the same, unless the matrix has two sides.
+    pub partners: &'a Survivors,
     pub long: Long,
     pub depth: usize,
     /// The Frobenius norm of the error that a box may make in its far field.

@@ -9,12 +9,16 @@ mod long;
 mod noise;
 mod sample;
 mod skeleton;
+mod skeletons;
 mod strata;
 mod survivors;
+mod trial;
 
 pub(crate) use audited::Audited;
 pub(crate) use compressor::{Compressor, Expected};
 pub(crate) use long::Long;
 pub(crate) use noise::Noise;
-pub(crate) use skeleton::{LOOSER_DECADES, Skeleton};
+pub(crate) use skeleton::Skeleton;
+pub(crate) use skeletons::Skeletons;
 pub(crate) use survivors::Survivors;
+pub(crate) use trial::Trial;

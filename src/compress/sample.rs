@@ -51,9 +51,9 @@ impl Compressor<'_> {
         candidates: &Range<usize>,
         field: &mut FarField<'_>,
     ) -> Result<Sample> {
-        let (survivors, (drawn, counts)) = (self.survivors, field.draw());
+        let (Self { survivors, partners, .. }, (drawn, counts)) = (self, field.draw());
         let weighted = |&(member, stands_for): &(usize, f64)| {
-            (survivors.positions[member], survivors.weights[member] * stands_for.sqrt())
+            (partners.positions[member], partners.weights[member] * stands_for.sqrt())
         };
         let (cols, weights): (Vec<usize>, Vec<f64>) = drawn.iter().map(weighted).unzip();
         let mut entries =

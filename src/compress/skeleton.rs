@@ -5,11 +5,9 @@ use std::ops::Range;
 
 use super::Compressor;
 use super::strata::FarField;
-use crate::dense::{
-    Orthogonal, RowFactor, Shape, Truncation, row_factor, solve_triangular, squared_norm, sum_of,
-};
+use crate::dense::{Orthogonal, RowFactor, Shape, Truncation, row_factor, squared_norm, sum_of};
 use crate::error::Result;
-use crate::runtime::Matrix;
+use crate::runtime::{Host, Matrix};
 
 /// The first sample has this many columns for each unit of the rank expected.
 const OVERSAMPLING: f64 = 2.0;
@@ -18,7 +16,7 @@ const SPARE_RANK: f64 = 32.0;
 /// The error allowed on the sample itself; the rest is for the columns that it lacks.
 const IN_SAMPLE_SHARE: f64 = 0.3;
 /// For how many powers of ten a skeleton knows the rank that a looser error would give.
-pub(crate) const LOOSER_DECADES: usize = 14;
+pub(super) const LOOSER_DECADES: usize = 14;
 
 /// A(candidates, far field) ≈ P A(skeleton, far field).
 pub(crate) struct Skeleton {
@@ -43,6 +41,20 @@ pub(crate) struct Skeleton {
 }
 
 impl Skeleton {
+    fn empty(host: &Host, error: f64, graded: bool) -> Result<Self> {
+        Ok(Self {
+            members: Vec::new(),
+            pivots: Vec::new(),
+            bases: host.matrix(0, 0)?,
+            grading: graded.then(|| host.matrix(0, 0)).transpose()?,
+            error,
+            entries: 0,
+            distant_novelty: 0.0,
+            looser_ranks: [0; LOOSER_DECADES],
+            capped_error: 0.0,
+        })
+    }
+
     pub fn rank(&self) -> usize {
         self.members.len()
     }
@@ -61,6 +73,9 @@ impl Compressor<'_> {
         let host = self.host;
         let candidates = self.survivors.within(self.tree.span(self.depth, index));
         let size = candidates.len();
+        if size == 0 {
+            return Skeleton::empty(host, self.error, self.graded);
+        }
         let rank = (self.expected.share * size as f64).min(2.0 * self.max_rank as f64);
         let samples = self.density * OVERSAMPLING * (rank + SPARE_RANK);
         let mut field = FarField::new(self, index, samples);
@@ -78,7 +93,7 @@ impl Compressor<'_> {
         let mut training = self.with_long_rows(&candidates, first.entries)?;
         loop {
             let factor = row_factor(host, &training, truncation)?;
-            let interpolation = self.interpolation(&factor)?;
+            let interpolation = factor.interpolation(host)?;
             if let Some(counts) = first_counts.take() {
                 distant_novelty = field.aim(&self.novelties(&training, &counts, &factor)?);
             }
@@ -122,23 +137,6 @@ impl Compressor<'_> {
                 capped_error,
             });
         }
-    }
-
-    /// The transposed interpolation matrix of the weighted rows, in the order of the pivots.
-    fn interpolation(&self, factor: &RowFactor) -> Result<Matrix> {
-        let columns = factor.columns.view().take_cols(0..factor.rank());
-        let mut transposed = sum_of(self.host, columns.cols, columns.rows, &[columns.t().term()])?;
-        solve_triangular(
-            self.host,
-            factor.triangle(self.host, 0)?.mat(),
-            true,
-            transposed.mat_mut(),
-        )?;
-        for (j, &pivot) in factor.pivots.iter().enumerate() {
-            transposed.col_mut(pivot).fill(0.0);
-            transposed.col_mut(pivot)[j] = 1.0;
-        }
-        Ok(transposed)
     }
 
     /// Orders the interpolation functions from smooth to rough, and returns the rotation that does.

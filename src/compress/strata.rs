@@ -127,9 +127,9 @@ impl<'a> FarField<'a> {
 
     /// Makes every long unknown of the far field a stratum of its own.
     fn add_singles(&mut self) {
-        let Compressor { survivors, long, .. } = self.compressor;
+        let Compressor { partners, long, .. } = self.compressor;
         for member in
-            long.positions().iter().filter_map(|i| survivors.positions.binary_search(i).ok())
+            long.positions().iter().filter_map(|i| partners.positions.binary_search(i).ok())
         {
             let may_miss = |stratum: &&Stratum| {
                 stratum.members.contains(&member) && stratum.count < stratum.members.len() as f64
@@ -143,8 +143,8 @@ impl<'a> FarField<'a> {
     }
 
     fn stratum(&self, depth: usize, index: usize) -> Option<Stratum> {
-        let Compressor { tree, survivors, .. } = *self.compressor;
-        let members = survivors.within(tree.span(depth, index));
+        let Compressor { tree, partners, .. } = *self.compressor;
+        let members = partners.within(tree.span(depth, index));
         let bounds = tree.bounds(depth, index);
         let gap = self.outlook.gap(bounds);
         let reach = (gap, gap + bounds.diameter());
@@ -160,13 +160,13 @@ impl<'a> FarField<'a> {
 
     /// Lists the members of a small and close stratum, before the first is drawn.
     fn list(&self, stratum: &mut Stratum) {
-        let Compressor { tree, survivors, long, .. } = self.compressor;
+        let Compressor { tree, partners, long, .. } = self.compressor;
         let size = stratum.members.len();
         let is_close = stratum.reach.0 < LISTED_REACH * self.diameter;
         if stratum.untaken.is_some() || size > LISTED || !is_close || stratum.count >= size as f64 {
             return;
         }
-        let positions = &survivors.positions[stratum.members.clone()];
+        let positions = &partners.positions[stratum.members.clone()];
         let gaps = self.outlook.gaps(tree.bounds(stratum.depth, stratum.index), positions);
         // The bits of a gap sort as it does, and leave room for the member.
         let key = |(at, gap): (usize, f64)| ((gap as f32).to_bits() as usize) << 32 | at;

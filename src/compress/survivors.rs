@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 /// The unknowns that are still in some skeleton, in tree order.
+#[derive(Clone)]
 pub(crate) struct Survivors {
     pub positions: Vec<usize>,
     /// About the norm of each one's interpolation function: by this its errors are amplified.
@@ -13,7 +14,13 @@ pub(crate) struct Survivors {
 
 impl Survivors {
     pub fn all(count: usize) -> Self {
-        Self::new((0..count).collect(), vec![1.0; count])
+        Self::at((0..count).collect())
+    }
+
+    /// Ascending `positions`, none of which stands for another.
+    pub fn at(positions: Vec<usize>) -> Self {
+        let weights = vec![1.0; positions.len()];
+        Self::new(positions, weights)
     }
 
     fn new(positions: Vec<usize>, weights: Vec<f64>) -> Self {

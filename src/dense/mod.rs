@@ -24,9 +24,12 @@ pub(crate) use orthogonal::Orthogonal;
 pub(crate) use product::multiply;
 pub(crate) use row_factor::{RowFactor, Truncation, gram_factor, row_factor};
 pub(crate) use scalar::{Entries, Mixed, Scalar, Stored};
-pub(crate) use sum::{sum, sum_of};
+pub(crate) use sum::{evaluate, sum, sum_of};
 pub(crate) use symmetric::symmetric_times;
 pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side};
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips};
-pub(crate) use vectors::{squared_norm, unit_variance, vectorised};
+pub(crate) use vectors::{
+    add_scaled, dot, norm, random_vectors, root_mean_square, squared_norm, unit_variance,
+    vectorised,
+};

@@ -63,6 +63,18 @@ impl RowFactor {
         Ok(triangle)
     }
 
+    /// A column for each row of X: its coefficients in the pivot rows, in their order.
+    pub fn interpolation(&self, host: &Host) -> Result<Matrix> {
+        let columns = self.columns.view().take_cols(0..self.rank());
+        let mut transposed = sum_of(host, columns.cols, columns.rows, &[columns.t().term()])?;
+        solve_triangular(host, self.triangle(host, 0)?.mat(), true, transposed.mat_mut())?;
+        for (j, &pivot) in self.pivots.iter().enumerate() {
+            transposed.col_mut(pivot).fill(0.0);
+            transposed.col_mut(pivot)[j] = 1.0;
+        }
+        Ok(transposed)
+    }
+
     /// Pivoted Cholesky of `gram`'s lower triangle, until the remaining trace is at most `goal`.
     fn extend(&mut self, host: &Host, mut gram: Matrix, goal: f64) -> Result<()> {
         let size = gram.rows();

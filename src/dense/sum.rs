@@ -117,3 +117,7 @@ pub(crate) fn sum_of<M: Stored>(
     sum(host, target.mat_mut(), Start::Zero, Target::Full, terms)?;
     Ok(target)
 }
+
+pub(crate) fn evaluate<M: Stored>(host: &Host, term: Term<'_, M>) -> Result<Matrix> {
+    sum_of(host, term.rows(), term.cols(), &[term])
+}

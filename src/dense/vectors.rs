@@ -1,5 +1,8 @@
 //! Loops over plain runs of values.
 
+use crate::error::Result;
+use crate::runtime::{Host, Matrix};
+
 /// Runs `work` compiled for the widest vectors that the processor has.
 #[inline(always)]
 pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
@@ -8,6 +11,30 @@ pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 
 pub(crate) fn squared_norm(values: &[f64]) -> f64 {
     faer::ColRef::from_slice(values).squared_norm_l2()
+}
+
+pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
+/// Safe from overflow.
+pub(crate) fn norm(values: &[f64]) -> f64 {
+    faer::ColRef::from_slice(values).norm_l2()
+}
+
+pub(crate) fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(target, source)| *target += scale * source);
+}
+
+pub(crate) fn root_mean_square(values: &[f64]) -> f64 {
+    norm(values) / (values.len().max(1) as f64).sqrt()
+}
+
+/// Vectors of [`unit_variance`] entries.
+pub(crate) fn random_vectors(host: &Host, rows: usize, cols: usize, seed: u64) -> Result<Matrix> {
+    let (mut vectors, mut random) = (host.matrix(rows, cols)?, fastrand::Rng::with_seed(seed));
+    vectors.fill_with(|| unit_variance(&mut random));
+    Ok(vectors)
 }
 
 /// An entry of a random vector. Never near zero, so that no column goes unseen, and never

@@ -4,10 +4,9 @@
 //! to interpolate. A repair here costs a few boxes' samples; after the elimination it would cost a
 //! whole attempt.
 
-use super::skeletons::Skeletons;
 use super::{Evidence, Job};
 use crate::backend::Backend;
-use crate::compress::{Audited, Expected};
+use crate::compress::{Audited, Expected, Skeletons};
 use crate::error::Result;
 use crate::stats::Phase;
 

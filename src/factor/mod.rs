@@ -64,7 +64,7 @@ impl<B: Backend> Factor<B> {
                 continue;
             };
             let layout = Layout::new(job, depth, sizes, below.as_ref().map(|below| &below.layout));
-            let (skeletons, left) = skeletons.finish(job.team, findings)?;
+            let (skeletons, left) = skeletons::finish(skeletons, job.team, findings)?;
             let mut bench = Workbench::new(job, layout, below.take(), &survivors, skeletons)?;
             factor.log_determinant += bench.run(span, findings)?;
             let (level, remainder) = bench.finish();
@@ -79,6 +79,19 @@ impl<B: Backend> Factor<B> {
         let blocks =
             boxes.flat_map(|part| part.transform.blocks().into_iter().chain([&part.coupling]));
         blocks.map(Shape::bytes).sum()
+    }
+
+    /// About how many entries it holds, on all ranks together.
+    pub fn entries(&self) -> usize {
+        let of_level = |Level { layout, .. }: &Level<B>| -> usize {
+            let of_box = |(i, &size): (usize, &usize)| {
+                let width = layout.coupled(i).last().map_or(0, |(_, columns)| columns.end);
+                size * size + (size - layout.ranks[i]) * width
+            };
+            layout.sizes.iter().enumerate().map(of_box).sum::<usize>()
+                / if layout.depth == 0 { 2 } else { 1 }
+        };
+        self.levels.iter().map(of_level).sum()
     }
 
     /// The levels below the root, and the size of the root.

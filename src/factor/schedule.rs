@@ -1,17 +1,13 @@
 //! Which levels are worth eliminating, and the compression of those that are.
 
 use super::audit::audit;
-use super::skeletons::Skeletons;
-use super::{Findings, Job};
+use super::{Findings, Job, skeletons};
 use crate::backend::Backend;
-use crate::comm::Team;
-use crate::compress::{Compressor, Expected, LOOSER_DECADES, Skeleton, Survivors};
+use crate::compress::{Skeletons, Survivors, Trial};
 use crate::dense::pieces;
 use crate::error::Result;
 use crate::stats::Phase;
 
-/// How many boxes are compressed on trial before a level is.
-const PILOTS: usize = 3;
 const BOXES_PER_REPORT: usize = 1024;
 /// The share of its unknowns that a level keeps at best.
 const BEST_SHARE: f64 = 0.4;
@@ -90,7 +86,7 @@ pub(super) fn compress<'a, B: Backend>(
     findings: &mut Findings,
 ) -> Result<Option<Skeletons<'a>>> {
     let (team, near) = (job.team, job.near.level(depth));
-    let mut skeletons = Skeletons::new(job, survivors, depth, findings.long.clone());
+    let mut skeletons = skeletons::begin(job, survivors, depth, findings.long.clone());
     if depth == 0 {
         return Ok(Some(skeletons));
     }
@@ -110,7 +106,7 @@ pub(super) fn compress<'a, B: Backend>(
     if !job.adaptive && count <= if team.size() == 1 { COPIED_SIZE } else { COPIED_BY_RANKS } {
         job.expect_entries(f64::INFINITY)?;
     }
-    let trial = Trial::run(team, &mut skeletons)?;
+    let trial = Trial::run(team, &mut skeletons, &Vec::from_iter(0..sizes.len()))?;
     trial.add_prospects(pays, job.thresholds.row_error, findings);
     let share = trial.shares[0];
     if job.adaptive && !pays(share) || must_be_cheap && share > BEST_SHARE {
@@ -118,7 +114,7 @@ pub(super) fn compress<'a, B: Backend>(
         return Ok(None);
     }
     if job.thresholds.may_thin {
-        skeletons.compressor.expected = Expected { share, distant_novelty: trial.distant_novelty };
+        skeletons.compressor.expected = trial.expected();
     }
     let entries = trial.entries_to_come(near, survivors.positions.len(), count);
     job.expect_entries(entries / team.size() as f64)?;
@@ -134,40 +130,7 @@ pub(super) fn compress<'a, B: Backend>(
     Ok(Some(skeletons))
 }
 
-/// What a few boxes tell of their level.
-struct Trial {
-    /// The share of their unknowns that they keep, at 1, 10, 100 and so on times the error.
-    shares: [f64; LOOSER_DECADES],
-    /// The entries that their samples took for each of their unknowns.
-    entries: f64,
-    /// The largest of theirs.
-    distant_novelty: f64,
-}
-
 impl Trial {
-    fn run(team: &Team<'_>, skeletons: &mut Skeletons<'_>) -> Result<Self> {
-        let Compressor { tree, survivors, depth, .. } = skeletons.compressor;
-        let pilots = pilots(1 << depth);
-        skeletons.complete(&team.owned(depth, pilots.iter().copied()))?;
-        let record = |skeleton: &Skeleton| {
-            let counts = [skeleton.entries].into_iter().chain(skeleton.looser_ranks);
-            counts.map(|count| count as f64).chain([skeleton.distant_novelty]).collect()
-        };
-        let records = team.gather_boxes(depth, &pilots, skeletons.records(record))?;
-        let candidates: usize =
-            pilots.iter().map(|&i| survivors.within(tree.span(depth, i)).len()).sum();
-        let mean = |field: usize| {
-            records.iter().map(|record| record[field]).sum::<f64>() / candidates.max(1) as f64
-        };
-        let distant_novelty =
-            records.iter().map(|record| record[1 + LOOSER_DECADES]).fold(0.0, f64::max);
-        Ok(Self {
-            distant_novelty,
-            shares: std::array::from_fn(|decade| mean(1 + decade)),
-            entries: mean(0),
-        })
-    }
-
     fn add_prospects(
         &self,
         pays: impl Fn(f64) -> bool,
@@ -198,11 +161,4 @@ impl Trial {
         let above = (left * self.entries + near_entries) * growth * (1.0 + growth);
         this_level + above.min(0.5 * (left * share).powi(2))
     }
-}
-
-/// Boxes spread over a level, at uneven steps so that no symmetry makes them all alike.
-fn pilots(boxes: usize) -> Vec<usize> {
-    let count = (boxes / 64).clamp(PILOTS.min(boxes), 32);
-    let stride = boxes / count;
-    (0..count).map(|pilot| pilot * stride + (stride / 3 + 5 * pilot) % stride).collect()
 }

@@ -5,7 +5,7 @@ use std::ffi::c_char;
 use super::constants::h2_phase_t;
 use crate::error::{Culprit, Error, ErrorKind, Result};
 use crate::kernel::{Array, Triangle};
-use crate::solver::{Columns, Factored, MAX_DIM, MAX_UNKNOWNS};
+use crate::solver::{Columns, Factored, MAX_DIM, MAX_UNKNOWNS, Solver};
 use crate::stats::Phase;
 use crate::tree::Points;
 
@@ -138,9 +138,36 @@ pub(super) unsafe fn points<'a>(
     x: *const f64,
     ldx: i64,
 ) -> Result<Points<'a>> {
-    let dim = within((position, "dim", dim), 1, MAX_DIM)?;
     // SAFETY: as the function requires.
-    let columns =
-        unsafe { Strided::new((position + 1, "x", x), ("ldx", ldx), dim, count)?.columns() };
+    unsafe { named_points((position, "dim", dim), (position + 1, "x", x), ("ldx", ldx), count) }
+}
+
+/// # Safety
+/// As for [`points`].
+pub(super) unsafe fn named_points<'a>(
+    dim: Argument<i64>,
+    x: Argument<*const f64>,
+    ld: (&'static str, i64),
+    count: usize,
+) -> Result<Points<'a>> {
+    let dim = within(dim, 1, MAX_DIM)?;
+    // SAFETY: as the function requires.
+    let columns = unsafe { Strided::new(x, ld, dim, count)?.columns() };
     Ok(Points { coordinates: columns.values, count, dim, stride: columns.ld })
+}
+
+/// The arguments `n`, `nrhs`, `b` and `ldb`.
+#[derive(Clone, Copy)]
+pub(super) struct RightHandSides(pub i64, pub i64, pub *const f64, pub i64);
+
+impl RightHandSides {
+    /// With `n` at the first of `positions` and `b` at the second.
+    pub fn check(self, positions: [usize; 2], solver: &Solver) -> Result<Strided> {
+        let Self(n, nrhs, b, ldb) = self;
+        let (n, nrhs) = (size((positions[0], "n", n))?, size((positions[0] + 1, "nrhs", nrhs))?);
+        if let Some(factored) = &solver.factored {
+            size_of_factor(positions[0], n, factored)?;
+        }
+        Strided::new((positions[1], "b", b), ("ldb", ldb), n, nrhs)
+    }
 }

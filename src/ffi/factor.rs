@@ -3,10 +3,11 @@
 use std::ffi::{c_char, c_void};
 
 use super::arguments::{self, Strided, present};
+use super::builtin::h2_kernel_t;
 use super::constants::h2_status_t;
 use super::device::{Staged, call_with_host_info, on_host};
 use super::handle::{h2_context, h2_handle_t};
-use super::kernels::{callback, h2_kernel_fn, h2_kernel_t};
+use super::kernels::{callback, h2_kernel_fn};
 use crate::backend::cuda::Context;
 use crate::error::Result;
 use crate::solver::{Engine, Input, Solver};

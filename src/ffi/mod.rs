@@ -8,12 +8,16 @@
 #![allow(non_camel_case_types, non_snake_case, dead_code)]
 
 mod arguments;
+mod builtin;
 mod constants;
 mod cusolver;
 mod device;
 mod factor;
 mod handle;
+mod inference;
 mod kernels;
+mod operator;
+mod refine;
 mod settings;
 mod solve;
 mod statistics;

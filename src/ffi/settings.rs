@@ -1,6 +1,7 @@
 //! One setter per option.
 
 use std::ffi::{c_char, c_int, c_void};
+use std::sync::Arc;
 
 use super::arguments::{choice, invalid, letter, within};
 use super::constants::{h2_backend_t, h2_check_t, h2_method_t, h2_phase_t, h2_status_t};
@@ -216,9 +217,9 @@ pub unsafe extern "C" fn h2_set_progress(
 ) -> h2_status_t {
     let user = User(user);
     let change = |engine: &mut Engine| {
-        engine.options.progress = progress.map(|progress| -> Box<Progress> {
+        engine.options.progress = progress.map(|progress| -> Arc<Progress> {
             // SAFETY: the caller's function, with the caller's pointer.
-            Box::new(move |phase, fraction| unsafe { progress(phase as h2_phase_t, fraction, user.pointer()) } == 0)
+            Arc::new(move |phase, fraction| unsafe { progress(phase as h2_phase_t, fraction, user.pointer()) } == 0)
         });
         Ok(())
     };

@@ -1,35 +1,43 @@
 //! Common kernels of distance, written so that the compiler vectorises them.
 
+use std::sync::Arc;
+
 use super::Kernel;
+use super::profile::{Family, Profile};
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::require_memory;
 use crate::tree::Points;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
-    Laplace,
-    Yukawa,
-    Exponential,
-    Matern32,
-    Matern52,
-    Gaussian,
+#[derive(Clone, Copy)]
+pub(crate) enum Parameter {
+    Variance,
+    /// That of one axis, or all together.
+    Length(Option<usize>),
+    Diagonal,
+    Smoothness,
 }
 
+#[derive(Clone)]
 pub(crate) struct Builtin {
-    family: Family,
+    profile: Profile,
     variance: f64,
+    /// If set, each entry is multiplied by the share of its squared distance along this axis.
+    axis: Option<usize>,
+    is_derivative: bool,
     dim: usize,
     /// Relative to the first point and divided by the lengths, so that the tree sees the
     /// anisotropy.
     coordinates: Vec<f64>,
+    /// A diagonal entry is the sum of these.
+    at_zero: f64,
     diagonal: Vec<f64>,
 }
 
 impl Builtin {
     /// `lengths` holds one value or one per axis, and `diagonal` one value or one per point.
     pub fn new(
-        family: Family,
+        profile: Profile,
         points: Points<'_>,
         variance: f64,
         lengths: &[f64],
@@ -46,10 +54,22 @@ impl Builtin {
             let axes = points.at(i).iter().zip(points.at(0)).zip(lengths.iter().cycle());
             coordinates.extend(axes.map(|((value, origin), length)| (value - origin) / length));
         }
-        let at_zero =
-            if matches!(family, Family::Laplace | Family::Yukawa) { 0.0 } else { variance };
-        let diagonal = diagonal.iter().cycle().take(count).map(|value| at_zero + value).collect();
-        Ok(Self { family, variance, dim, coordinates, diagonal })
+        let at_zero = if matches!(profile, Profile::Value(Family::Laplace | Family::Yukawa)) {
+            0.0
+        } else {
+            variance
+        };
+        let diagonal = diagonal.iter().cycle().take(count).copied().collect();
+        Ok(Self {
+            profile,
+            variance,
+            axis: None,
+            is_derivative: false,
+            dim,
+            coordinates,
+            at_zero,
+            diagonal,
+        })
     }
 
     pub fn points(&self) -> Points<'_> {
@@ -61,56 +81,30 @@ impl Builtin {
         }
     }
 
-    /// Turns squared distances into entries.
-    #[inline(always)]
-    fn shape(&self, column: &mut [f64]) {
-        #[inline(always)]
-        fn apply(column: &mut [f64], variance: f64, function: impl Fn(f64) -> f64) {
-            for entry in column {
-                *entry = variance * function(*entry);
+    /// The derivative by the logarithm of a parameter, or why there is none.
+    pub fn derivative(&self, parameter: Parameter) -> std::result::Result<Self, &'static str> {
+        let mut derivative =
+            Self { is_derivative: true, diagonal: vec![0.0; self.diagonal.len()], ..self.clone() };
+        match (parameter, &self.profile) {
+            _ if self.is_derivative => return Err("the kernel is a derivative itself"),
+            (Parameter::Variance, _) => {}
+            (Parameter::Diagonal, _) => {
+                (derivative.profile, derivative.at_zero) = (Profile::Zero, 0.0);
+                derivative.diagonal.clone_from(&self.diagonal);
+            }
+            (Parameter::Length(axis), profile) => {
+                (derivative.profile, derivative.at_zero, derivative.axis) =
+                    (profile.slope(), 0.0, axis);
+            }
+            (Parameter::Smoothness, Profile::Matern(table)) => {
+                (derivative.profile, derivative.at_zero) =
+                    (Profile::Matern(Arc::new(table.by_smoothness())), 0.0);
+            }
+            (Parameter::Smoothness, _) => {
+                return Err("only h2_kernel_create_matern gives a kernel a smoothness");
             }
         }
-        // Beyond this every covariance is zero, and an infinite distance would make it NaN.
-        let distance = |square: f64| if square < 1e6 { square.sqrt() } else { 1e3 };
-        match self.family {
-            Family::Laplace => apply(column, self.variance, |square| square.sqrt().recip()),
-            Family::Yukawa => apply(
-                column,
-                self.variance,
-                #[inline(always)]
-                |square| decay(square.sqrt()) / square.sqrt(),
-            ),
-            Family::Exponential => apply(
-                column,
-                self.variance,
-                #[inline(always)]
-                |square| decay(square.sqrt()),
-            ),
-            Family::Matern32 => apply(
-                column,
-                self.variance,
-                #[inline(always)]
-                |square| {
-                    let s = distance(3.0 * square);
-                    (1.0 + s) * decay(s)
-                },
-            ),
-            Family::Matern52 => apply(
-                column,
-                self.variance,
-                #[inline(always)]
-                |square| {
-                    let s = distance(5.0 * square);
-                    (1.0 + s + s * s * (1.0 / 3.0)) * decay(s)
-                },
-            ),
-            Family::Gaussian => apply(
-                column,
-                self.variance,
-                #[inline(always)]
-                |square| decay(0.5 * square),
-            ),
-        }
+        Ok(derivative)
     }
 }
 
@@ -125,6 +119,7 @@ impl Kernel for Builtin {
         let points = self.points();
         let by_axis: Vec<f64> =
             (0..self.dim).flat_map(|axis| rows.iter().map(move |&i| points.at(i)[axis])).collect();
+        let mut shares = Vec::new();
         vectorised(
             #[inline(always)]
             || {
@@ -136,8 +131,22 @@ impl Kernel for Builtin {
                             *square += (value - centre) * (value - centre);
                         }
                     }
-                    self.shape(column);
-                    let on_diagonal = self.diagonal[col];
+                    if let Some(axis) = self.axis {
+                        let (values, centre) =
+                            (&by_axis[axis * rows.len()..], points.at(col)[axis]);
+                        let share = |(&square, value): (&f64, &f64)| {
+                            if square > 0.0 && square < f64::INFINITY {
+                                (value - centre).powi(2) / square
+                            } else {
+                                0.0
+                            }
+                        };
+                        shares.clear();
+                        shares.extend(column.iter().zip(values).map(share));
+                    }
+                    self.profile.apply(self.variance, column);
+                    column.iter_mut().zip(&shares).for_each(|(entry, share)| *entry *= share);
+                    let on_diagonal = self.at_zero + self.diagonal[col];
                     for (entry, &row) in column.iter_mut().zip(rows) {
                         *entry = if row == col { on_diagonal } else { *entry };
                     }
@@ -145,46 +154,5 @@ impl Kernel for Builtin {
             },
         );
         Ok(())
-    }
-}
-
-/// e⁻ˣ for x ≥ 0 to about an ulp, with no branch or call; 0 where it would be subnormal.
-#[inline(always)]
-fn decay(x: f64) -> f64 {
-    /// Adding this rounds to an integer, which then sits in the low bits.
-    const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
-    /// ln 2 in two parts, the first short enough that its multiples are exact.
-    const LN2_HEAD: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xffff_ffff);
-    const LN2_TAIL: f64 = (std::f64::consts::LN_2 - LN2_HEAD) + 2.319_046_813_846_3e-17;
-    const TAYLOR: [f64; 14] = {
-        let (mut terms, mut k) = ([1.0; 14], 1);
-        while k < terms.len() {
-            terms[k] = terms[k - 1] / k as f64;
-            k += 1;
-        }
-        terms
-    };
-    let rounded = ROUNDER - x * std::f64::consts::LOG2_E;
-    let exponent = rounded - ROUNDER;
-    let rest = (-x - exponent * LN2_HEAD) - exponent * LN2_TAIL;
-    let mut series = 0.0;
-    for term in TAYLOR.into_iter().rev() {
-        series = series * rest + term;
-    }
-    let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
-    if x < 708.0 { series * power } else { 0.0 }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::decay;
-
-    #[test]
-    fn decay_is_the_exponential_to_two_ulps() {
-        for step in 0..70_000 {
-            let x = f64::from(step) * 0.010_101;
-            assert!((decay(x) / (-x).exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "at {x}");
-        }
-        assert_eq!([decay(0.0), decay(800.0), decay(f64::INFINITY)], [1.0, 0.0, 0.0]);
     }
 }

@@ -1,10 +1,14 @@
 //! Sources of matrix entries.
 
 mod array;
+mod bordered;
 mod builtin;
+mod decay;
+mod matern;
 mod memo;
 mod packed;
 mod product;
+mod profile;
 mod scaled;
 mod source;
 mod timing;
@@ -12,11 +16,13 @@ mod triangle;
 mod whole_columns;
 
 pub(crate) use array::Array;
-pub(crate) use builtin::{Builtin, Family};
+pub(crate) use builtin::{Builtin, Parameter};
+pub(crate) use matern::Matern;
 pub(crate) use memo::Memo;
 pub(crate) use product::{Pass, Tile};
+pub(crate) use profile::{Family, Profile};
 pub(crate) use scaled::Scaled;
-pub(crate) use source::{Source, TRIANGLE_ADVICE, not_symmetric};
+pub(crate) use source::{Form, Source, TRIANGLE_ADVICE, not_symmetric};
 pub(crate) use triangle::Triangle;
 pub(crate) use whole_columns::WholeColumns;
 

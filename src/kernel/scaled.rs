@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::source::not_symmetric;
-use super::{Memo, Source};
+use super::{Form, Memo, Source};
 use crate::dense::{pieces, vectorised};
 use crate::error::{Culprit, ErrorKind, Result};
 use crate::runtime::{Host, Matrix};
@@ -18,6 +18,7 @@ const ROWS_PER_CALL: usize = 1024;
 /// The columns that one thread takes from the memo.
 const MEMO_STRIP: usize = 128;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Scaled<'a> {
     pub source: &'a Source<'a>,
     /// The caller's index at each position.
@@ -32,6 +33,11 @@ impl Scaled<'_> {
         let mut block = host.matrix(rows.len(), cols.len())?;
         self.fill(host, rows, cols, &mut block, rows.len())?;
         Ok(block)
+    }
+
+    /// See [`Source::couples`].
+    pub fn couples(&self, first: usize, second: usize) -> bool {
+        self.source.couples(self.order[first], self.order[second])
     }
 
     pub fn range_block(
@@ -92,6 +98,7 @@ impl Scaled<'_> {
         block: &mut [f64],
         ld: usize,
     ) -> Result<()> {
+        let limit = if source.form == Form::Definite { SINGULAR } else { f64::INFINITY };
         vectorised(
             #[inline(always)]
             || {
@@ -106,7 +113,7 @@ impl Scaled<'_> {
                             (col_scale, row_scale)
                         };
                         let value = *entry * first * second;
-                        ordinary &= value.abs() < if row == col { f64::INFINITY } else { SINGULAR };
+                        ordinary &= value.abs() < if row == col { f64::INFINITY } else { limit };
                         *entry = if value.abs() < NEGLIGIBLE { 0.0 } else { value };
                     }
                     if !ordinary {
@@ -130,7 +137,7 @@ fn refuse_extremes(
         if !value.is_finite() {
             return Err(source.not_finite(row, col, value));
         }
-        if row != col && value.abs() >= SINGULAR {
+        if source.form == Form::Definite && row != col && value.abs() >= SINGULAR {
             let (entry, mirrored) = (value / row_scale / col_scale, source.entry(col, row)?);
             if (mirrored / entry - 1.0).abs() > 0.01 {
                 return Err(not_symmetric(row, col, entry, mirrored));

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::packed::Packed;
 use super::timing::Stopwatch;
-use super::{Kernel, Triangle};
+use super::{Kernel, Triangle, bordered};
 use crate::error::{Culprit, Error, ErrorKind, Result};
 use crate::runtime::{Caller, Host};
 
@@ -13,7 +13,18 @@ use crate::runtime::{Caller, Host};
 pub(crate) const TRIANGLE_ADVICE: &str =
     "if only one triangle counts, name it with h2_set_triangle";
 
+/// What a kernel's entries make up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Form {
+    /// Scaled to a unit diagonal, no other entry is as large.
+    Definite,
+    Square,
+    /// The kernel gives B, with so many rows, and the source is the symmetric [0 B; Bᵀ 0].
+    Bordered(usize),
+}
+
 pub(crate) struct Source<'a> {
+    pub form: Form,
     kernel: &'a dyn Kernel,
     /// Set if the kernel may run on the caller's thread only.
     caller: Option<&'a Caller>,
@@ -32,7 +43,16 @@ impl<'a> Source<'a> {
         triangle: Option<Triangle>,
     ) -> Self {
         let (copy, entries, calls, stopwatch) = Default::default();
-        Self { kernel, caller, triangle, copy, entries, calls, stopwatch }
+        Self { form: Form::Definite, kernel, caller, triangle, copy, entries, calls, stopwatch }
+    }
+
+    pub fn of_form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    /// Whether the entry between two unknowns may be other than zero.
+    pub fn couples(&self, i: usize, j: usize) -> bool {
+        !matches!(self.form, Form::Bordered(border) if (i < border) == (j < border))
     }
 
     pub fn fill(&self, rows: &[usize], cols: &[usize], block: &mut [f64], ld: usize) -> Result<()> {
@@ -45,7 +65,13 @@ impl<'a> Source<'a> {
             (None, Some(triangle)) => {
                 triangle.fill(|i, j, part, ld| self.call(i, j, part, ld), rows, cols, block, ld)
             }
-            (None, None) => self.call(rows, cols, block, ld),
+            (None, None) => match self.form {
+                Form::Bordered(border) => {
+                    let read = |i: &_, j: &_, part: &mut _, ld| self.call(i, j, part, ld);
+                    bordered::fill(read, border, rows, cols, block, ld)
+                }
+                _ => self.call(rows, cols, block, ld),
+            },
         }
     }
 
@@ -104,7 +130,7 @@ impl<'a> Source<'a> {
     }
 
     /// The kernel's own entry, whatever triangle counts.
-    pub(super) fn entry(&self, row: usize, col: usize) -> Result<f64> {
+    pub fn entry(&self, row: usize, col: usize) -> Result<f64> {
         let (row, col) = self.triangle.map_or((row, col), |triangle| triangle.holding(row, col));
         let mut entry = [0.0];
         self.call(&[row], &[col], &mut entry, 1)?;
@@ -112,10 +138,15 @@ impl<'a> Source<'a> {
     }
 
     pub fn not_finite(&self, row: usize, col: usize, value: f64) -> Error {
+        if let Form::Bordered(border) = self.form {
+            let (row, col) = (row.min(col), row.max(col) - border);
+            return ErrorKind::NotFinite
+                .because(format!("entry ({row}, {col}) of the matrix is {value}"));
+        }
         let (row, col) = self.triangle.map_or((row, col), |triangle| triangle.holding(row, col));
         let mut message = format!("entry ({row}, {col}) of the matrix is {value}");
         let is_finite = |i: usize, j: usize| self.entry(i, j).is_ok_and(f64::is_finite);
-        if is_finite(col, row) && !is_finite(row, col) {
+        if self.form == Form::Definite && is_finite(col, row) && !is_finite(row, col) {
             message += &format!(", and its mirror image is finite; {TRIANGLE_ADVICE}");
         }
         ErrorKind::NotFinite.because(message).blaming(Culprit::Unknown(row.max(col)))

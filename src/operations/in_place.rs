@@ -6,6 +6,7 @@
 
 use std::collections::VecDeque;
 
+use super::refine::Against;
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::kernel::Array;
@@ -140,7 +141,7 @@ fn solve_exactly(
     factored.apply(engine, Operation::SOLVE, &mut x)?;
     let right = Columns { values: &*b.values, rows, cols, ld: b.ld };
     factored
-        .refine(engine, Exact::Array(array), &right, &mut x, 0.0)?
+        .refine(engine, Against::Entries(Exact::Array(array)), &right, &mut x, 0.0)?
         .shortfall
         .map_or(Ok(()), Err)?;
     b.columns_mut().enumerate().for_each(|(j, column)| column.copy_from_slice(solution.col(j)));

@@ -2,6 +2,10 @@
 
 mod condition;
 mod in_place;
+mod inverse;
+mod rectangular;
 mod refine;
 
 pub(crate) use in_place::InPlaceFactors;
+pub(crate) use rectangular::Rectangular;
+pub(crate) use refine::Against;

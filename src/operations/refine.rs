@@ -1,10 +1,10 @@
-//! Conjugate gradients against the exact matrix, preconditioned by the factor.
+//! Conjugate gradients against the exact matrix or a tighter operator, preconditioned by the factor.
 
-use faer::ColRef;
-
+use super::rectangular::Rectangular;
 use crate::comm::Team;
+use crate::dense::{add_scaled, dot, norm, root_mean_square};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{Pass, Source};
+use crate::kernel::Pass;
 use crate::runtime::Matrix;
 use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
 use crate::sweeps::Operation;
@@ -14,30 +14,29 @@ const MAX_STEPS: usize = 200;
 const MAX_RESTARTS: usize = 3;
 /// A residual within this many roundings of the product is as small as a stable solver's.
 const ROUNDINGS: f64 = 2.0;
+/// An operator's error is measured on random vectors, and may be so much larger on a solution.
+const MARGIN: f64 = 3.0;
 
 pub(crate) struct Refinement {
-    /// ‖b − A x‖ / ‖b‖ for each right-hand side, from a final exact product.
+    /// ‖b − A x‖ / ‖b‖ for each right-hand side, from a final product, plus what an operator may add.
     pub residuals: Vec<f64>,
     pub steps: usize,
     pub shortfall: Option<Error>,
 }
 
-fn norm(values: &[f64]) -> f64 {
-    ColRef::from_slice(values).norm_l2()
-}
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
-}
-
-fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += scale * source);
+/// What gives the products with the matrix.
+#[derive(Clone, Copy)]
+pub(crate) enum Against<'a> {
+    Entries(Exact<'a>),
+    Operator(&'a Rectangular),
 }
 
 struct Iteration<'a> {
     factored: &'a Factored,
     team: &'a Team<'a>,
-    source: Source<'a>,
+    product: &'a dyn Fn(&Matrix) -> Result<Matrix>,
+    /// The root mean square error of a row of that matrix.
+    row_error: f64,
     /// Rows are measured times these: at a unit diagonal for the rounding level, else as they are.
     weights: Vec<f64>,
     steps: usize,
@@ -48,7 +47,7 @@ impl Factored {
     pub fn refine(
         &self,
         engine: &Engine,
-        matrix: Exact<'_>,
+        matrix: Against<'_>,
         b: &Columns<&[f64]>,
         x: &mut Columns<&mut [f64]>,
         target: f64,
@@ -59,7 +58,7 @@ impl Factored {
             require_same_on_all_ranks(team, || {
                 let sums = checksum(b.entries().chain(x.entries()));
                 vec![
-                    ("", -2.0),
+                    ("", if matches!(matrix, Against::Entries(_)) { -2.0 } else { -2.5 }),
                     ("nrhs", b.cols as f64),
                     ("the target", target),
                     ("the checksum of b and x", sums),
@@ -81,15 +80,24 @@ impl Factored {
             }
             let mut weights = vec![1.0; self.size()];
             if target == 0.0 {
-                self.order.iter().zip(&self.scale).for_each(|(&i, &scale)| weights[i] = scale);
+                self.order().iter().zip(&self.scale).for_each(|(&i, &scale)| weights[i] = scale);
             }
-            let iteration = Iteration {
-                weights,
-                factored: self,
-                team,
-                source: matrix.source(&engine.options, team),
-                steps: 0,
+            let (host, size) = (self.host(), self.size());
+            let checked = match matrix {
+                Against::Entries(_) => None,
+                Against::Operator(operator) => operator.checked.as_ref(),
             };
+            let product = |vectors: &Matrix| match (matrix, checked) {
+                (Against::Entries(entries), _) => {
+                    let source = &entries.source(&engine.options, team);
+                    Pass { host, team, source, size, scale: None }.product(vectors)
+                }
+                (_, Some(checked)) => checked.apply(team, false, vectors),
+                (_, None) => host.matrix(0, vectors.cols()),
+            };
+            let row_error = checked.map_or(0.0, |checked| checked.row_error);
+            let iteration =
+                Iteration { weights, factored: self, team, product: &product, row_error, steps: 0 };
             let refinement = iteration.converge(&right, &mut solution, target)?;
             for (j, column) in x.columns_mut().enumerate() {
                 column
@@ -103,9 +111,9 @@ impl Factored {
 }
 
 impl Iteration<'_> {
-    fn product(&self, vectors: &Matrix) -> Result<Matrix> {
-        let (host, size) = (self.factored.host(), self.factored.size());
-        Pass { host, team: self.team, source: &self.source, size, scale: None }.product(vectors)
+    /// How far the exact matrix's residual may be from the one that the products give.
+    fn doubt(&self, x: &[f64]) -> f64 {
+        MARGIN * self.row_error * norm(x)
     }
 
     /// The size of a residual or a right-hand side.
@@ -118,17 +126,18 @@ impl Iteration<'_> {
     /// The residual at which a column is done.
     fn goal(&self, b: &[f64], x: &[f64], target: f64) -> f64 {
         if target > 0.0 {
-            return target * norm(b);
+            return (target * norm(b) - self.doubt(x)).max(0.1 * target * norm(b));
         }
+        let unseen = 0.1 * self.doubt(x) * root_mean_square(&self.weights);
         let x = Vec::from_iter(x.iter().zip(&self.weights).map(|(value, weight)| value / weight));
-        ROUNDINGS * f64::EPSILON * (self.factored.row_norm * norm(&x) + self.measure(b))
+        unseen.max(ROUNDINGS * f64::EPSILON * (self.factored.row_norm * norm(&x) + self.measure(b)))
     }
 
     fn converge(mut self, b: &Matrix, x: &mut Matrix, target: f64) -> Result<Refinement> {
         let columns = 0..b.cols();
         let (mut before, mut restarts) = (vec![f64::INFINITY; b.cols()], 0);
         let (residual, sizes, goals) = loop {
-            let mut residual = self.product(x)?;
+            let mut residual = (self.product)(x)?;
             residual.iter_mut().zip(b.iter()).for_each(|(residual, b)| *residual = b - *residual);
             let sizes = Vec::from_iter(columns.clone().map(|j| self.measure(residual.col(j))));
             let goals =
@@ -145,15 +154,21 @@ impl Iteration<'_> {
             self.descend(residual, x, &aims)?;
             (before, restarts) = (sizes, restarts + 1);
         };
-        let relative = |j: usize| norm(residual.col(j)) / norm(b.col(j)).max(f64::MIN_POSITIVE);
+        let relative = |j: usize| {
+            (norm(residual.col(j)) + self.doubt(x.col(j))) / norm(b.col(j)).max(f64::MIN_POSITIVE)
+        };
         let (residuals, steps) = (Vec::from_iter(columns.clone().map(relative)), self.steps);
         // Rounding grows with the length of the sums, which the goal leaves out.
-        let slack = if target > 0.0 { 1.0 } else { 8.0 + (b.rows() as f64).sqrt() };
-        let missed = columns.clone().find(|&j| sizes[j] > slack * goals[j] || sizes[j].is_nan());
-        let shortfall = missed.map(|j| {
+        let slack = 8.0 + (b.rows() as f64).sqrt();
+        let is_met = |j: usize| {
+            if target > 0.0 { residuals[j] <= target } else { sizes[j] <= slack * goals[j] }
+        };
+        let shortfall = columns.clone().find(|&j| !is_met(j)).map(|j| {
+            let is_operators = self.doubt(x.col(j)) > norm(residual.col(j));
             ErrorKind::ToleranceNotMet.because(format!(
-                "the residual of right-hand side {j} is still {:.1e} after {steps} steps",
-                residuals[j]
+                "the residual of right-hand side {j} is still {:.1e} after {steps} steps{}",
+                residuals[j],
+                if is_operators { "; the operator needs a tighter tolerance" } else { "" }
             ))
         });
         Ok(Refinement { residuals, steps, shortfall })
@@ -181,7 +196,7 @@ impl Iteration<'_> {
                     .zip(corrected.col(j))
                     .for_each(|(old, new)| *old = new + kept * *old);
             }
-            let image = self.product(&direction)?;
+            let image = (self.product)(&direction)?;
             for &j in &open {
                 let curvature = dot(direction.col(j), image.col(j));
                 if curvature <= 0.0 {

@@ -80,6 +80,10 @@ impl Host {
         Ok(gathered)
     }
 
+    pub fn column(&self, values: &[f64]) -> Result<Matrix> {
+        self.copy(faer::ColRef::from_slice(values).as_mat())
+    }
+
     /// Charges the limit for memory that lives outside the arenas.
     pub fn charge(&self, bytes: usize) -> Result<()> {
         self.budget.take(bytes)?;

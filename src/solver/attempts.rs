@@ -24,6 +24,8 @@ const DEAR: f64 = 0.5;
 const UPDATE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// A smaller factor stays in cache, and gains nothing from single precision.
 const ROUNDED_SIZE: usize = 200;
+/// The relative error of a dense factor.
+pub(super) const DENSE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 const MAX_TIGHTENINGS: usize = 3;
 const MAX_REPAIRS: usize = 2;
 const MAX_SHIFTS: usize = 12;
@@ -141,6 +143,20 @@ impl Attempts {
         self.thresholds.row_error = row_error.max(self.floor());
         self.thresholds.failing_row_error = self.thresholds.row_error * ACCEPTED / AIM;
         self.thresholds.relative_error = self.thresholds.row_error / self.row_norm;
+    }
+
+    /// The root mean square error of a row of the last factor, whose check gave `backward`. It is
+    /// the aim unless that is far off, so that it hardly depends on which check was chosen.
+    pub fn row_error(&self, backward: f64) -> f64 {
+        let aim =
+            if self.dense { DENSE_ROUNDING * self.row_norm } else { self.thresholds.row_error };
+        let excess = (backward * self.row_norm / (2.0 * aim)).max(1.0);
+        aim * 4_f64.powf(excess.log(4.0).ceil())
+    }
+
+    /// The tolerance at which rows of this norm get at most this error.
+    pub fn tolerance_for(row_error: f64, row_norm: f64) -> f64 {
+        row_error / (AIM * row_norm)
     }
 
     /// Whether the entries do not support the tolerance.

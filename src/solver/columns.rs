@@ -58,3 +58,9 @@ impl Columns<Matrix> {
         Self { rows: matrix.rows(), cols: matrix.cols(), ld: matrix.rows(), values: matrix }
     }
 }
+
+impl<'a> Columns<&'a [f64]> {
+    pub fn single(values: &'a [f64]) -> Self {
+        Self { values, rows: values.len(), cols: 1, ld: values.len() }
+    }
+}

@@ -3,13 +3,16 @@
 use std::ops::DerefMut;
 use std::sync::Arc;
 
+use super::attempts::{Attempts, DENSE_ROUNDING};
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::{Columns, Engine};
 use crate::comm::{Team, Transport};
+use crate::compress::Noise;
 use crate::dense::pieces;
 use crate::error::{Error, Result};
 use crate::runtime::Host;
 use crate::stats::Stats;
+use crate::survey::{Geometry, Witness};
 use crate::sweeps::{Action, Operation, Operator};
 
 /// Enough right-hand sides for products at full speed, and few enough to bound the scratch.
@@ -19,12 +22,17 @@ const THREADED_VALUES: usize = 4096;
 
 pub(crate) struct Factored {
     pub(crate) operator: Box<dyn Operator>,
-    /// The caller's index at each position.
-    pub(crate) order: Vec<usize>,
+    /// About how many entries it holds, on all ranks together.
+    pub entries: usize,
+    pub geometry: Geometry,
     /// The inverse square root of the diagonal, by position.
     pub(crate) scale: Vec<f64>,
     /// The root mean square norm of a row, at a unit diagonal.
     pub(crate) row_norm: f64,
+    /// That of the error of a row.
+    pub row_error: f64,
+    pub noise: Noise,
+    pub witness: Witness,
     pub tolerance: f64,
     pub transport: Option<Arc<dyn Transport>>,
     pub log_determinant: f64,
@@ -37,7 +45,35 @@ pub(crate) struct Factored {
 
 impl Factored {
     pub fn size(&self) -> usize {
-        self.order.len()
+        self.scale.len()
+    }
+
+    /// The caller's index at each position.
+    pub fn order(&self) -> &[usize] {
+        &self.geometry.tree.order
+    }
+
+    pub fn is_dense(&self) -> bool {
+        self.stats.levels.is_empty()
+    }
+
+    /// The tolerance at which a matrix like this one gets a factor with this error in a row.
+    pub fn tolerance_for(&self, row_error: f64) -> f64 {
+        let enough = Attempts::tolerance_for(row_error, self.row_norm);
+        if row_error >= self.row_error && !self.is_dense() {
+            enough.max(self.tolerance)
+        } else {
+            enough
+        }
+    }
+
+    /// The row error that rounding and the entries' noise leave to any compressed factor.
+    pub fn least_row_error(&self) -> f64 {
+        (DENSE_ROUNDING * self.row_norm).max(if self.is_dense() {
+            0.0
+        } else {
+            self.noise.in_row(self.row_norm, self.size())
+        })
     }
 
     pub(crate) fn host(&self) -> &Host {
@@ -102,7 +138,7 @@ impl Factored {
             let mut scaled = host.matrix(size, cols.len())?;
             host.each(cols.zip(scaled.chunks_exact_mut(size)), |(j, scaled)| {
                 let column = vectors.col(j);
-                for (position, (entry, &i)) in scaled.iter_mut().zip(&self.order).enumerate() {
+                for (position, (entry, &i)) in scaled.iter_mut().zip(self.order()).enumerate() {
                     *entry = column[i] * factor(operation.up, position);
                 }
                 Ok(())
@@ -111,7 +147,7 @@ impl Factored {
         }
         let results = results.iter().flat_map(|result| result.chunks_exact(size));
         host.each(vectors.columns_mut().zip(results), |(column, result)| {
-            for (position, (entry, &i)) in result.iter().zip(&self.order).enumerate() {
+            for (position, (entry, &i)) in result.iter().zip(self.order()).enumerate() {
                 column[i] = entry * factor(operation.down, position);
             }
             Ok(())

@@ -1,6 +1,5 @@
 //! From entries to a checked factor: tree, survey, and attempts until one is accepted.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use super::advice;
@@ -19,6 +18,7 @@ use crate::factor::{Copying, Factor, Findings, Job};
 use crate::kernel::Scaled;
 use crate::runtime::Host;
 use crate::stats::{Monitor, Phase, Stats};
+use crate::survey::Geometry;
 use crate::sweeps::OnBackend;
 
 /// Below this size, starting threads takes longer than they save.
@@ -29,48 +29,41 @@ const PATIENCE_AFTER_FAILURE: f64 = 16.0;
 
 impl Engine {
     pub fn factor(&self, input: Input<'_>) -> Result<Factored> {
-        let options = &self.options;
-        let mut extra_summary = String::new();
         let mut factored =
             self.run(self.transport.as_deref(), input.size() > THREADED_SIZE, |team| {
-                let host = Host::new(options.memory_limit);
-                let monitor = Monitor::new(&host, team.caller, options.progress.as_deref());
-                admit(&host, team, options, input)?;
-                if options.cuda {
-                    let share = input.size().div_ceil(team.size());
-                    let cuda = Arc::new(Cuda::open(&host, options.device.ordinal, share)?);
-                    let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
-                    extra_summary = cuda.settle()?.to_string();
-                    return Ok(factored);
-                }
-                let factored =
-                    factorize(Arc::new(Cpu(Arc::clone(&host))), team, &monitor, options, input)?;
-                if let Some(model) = &host.model {
-                    let share = 1.0 - model.saved_seconds() / factored.stats.total().seconds;
-                    extra_summary = format!(
-                        "h2ulv: on {} cores, modelled_speedup={:.1}\n",
-                        model.cores,
-                        share.recip()
-                    );
-                }
-                Ok(factored)
+                Factored::new(team, &self.options, input)
             })?;
         factored.transport = self.transport.clone();
-        let is_first_rank = self.transport.as_ref().is_none_or(|transport| transport.rank() == 0);
-        if is_first_rank
-            && std::env::var_os("H2ULV_VERBOSE")
-                .is_some_and(|value| !value.is_empty() && value != "0")
-        {
+        Ok(factored)
+    }
+}
+
+impl Factored {
+    /// A step of a collective call.
+    pub fn new(team: &Team<'_>, options: &Options, input: Input<'_>) -> Result<Self> {
+        let host = Host::new(options.memory_limit);
+        let monitor = Monitor::new(&host, team.caller, options.progress.as_deref());
+        admit(&host, team, options, input)?;
+        let (factored, figures) = if options.cuda {
+            let share = input.size().div_ceil(team.size());
+            let cuda = Arc::new(Cuda::open(&host, options.device.ordinal, share)?);
+            let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
+            (factored, cuda.settle()?.to_string())
+        } else {
+            let factored =
+                factorize(Arc::new(Cpu(Arc::clone(&host))), team, &monitor, options, input)?;
+            let modelled = host.model.as_ref().map(|model| {
+                let share = 1.0 - model.saved_seconds() / factored.stats.total().seconds;
+                format!("h2ulv: on {} cores, modelled_speedup={:.1}\n", model.cores, share.recip())
+            });
+            (factored, modelled.unwrap_or_default())
+        };
+        team.tell(|| {
             let hint =
                 factored.hint.as_ref().map_or(String::new(), |hint| format!("h2ulv: {hint}\n"));
-            let summary = format!(
-                "h2ulv: n = {}, tolerance {:e}\n{}{extra_summary}{hint}",
-                input.size(),
-                options.tolerance(),
-                factored.stats
-            );
-            let _ = std::io::stderr().write_all(summary.as_bytes());
-        }
+            let (size, tolerance, stats) = (input.size(), options.tolerance(), &factored.stats);
+            format!("n = {size}, tolerance {tolerance:e}\n{stats}{figures}{hint}")
+        });
         Ok(factored)
     }
 }
@@ -87,8 +80,7 @@ fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> R
     // The tree, the scaling and the lists of survivors.
     host.charge(size * (96 + 16 * dim))?;
     require_same_on_all_ranks(team, || {
-        let coordinates =
-            input.points().map_or(0.0, |points| checksum((0..size).flat_map(|i| points.at(i))));
+        let coordinates = input.points().map_or(0.0, |points| checksum(points.values()));
         let optional = |value: Option<usize>| value.unwrap_or(0) as f64;
         vec![
             ("", if matches!(input, Input::Array(..)) { 1.0 } else { 0.0 }),
@@ -233,6 +225,7 @@ fn factorize<B: Backend>(
         (operator.factor.shape(), source.counts(), team.traffic());
     let hint = (leaf_depth > 0).then(|| advice::hint(&attempts, &survey, root_size)).flatten();
     let (scale, row_norm) = (std::mem::take(&mut survey.scale), survey.row_norm);
+    let (noise, witness) = (survey.noise, survey.witness.clone());
     drop((survey, source, memo));
     host.trim();
     let stats = Stats {
@@ -253,8 +246,12 @@ fn factorize<B: Backend>(
     let log_determinant =
         operator.factor.log_determinant - 2.0 * scale.iter().map(|scale| scale.ln()).sum::<f64>();
     Ok(Factored {
+        entries: operator.factor.entries(),
         operator: Box::new(operator),
-        order: tree.order,
+        row_error: attempts.row_error(errors.backward),
+        geometry: Geometry { tree, links: near.into_links(), long: attempts.long },
+        noise,
+        witness,
         scale,
         row_norm,
         tolerance: options.tolerance(),

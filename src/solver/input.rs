@@ -3,7 +3,7 @@
 use super::options::Options;
 use crate::comm::Team;
 use crate::kernel::{Array, Builtin, Kernel, Source};
-use crate::survey::EMBEDDING_DIM;
+use crate::survey::{EMBEDDING_DIM, Geometry};
 use crate::tree::Points;
 
 /// The entries of a matrix.
@@ -34,6 +34,8 @@ pub(crate) enum Input<'a> {
     Kernel(&'a dyn Kernel, Points<'a>),
     Builtin(&'a Builtin),
     Array(&'a Array<'a>, Option<Points<'a>>),
+    /// A matrix like one that has been factored, on the geometry of that.
+    Placed(&'a dyn Kernel, &'a Geometry),
 }
 
 impl<'a> Input<'a> {
@@ -42,6 +44,7 @@ impl<'a> Input<'a> {
             Self::Kernel(_, points) => points.count,
             Self::Builtin(kernel) => kernel.points().count,
             Self::Array(array, _) => array.size,
+            Self::Placed(_, known) => known.tree.order.len(),
         }
     }
 
@@ -50,6 +53,7 @@ impl<'a> Input<'a> {
             Self::Kernel(_, points) => Some(points),
             Self::Builtin(kernel) => Some(kernel.points()),
             Self::Array(_, points) => points,
+            Self::Placed(..) => None,
         }
     }
 
@@ -59,7 +63,7 @@ impl<'a> Input<'a> {
 
     pub(super) fn exact(self) -> Exact<'a> {
         match self {
-            Self::Kernel(kernel, _) => Exact::Kernel(kernel),
+            Self::Kernel(kernel, _) | Self::Placed(kernel, _) => Exact::Kernel(kernel),
             Self::Builtin(kernel) => Exact::Builtin(kernel),
             Self::Array(array, _) => Exact::Array(array),
         }

@@ -15,7 +15,7 @@ pub(crate) use columns::Columns;
 pub(crate) use engine::{Engine, checksum, require_same_on_all_ranks};
 pub(crate) use factored::Factored;
 pub(crate) use input::{Exact, Input};
-pub(crate) use options::{MAX_DIM, MAX_UNKNOWNS};
+pub(crate) use options::{MAX_DIM, MAX_UNKNOWNS, Options};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::factor::Method;

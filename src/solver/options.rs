@@ -1,17 +1,18 @@
 //! The settings of a solver, and their ranges.
 
+use std::sync::Arc;
+
 use crate::check::Check;
 use crate::error::{ErrorKind, Result};
 use crate::factor::Method;
 use crate::kernel::Triangle;
 use crate::stats::Progress;
+use crate::survey::{USUAL_ADMISSIBILITY, USUAL_LEAF_SIZE};
 
 pub(crate) const MAX_UNKNOWNS: usize = i32::MAX as usize;
 pub(crate) const MAX_DIM: usize = 4096;
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
-pub(super) const DEFAULT_ADMISSIBILITY: f64 = 0.28;
-pub(super) const DEFAULT_LEAF_SIZE: usize = 128;
 /// Where only the levels that pay are kept, smaller boxes are worth a trial. But a trial tells
 /// little of the precompressed method, whose ranks come from the near field.
 const ADAPTIVE_LEAF_SIZE: usize = 80;
@@ -24,7 +25,7 @@ pub(crate) struct Device {
 }
 
 /// `None` leaves the choice to the library.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Options {
     pub tolerance: Option<f64>,
     pub method: Method,
@@ -36,7 +37,7 @@ pub(crate) struct Options {
     pub max_rank: Option<usize>,
     pub memory_limit: Option<usize>,
     pub serial_callback: bool,
-    pub progress: Option<Box<Progress>>,
+    pub progress: Option<Arc<Progress>>,
     pub cuda: bool,
     pub device: Device,
 }
@@ -60,12 +61,12 @@ impl Options {
         self.leaf_size.unwrap_or(if self.is_adaptive() && self.method != Method::Precompressed {
             ADAPTIVE_LEAF_SIZE
         } else {
-            DEFAULT_LEAF_SIZE
+            USUAL_LEAF_SIZE
         })
     }
 
     pub fn admissibility(&self) -> f64 {
-        self.admissibility.unwrap_or(DEFAULT_ADMISSIBILITY)
+        self.admissibility.unwrap_or(USUAL_ADMISSIBILITY)
     }
 
     /// Whoever shapes the hierarchy gets all of it; otherwise only the levels that pay.

@@ -2,20 +2,21 @@
 
 use super::Input;
 use super::engine::{checksum, require_same_on_all_ranks};
-use super::options::{DEFAULT_ADMISSIBILITY, DEFAULT_LEAF_SIZE, Options};
+use super::options::Options;
 use super::quadratic::{DENSE_RESORT, Quadratic};
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::is_small;
 use crate::kernel::{Memo, Scaled, Source};
 use crate::runtime::Host;
-use crate::survey::{EMBEDDING_DIM, Loners, Scope, Surroundings, Survey, embed, find_seams};
+use crate::survey::{
+    EMBEDDING_DIM, Loners, NEGLIGIBLE, Scope, Surroundings, Survey, USUAL_ADMISSIBILITY,
+    USUAL_LEAF_SIZE, embed, find_seams,
+};
 use crate::tree::{NearLists, Points, Tree, depth_for};
 
 /// Below this size, a dense factorization takes little longer than finding coordinates.
 const EMBEDDED_SIZE: usize = 3000;
-/// Entries below this share of the tolerance say nothing that the geometry needs.
-const NEGLIGIBLE: f64 = 0.01;
 
 pub(super) struct Plan {
     pub tree: Tree,
@@ -38,9 +39,13 @@ impl Plan {
     ) -> Result<Self> {
         let size = input.size();
         let is_whole = options.is_adaptive()
-            && (is_small(size) || input.points().is_none() && size < EMBEDDED_SIZE);
-        let leaf_depth = if is_whole { 0 } else { depth_for(size, options.leaf_size()) };
+            && (is_small(size) || matches!(input, Input::Array(_, None)) && size < EMBEDDED_SIZE);
+        let mut leaf_depth = if is_whole { 0 } else { depth_for(size, options.leaf_size()) };
         let mut tree = match (input, input.points()) {
+            (Input::Placed(_, known), _) => {
+                leaf_depth = leaf_depth.min(known.tree.finest_depth());
+                known.tree.clone()
+            }
             (_, Some(points)) if leaf_depth > 0 => Tree::new(host, points, leaf_depth)?,
             (Input::Array(array, _), None) if leaf_depth > 0 => {
                 Tree::new(host, Points::new(&embed(host, array)?, EMBEDDING_DIM)?, leaf_depth)?
@@ -62,11 +67,12 @@ impl Plan {
         let is_array = matches!(input, Input::Array(..));
         let scope = Scope {
             eigenvalues: leaf_depth > 0,
-            symmetry: matches!(input, Input::Kernel(..)) && options.triangle.is_none(),
+            symmetry: matches!(input, Input::Kernel(..) | Input::Placed(..))
+                && options.triangle.is_none(),
             noise: leaf_depth > 0 && !is_array,
             is_affordable: size <= DENSE_RESORT,
         };
-        let survey_depth = leaf_depth.max(depth_for(size, DEFAULT_LEAF_SIZE));
+        let survey_depth = leaf_depth.max(depth_for(size, USUAL_LEAF_SIZE));
         let survey_of = |tree: &Tree| Survey::new(host, team, source, tree, survey_depth, scope);
         let mut survey = survey_of(&tree)?;
         let (given, negligible) =
@@ -86,9 +92,8 @@ impl Plan {
             Scaled { source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
         let (mut usual, mut links) = (None, Vec::new());
         if let Some(given) = given {
-            let near =
-                NearLists::new(host, &tree, survey_depth, DEFAULT_ADMISSIBILITY, Vec::new())?;
-            let depth = depth_for(size, DEFAULT_LEAF_SIZE);
+            let near = NearLists::new(host, &tree, survey_depth, USUAL_ADMISSIBILITY, Vec::new())?;
+            let depth = depth_for(size, USUAL_LEAF_SIZE);
             links = find_seams(
                 team,
                 &Surroundings { host, tree: &tree, near: &near, depth, given },
@@ -97,12 +102,15 @@ impl Plan {
             )?;
             usual = Some(near);
         }
-        let loners = (leaf_depth > 0)
-            .then(|| survey.loners(host, team, &entries, &tree, !links.is_empty(), negligible));
-        let loners = loners.transpose()?.unwrap_or_default();
+        let mut loners = Loners::default();
+        if let Input::Placed(_, known) = input {
+            (links, loners.long) = (known.links.clone(), known.long.positions().to_vec());
+        } else if leaf_depth > 0 {
+            loners = survey.loners(host, team, &entries, &tree, !links.is_empty(), negligible)?;
+        }
         survey.forget_columns(host)?;
         let is_usual = links.is_empty()
-            && options.admissibility() == DEFAULT_ADMISSIBILITY
+            && options.admissibility() == USUAL_ADMISSIBILITY
             && leaf_depth == survey_depth;
         let near = match usual.filter(|_| is_usual) {
             Some(near) => near,

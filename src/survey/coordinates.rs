@@ -45,7 +45,7 @@ pub(super) fn improved(team: &Team<'_>, labels: &Labels<'_>) -> Result<Option<Co
 }
 
 fn best_map(labels: &Labels<'_>) -> Result<Option<Mat<f64>>> {
-    let Labels { host, tree, columns, positions, .. } = *labels;
+    let Labels { host, entries, tree, columns, positions, .. } = *labels;
     let spread =
         Vec::from_iter((0..tree.dim()).filter(|&axis| tree.bounds(0, 0).width(axis) > 0.0));
     let mut axes = Vec::new();
@@ -60,10 +60,11 @@ fn best_map(labels: &Labels<'_>) -> Result<Option<Mat<f64>>> {
         return Ok(without_labels);
     }
     let partners = Partners::of_each(host, positions, columns)?;
-    let misfit_of = |map: &Mat<f64>| misfit(host, &partners, &mapped(tree, map), map.nrows());
+    let misfit_of =
+        |map: &Mat<f64>| misfit(host, entries, &partners, &mapped(tree, map), map.nrows());
     let before = match &without_labels {
         Some(map) => misfit_of(map)?,
-        None => misfit(host, &partners, tree.points(), tree.dim())?,
+        None => misfit(host, entries, &partners, tree.points(), tree.dim())?,
     };
     if before > GAIN
         && let Some(map) = metric::fit(host, tree, &partners, &axes)?

@@ -4,11 +4,13 @@ use rustc_hash::FxHashSet;
 
 use super::asymmetry::Asymmetry;
 use super::coordinates::{self, Coordinates};
+use super::geometry::surveyed_columns;
 use super::labels::Labels;
 use super::leaf::{Scope, report};
 use super::loners::{Loners, conspicuous_rows};
 use super::noise::measure_noise;
 use super::norms::Norms;
+use super::witness::Witness;
 use crate::comm::Team;
 use crate::compress::Noise;
 use crate::error::{ErrorKind, Result};
@@ -45,6 +47,7 @@ pub(crate) struct Survey {
     pub is_single: bool,
     /// The time that the kernel takes for a typical entry.
     pub entry_seconds: f64,
+    pub witness: Witness,
     /// A few whole columns, and the positions of their unknowns.
     columns: (Matrix, Vec<usize>),
 }
@@ -72,7 +75,7 @@ impl Survey {
 
         let records = reports.iter().map(|report| report.asymmetry.record()).collect();
         let within_leaves = Asymmetry::total(team.gather_level(depth, records)?);
-        let (columns, mut random) = ((count / 128).clamp(2, 24), fastrand::Rng::with_seed(0));
+        let (columns, mut random) = (surveyed_columns(count), fastrand::Rng::with_seed(0));
         let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
         let (values, entry_seconds) = source.timed(|| whole.read())?;
         let norms = Norms::measure(&whole, &values, scope.symmetry)?;
@@ -80,7 +83,9 @@ impl Survey {
         let singles = team.gather_level(depth, singles)?.concat();
         let per_row = (within_leaves.squares / count.max(1) as f64)
             .max(norms.asymmetry.squares / columns as f64);
-        let (row_norm, asymmetry) = (norms.row, per_row.sqrt() / norms.row);
+        // No row of a matrix with a unit diagonal is shorter than 1, and an empty one has none.
+        let (row_norm, unlucky_row_norm) = (norms.row.max(1.0), norms.unlucky_row.max(1.0));
+        let asymmetry = per_row.sqrt() / row_norm;
         let both = Asymmetry::total([within_leaves.record(), norms.asymmetry.record()]);
         if asymmetry > PLAIN_SHARE || both.largest > PLAIN_DIFFERENCE {
             return Err(both.error(&entries));
@@ -97,7 +102,9 @@ impl Survey {
 
         let mut noise = Noise::default();
         if scope.noise {
-            noise = measure_noise(host, team, &entries, tree.dim(), scope.is_affordable)?;
+            let all = Vec::from_iter(0..count);
+            noise =
+                measure_noise(host, team, &entries, [&all, &all], tree.dim(), scope.is_affordable)?;
         }
         if noise.in_row(row_norm, count) > PLAIN_SHARE * row_norm && asymmetry < 0.1 * PLAIN_SHARE {
             noise = Noise::default();
@@ -115,11 +122,12 @@ impl Survey {
             typical_eigenvalue: mean(0).exp(),
             is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
             // Every rank has to choose the same check.
-            entry_seconds: team.all_gather(vec![entry_seconds])?[0][0],
+            entry_seconds: team.agreed(entry_seconds)?,
+            witness: Witness::new(&whole.positions, &values),
             columns: (values, whole.positions),
             scale,
             row_norm,
-            unlucky_row_norm: norms.unlucky_row,
+            unlucky_row_norm,
             asymmetry,
             noise,
         })

@@ -16,26 +16,30 @@ const PLATEAU_SLOPE: f64 = 1.7;
 /// In more dimensions, smooth kernels have spectra as level as those of noise.
 const SPECTRAL_DIM: usize = 4;
 
-/// Measures blocks between distant runs of unknowns: their asymmetry and, in few dimensions, the
+/// Measures blocks between distant runs of these positions: their asymmetry and, in few dimensions, the
 /// level at which their pivots stop falling. Ranks share the blocks, and all get one result.
-pub(super) fn measure_noise(
+pub(crate) fn measure_noise(
     host: &Host,
     team: &Team<'_>,
     entries: &Scaled<'_>,
+    [all_rows, all_cols]: [&[usize]; 2],
     dim: usize,
     is_affordable: bool,
 ) -> Result<Noise> {
-    let count = entries.order.len();
-    if count < 4 * COLS {
+    let count = all_cols.len();
+    if count.min(all_rows.len()) < 4 * COLS {
         return Ok(Noise::default());
     }
     let blocks = host.map((team.rank()..PAIRS).step_by(team.size()), |pair| {
         let first = pair * (count - ROWS) / PAIRS;
         let start =
             (first + ROWS + count / (2 + pair * pair / 2).min(count / COLS)) % (count - COLS);
-        let (rows, cols) = (first..first + ROWS, start..start + COLS);
-        let block = entries.range_block(host, rows.clone(), cols.clone())?;
-        let mirror = entries.range_block(host, cols, rows)?;
+        let (rows, cols) = (
+            &all_rows[first * (all_rows.len() - ROWS) / (count - ROWS)..][..ROWS],
+            &all_cols[start..][..COLS],
+        );
+        let block = entries.block(host, rows, cols)?;
+        let mirror = entries.block(host, cols, rows)?;
         let difference = |at: usize| block[at] - mirror.col(at % ROWS)[at / ROWS];
         let mut variance = (0..block.len()).map(|at| difference(at).powi(2)).sum::<f64>()
             / (2 * block.len()) as f64;

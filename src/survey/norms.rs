@@ -1,10 +1,11 @@
 //! The norm and the asymmetry of the matrix, from a few whole columns.
 
 use super::asymmetry::Asymmetry;
+use crate::comm::Team;
 use crate::dense::{Shape, Truncation, gram_factor, sum_of};
 use crate::error::Result;
 use crate::kernel::WholeColumns;
-use crate::runtime::Matrix;
+use crate::runtime::{Host, Matrix};
 
 /// A random vector may by chance have little of so many directions.
 const MISSED_DIRECTIONS: usize = 2;
@@ -50,14 +51,20 @@ impl Norms {
             &Vec::from_iter(parts.iter().map(|part| part.view().term())),
         )?;
         team.add_up(&mut gram)?;
-        let squares: f64 = gram.iter().step_by(columns + 1).sum();
-        let rest = gram_factor(host, gram, Truncation { error: 0.0, max_rank: MISSED_DIRECTIONS })?
-            .remainder;
-        // No row of a matrix with a unit diagonal is shorter than 1, and an empty one has none.
-        let norm = |squares: f64| (squares / columns.max(1) as f64).sqrt().max(1.0);
-        let unlucky_row = norm(rest + LEAST_SHARE * (squares - rest));
-        // Ranks on different processors may round differently, and must not choose differently.
-        let all = team.all_gather(vec![norm(squares), unlucky_row])?;
-        Ok(Self { row: all[0][0], unlucky_row: all[0][1], asymmetry })
+        let [row, unlucky_row] = typical_and_unlucky(host, team, gram)?;
+        Ok(Self { row, unlucky_row, asymmetry })
     }
+}
+
+/// The root mean square norm of some columns, and what an unlucky vector sees of it, from their
+/// `gram` matrix.
+pub(crate) fn typical_and_unlucky(host: &Host, team: &Team<'_>, gram: Matrix) -> Result<[f64; 2]> {
+    let columns = gram.cols();
+    let squares: f64 = gram.iter().step_by(columns + 1).sum();
+    let rest =
+        gram_factor(host, gram, Truncation { error: 0.0, max_rank: MISSED_DIRECTIONS })?.remainder;
+    let norm = |squares: f64| (squares / columns.max(1) as f64).sqrt();
+    // Ranks on different processors may round differently, and must not choose differently.
+    let all = team.all_gather(vec![norm(squares), norm(rest + LEAST_SHARE * (squares - rest))])?;
+    Ok([all[0][0], all[0][1]])
 }

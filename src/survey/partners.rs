@@ -2,6 +2,7 @@
 
 use super::strongest::strongest;
 use crate::error::Result;
+use crate::kernel::Scaled;
 use crate::runtime::{Host, Matrix};
 
 /// Boxes larger than this are few, and shape the cost little.
@@ -26,10 +27,13 @@ impl Partners {
 
     /// The logarithm of how many more points than partners lie as close as most partners do. It is
     /// zero if entries fall with distance. Partners across a seam are too few to matter.
-    fn misfit(&self, points: &[f64], dim: usize) -> f64 {
+    fn misfit(&self, entries: &Scaled<'_>, points: &[f64], dim: usize) -> f64 {
         let centre = &points[self.position * dim..][..dim];
         let square = |point: &[f64]| point.iter().zip(centre).map(|(a, b)| (a - b) * (a - b)).sum();
-        let squares: Vec<f64> = points.chunks_exact(dim).map(square).collect();
+        let of_rival = |(i, point): (usize, &[f64])| {
+            if entries.couples(self.position, i) { square(point) } else { f64::INFINITY }
+        };
+        let squares = Vec::from_iter(points.chunks_exact(dim).enumerate().map(of_rival));
         let in_neighbourhood = |size: usize| {
             let mut reaches = Vec::from_iter(self.strongest.iter().take(size).map(|&i| squares[i]));
             let within = reaches.len() * 3 / 4;
@@ -47,10 +51,11 @@ impl Partners {
 /// The factor by which `points`, in tree order, make neighbourhoods larger than they are.
 pub(super) fn misfit(
     host: &Host,
+    entries: &Scaled<'_>,
     partners: &[Partners],
     points: &[f64],
     dim: usize,
 ) -> Result<f64> {
-    let misfits = host.map(partners, |partners| Ok(partners.misfit(points, dim)))?;
+    let misfits = host.map(partners, |partners| Ok(partners.misfit(entries, points, dim)))?;
     Ok((misfits.iter().sum::<f64>() / partners.len() as f64).exp())
 }

@@ -76,7 +76,8 @@ fn strong_pairs(
     let records = host.map(blocks, |cols| {
         let (block, mut records) = (entries.block(host, boundary, cols)?, Vec::new());
         for (j, &from) in cols.iter().enumerate() {
-            let to_each = boundary.iter().map(|&to| tree.squared_distance(from, to));
+            let others = boundary.iter().filter(|&&to| to == from || entries.couples(from, to));
+            let to_each = others.map(|&to| tree.squared_distance(from, to));
             let mut nearest = [f64::INFINITY; PARTNERS + 1];
             for square in to_each {
                 if square < nearest[PARTNERS] {

@@ -31,6 +31,7 @@ pub(crate) fn descendants(index: usize, levels: usize) -> Range<usize> {
     index << levels..(index + 1) << levels
 }
 
+#[derive(Clone)]
 pub(crate) struct Tree {
     /// The caller's index of the unknown at each position.
     pub order: Vec<usize>,
@@ -80,6 +81,18 @@ impl Tree {
         let order: Vec<usize> = keyed.into_iter().map(|(_, i)| i).collect();
         let points = order.iter().flat_map(|&i| points.at(i)).map(|value| value * unit).collect();
         Ok(Self { order, dim, points, corners })
+    }
+
+    /// Values in the caller's order, in that of the tree.
+    pub fn by_position(&self, values: &[f64]) -> Vec<f64> {
+        self.order.iter().map(|&i| values[i]).collect()
+    }
+
+    /// The position of each of the caller's unknowns.
+    pub fn positions(&self) -> Vec<usize> {
+        let mut positions = vec![0; self.order.len()];
+        self.order.iter().enumerate().for_each(|(position, &i)| positions[i] = position);
+        positions
     }
 
     pub fn dim(&self) -> usize {

@@ -57,6 +57,14 @@ impl NearLists {
         Ok(Self { levels, links })
     }
 
+    /// No box of `depth` is near any, not even itself, so its far field is everything.
+    pub fn apart(depth: usize, mut links: Vec<Link>) -> Self {
+        links.sort_by_key(|link| link.from);
+        let level =
+            |at: usize| (0..1 << at).map(|i| Vec::from_iter((at < depth).then_some(i))).collect();
+        Self { levels: (0..=depth).map(level).collect(), links }
+    }
+
     pub fn leaf_depth(&self) -> usize {
         self.levels.len() - 1
     }
@@ -77,6 +85,10 @@ impl NearLists {
             let candidates = parents.iter().flat_map(|&parent| descendants(parent, 1));
             candidates.filter(move |&i| !self.are_near(level, ancestor, i)).map(move |i| (level, i))
         })
+    }
+
+    pub fn into_links(self) -> Vec<Link> {
+        self.links
     }
 
     pub fn links_from(&self, tree: &Tree, depth: usize, i: usize) -> &[Link] {

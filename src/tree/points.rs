@@ -31,6 +31,10 @@ impl<'a> Points<'a> {
         &self.coordinates[i * self.stride..][..self.dim]
     }
 
+    pub(crate) fn values(self) -> impl Iterator<Item = &'a f64> {
+        (0..self.count).flat_map(move |i| self.at(i))
+    }
+
     /// The largest magnitude of a coordinate; fails on one that is not finite.
     pub(crate) fn checked_extent(&self) -> Result<f64> {
         let mut extent = 0.0_f64;

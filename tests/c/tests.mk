@@ -26,9 +26,11 @@ test-c: c-tests
 test-valgrind: c-tests | packages-valgrind
 	@$(call c_test_run,H2ULV_TEST_SMALL=1 $(c_test_valgrind),$(c_test_programs))
 
-test-long: $(addprefix $(c_test_dir)/,large field_cases properties)
+test-long: $(addprefix $(c_test_dir)/,large field_cases operator inference properties)
 	$(c_test_dir)/large
 	$(c_test_dir)/field_cases long
+	$(c_test_dir)/operator long
+	$(c_test_dir)/inference long
 	OPENBLAS_NUM_THREADS=1 $(c_test_dir)/properties $(CAMPAIGN_CASES) $(CAMPAIGN_SEED)
 
 $(c_test_dir)/%: tests/c/%.c $(c_test_headers) | $(LIBRARY) packages-c-tests

@@ -1,0 +1,213 @@
+//! The refinements of a solution.
+
+use std::ffi::{c_char, c_void};
+
+use super::arguments::{self, RightHandSides, Strided, invalid, present};
+use super::constants::h2_status_t;
+use super::device::{Staged, call_with_host_info, on_host};
+use super::handle::h2_handle_t;
+use super::kernels::{callback, h2_kernel_fn};
+use super::operator::h2_operator_t;
+use crate::error::Result;
+use crate::operations::Against;
+use crate::solver::{Exact, Solver};
+
+/// The arguments of all refinements from `x` on.
+struct Refine {
+    x: *mut f64,
+    ldx: i64,
+    target: f64,
+    residuals: *mut f64,
+    steps: *mut i64,
+    info: *mut i64,
+}
+
+impl Refine {
+    /// # Safety
+    /// The pointers are as the header says; `x` is the argument at `position`.
+    unsafe fn check(&self, position: usize, b: Strided, solver: &Solver) -> Result<[Staged; 2]> {
+        let Self { x, ldx, target, residuals, steps, .. } = *self;
+        let x = Strided::new((position, "x", x), ("ldx", ldx), b.rows, b.cols)?;
+        if x.start == b.start && b.rows * b.cols > 0 {
+            return Err(invalid(position, "x and b are the same array".into()));
+        }
+        if !(0.0..1.0).contains(&target) {
+            return Err(invalid(
+                position + 2,
+                format!("the target is {target}, and must be at least 0 and below 1"),
+            ));
+        }
+        on_host((position + 3, "residuals", residuals))?;
+        on_host((position + 4, "steps", steps))?;
+        // SAFETY: as the function requires.
+        unsafe { Ok([Staged::new(b, &solver.engine)?, Staged::new(x, &solver.engine)?]) }
+    }
+
+    /// `check` gives the matrix and b, and `lend` passes that matrix on.
+    ///
+    /// # Safety
+    /// As for [`Self::check`].
+    unsafe fn run<M>(
+        self,
+        handle: h2_handle_t,
+        n: i64,
+        position: usize,
+        check: impl FnOnce(&Solver) -> Result<(M, Strided)>,
+        lend: impl FnOnce(M, Box<dyn FnOnce(Against<'_>) -> Result<()> + '_>) -> Result<()>,
+    ) -> h2_status_t {
+        // SAFETY: as the function requires.
+        unsafe {
+            call_with_host_info(handle, n, (position + 5, self.info), |context, usable_info| {
+                let check = |solver: &Solver| {
+                    let (matrix, b) = usable_info.and_then(|()| check(solver))?;
+                    Ok((matrix, self.check(position, b, solver)?))
+                };
+                context.with_factor(check, |engine, factored, (matrix, [b, x])| {
+                    lend(
+                        matrix,
+                        Box::new(|matrix| {
+                            let refinement = x.update(factored.transport.as_deref(), |x| {
+                                factored.refine(engine, matrix, &b.columns(), x, self.target)
+                            })?;
+                            if !self.residuals.is_null() {
+                                self.residuals
+                                    .copy_from(refinement.residuals.as_ptr(), b.columns().cols);
+                            }
+                            self.steps
+                                .as_mut()
+                                .into_iter()
+                                .for_each(|steps| *steps = refinement.steps as i64);
+                            refinement.shortfall.map_or(Ok(()), Err)
+                        }),
+                    )
+                })
+            })
+        }
+    }
+}
+
+/// Improves x, a guess such as zeros or the result of h2_potrs, by conjugate gradients on the exact
+/// matrix with the factor as preconditioner. Each step evaluates the lower triangle, n^2 / 2
+/// entries. It stops when every |b - A x| / |b| is at most `target` or, for 0, at rounding level;
+/// otherwise it returns H2_TOLERANCE_NOT_MET with its last x. `residuals` takes the nrhs values
+/// reached and `steps` the number of steps; either may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_porfs(
+    handle: h2_handle_t,
+    n: i64,
+    nrhs: i64,
+    kernel: h2_kernel_fn,
+    user: *mut c_void,
+    b: *const f64,
+    ldb: i64,
+    x: *mut f64,
+    ldx: i64,
+    target: f64,
+    residuals: *mut f64,
+    steps: *mut i64,
+    info: *mut i64,
+) -> h2_status_t {
+    // SAFETY: the caller's pointers.
+    unsafe {
+        let check = |solver: &Solver| {
+            let b = RightHandSides(n, nrhs, b, ldb).check([1, 5], solver)?;
+            Ok((callback(3, kernel, user)?, b))
+        };
+        Refine { x, ldx, target, residuals, steps, info }.run(
+            handle,
+            n,
+            7,
+            check,
+            |kernel, refine| refine(Against::Entries(Exact::Kernel(&kernel))),
+        )
+    }
+}
+
+/// As h2_porfs, against the triangle 'L' or 'U' of an array.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_porfs_dense(
+    handle: h2_handle_t,
+    uplo: c_char,
+    n: i64,
+    nrhs: i64,
+    a: *const f64,
+    lda: i64,
+    b: *const f64,
+    ldb: i64,
+    x: *mut f64,
+    ldx: i64,
+    target: f64,
+    residuals: *mut f64,
+    steps: *mut i64,
+    info: *mut i64,
+) -> h2_status_t {
+    // SAFETY: the caller's pointers.
+    unsafe {
+        let check = |solver: &Solver| {
+            let (triangle, b) = (
+                arguments::triangle(1, uplo)?,
+                RightHandSides(n, nrhs, b, ldb).check([2, 6], solver)?,
+            );
+            let a = Strided::new((4, "a", a), ("lda", lda), b.rows, b.rows)?;
+            Ok(((Staged::new(a, &solver.engine)?, triangle), b))
+        };
+        Refine { x, ldx, target, residuals, steps, info }.run(
+            handle,
+            n,
+            8,
+            check,
+            |(a, triangle), refine| {
+                refine(Against::Entries(Exact::Array(&arguments::array(&a.columns(), triangle))))
+            },
+        )
+    }
+}
+
+/// As h2_porfs at linear cost a step, against an operator of the matrix that was made with a
+/// tighter tolerance than the factor. `residuals` and `target` refer to the exact matrix: they
+/// include the operator's measured error. A target of 0 asks for all that the operator gives.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_porfs_operator(
+    handle: h2_handle_t,
+    n: i64,
+    nrhs: i64,
+    op: h2_operator_t,
+    b: *const f64,
+    ldb: i64,
+    x: *mut f64,
+    ldx: i64,
+    target: f64,
+    residuals: *mut f64,
+    steps: *mut i64,
+    info: *mut i64,
+) -> h2_status_t {
+    // SAFETY: the caller's pointers.
+    unsafe {
+        let check = |solver: &Solver| {
+            let b = RightHandSides(n, nrhs, b, ldb).check([1, 4], solver)?;
+            let operator = &present((3, "the operator", op.as_ref()))?.0;
+            let (rows, cols) = (operator.rows, operator.cols);
+            if (rows, cols) != (b.rows, b.rows) {
+                return Err(invalid(3, format!("the operator is {rows} by {cols}, and n is {n}")));
+            }
+            if solver
+                .factored
+                .as_ref()
+                .is_some_and(|factored| !operator.has_ranks(factored.transport.as_deref()))
+            {
+                return Err(invalid(
+                    3,
+                    "the operator was made on other ranks than the factor".into(),
+                ));
+            }
+            Ok((operator, b))
+        };
+        Refine { x, ldx, target, residuals, steps, info }.run(
+            handle,
+            n,
+            6,
+            check,
+            |operator, refine| refine(Against::Operator(operator)),
+        )
+    }
+}

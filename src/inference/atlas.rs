@@ -1,0 +1,104 @@
+//! Where the columns b lie among the factor's unknowns, and fast products with them all.
+
+use std::cell::{Ref, RefCell};
+
+use super::system::System;
+use crate::error::Result;
+use crate::kernel::Scaled;
+use crate::operator::{Checked, Magnitude, Side, Site, Symmetry};
+use crate::survey::Geometry;
+use crate::tree::Points;
+
+/// An operator is made so much tighter than is asked, since later needs are seldom looser.
+const FORESIGHT: f64 = 0.3;
+
+/// One tree for the unknowns and the columns.
+pub(super) struct Atlas {
+    pub geometry: Geometry,
+    /// Their indices are the factor's positions.
+    pub unknowns: Side,
+    pub columns: Side,
+    /// The position of each column in this tree.
+    pub places: Vec<usize>,
+    scale: Vec<f64>,
+}
+
+impl Atlas {
+    /// For the unit vectors.
+    pub fn of_factor(system: &System<'_>) -> Self {
+        let (size, geometry) = (system.size(), system.factor().geometry.clone());
+        let (unknowns, columns) = (Side::whole(size), Side::whole(size));
+        Self { geometry, unknowns, columns, places: (0..size).collect(), scale: Vec::new() }
+    }
+
+    /// For the new points, which follow the old among `points`.
+    pub fn learn(system: &System<'_>, points: Points<'_>) -> Result<Self> {
+        let (factor, size) = (system.factor(), system.size());
+        let old_positions = factor.geometry.tree.positions();
+        let old_scale = old_positions.iter().map(|&position| system.scale[position]);
+        let scale = Vec::from_iter(old_scale.chain(system.scale[size..].iter().copied()));
+        let mut geometry = Geometry::learn(
+            &system.host,
+            system.team,
+            &system.source,
+            points,
+            &scale,
+            factor.tolerance,
+        )?;
+        let positions = geometry.tree.positions();
+        let long = factor.geometry.long.positions().iter().map(|&at| positions[factor.order()[at]]);
+        geometry.long.extend(&Vec::from_iter(long));
+        let mut unknowns = Side::of(&geometry.tree, 0..size);
+        unknowns.indices.iter_mut().for_each(|index| *index = old_positions[*index]);
+        Ok(Self {
+            unknowns,
+            columns: Side::of(&geometry.tree, size..points.count),
+            places: positions[size..].to_vec(),
+            scale: geometry.tree.by_position(&scale),
+            geometry,
+        })
+    }
+
+    /// The new points against the old.
+    pub fn site<'a>(&'a self, system: &'a System<'a>) -> Site<'a> {
+        let Self { geometry, scale, .. } = self;
+        Site {
+            host: &system.host,
+            team: system.team,
+            geometry,
+            entries: Scaled {
+                source: &system.source,
+                order: &geometry.tree.order,
+                scale,
+                memo: None,
+            },
+            rows: &self.columns,
+            cols: &self.unknowns,
+            symmetry: Symmetry::None,
+        }
+    }
+}
+
+/// The operator of [`Atlas::site`], which is made when it is needed and again if that is too loose.
+#[derive(Default)]
+pub(super) struct Border(RefCell<Option<(f64, Checked)>>);
+
+impl Border {
+    pub fn operator(
+        &self,
+        system: &System<'_>,
+        atlas: &Atlas,
+        row_error: f64,
+    ) -> Result<Ref<'_, Checked>> {
+        let serves = |(aim, checked): &(f64, Checked)| aim.min(checked.row_error) <= row_error;
+        if !self.0.borrow().as_ref().is_some_and(serves) {
+            self.0.take();
+            let (site, aim) = (atlas.site(system), FORESIGHT * row_error);
+            self.0.replace(Some((
+                aim,
+                Checked::new(&site, Magnitude::measure(&site)?, system.demand(aim))?,
+            )));
+        }
+        Ok(Ref::map(self.0.borrow(), |made| &made.as_ref().expect("it was just made").1))
+    }
+}

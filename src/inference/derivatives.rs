@@ -1,0 +1,183 @@
+//! The derivatives of log det A and of yᵀ A⁻¹ y along a symmetric matrix D.
+
+use super::logdet_slope::{DETERMINANTS, Moments, trace};
+use super::system::{MARGIN, System};
+use super::weights::Weights;
+use crate::dense::{dot, norm, random_vectors};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::{Form, Kernel};
+use crate::operator::{Checked, Magnitude};
+use crate::runtime::Matrix;
+use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
+use crate::sweeps::{Action, Operation};
+
+/// The promised error, as a share of the Frobenius norm of M = G⁻¹ D G⁻ᵀ.
+const PROMISE: f64 = 0.005;
+/// The share of that which the operator may use up, and as much for the weights.
+const SHARE: f64 = 0.3;
+const PROBES: usize = 8;
+/// The relative error in M that the factor or the operator may cause, which only corrections see.
+const ROUGH: f64 = 0.01;
+/// Before it is measured, ‖M‖ is taken as this share of what it would be if D were a multiple of A.
+const FIRST_GUESS: f64 = 0.1;
+const MAX_OPERATORS: usize = 3;
+
+#[derive(Default)]
+pub(crate) struct Derivatives {
+    pub log_determinant: f64,
+    pub quadratic: f64,
+    pub shortfall: Option<Error>,
+}
+
+impl Factored {
+    /// The quadratic form's needs `y`. What is not wanted is left zero.
+    pub fn derivatives(
+        &self,
+        engine: &Engine,
+        [kernel, derivative]: [&dyn Kernel; 2],
+        y: Option<&[f64]>,
+        wants_trace: bool,
+    ) -> Result<Derivatives> {
+        self.run(engine, self.size(), |team| {
+            y.map(|y| Columns::single(y).require_finite("y")).transpose()?;
+            require_same_on_all_ranks(team, || {
+                vec![
+                    ("", -9.0),
+                    (
+                        "which results are wanted",
+                        f64::from(wants_trace) + 2.0 * f64::from(y.is_some()),
+                    ),
+                    ("the check", engine.options.check as u8 as f64),
+                    ("the checksum of y", checksum(y.unwrap_or_default())),
+                ]
+            })?;
+            if self.size() == 0 || y.is_none() && !wants_trace {
+                return Ok(Derivatives::default());
+            }
+            differentiate(
+                System::new(team, &engine.options, self, kernel)?,
+                derivative,
+                y,
+                wants_trace,
+            )
+        })
+    }
+}
+
+fn differentiate(
+    mut system: System<'_>,
+    derivative: &dyn Kernel,
+    y: Option<&[f64]>,
+    wants_trace: bool,
+) -> Result<Derivatives> {
+    let (mut solved, mut inverse) = probes(&system)?;
+    if system.factor().row_error * inverse > ROUGH && system.tighten(0.1 * ROUGH / inverse)? {
+        (solved, inverse) = probes(&system)?;
+    }
+    let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
+    let squares = weights.as_ref().map_or(0.0, |weights| weights.size * weights.size);
+    // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most, and αᵀ D α by √n ε `squares`.
+    let demand = (system.size() as f64).sqrt() * (inverse / ROUGH).max(squares / (SHARE * PROMISE));
+    let (operator, mut images, norm) = compress(&system, derivative, &solved, demand)?;
+    if norm == 0.0 {
+        return Ok(Derivatives::default());
+    }
+
+    let (mut derivatives, mut excess) = (Derivatives::default(), [0.0; 2]);
+    if let Some(weights) = &mut weights {
+        let doubt;
+        (derivatives.quadratic, doubt) =
+            quadratic(&system, &operator, weights, SHARE * PROMISE * norm)?;
+        excess[1] = doubt / (PROMISE * norm);
+    }
+    if wants_trace {
+        images.iter_mut().for_each(|entry| *entry /= norm);
+        let copy =
+            system.apply(Operation::half(Action::Solve, true), system.host.copy(images.mat())?)?;
+        let mut twice = whitened_product(&system, &operator, &copy)?;
+        twice.iter_mut().for_each(|entry| *entry /= norm);
+        let [third, fourth] = [&images, &twice].map(|left| dot(left, &twice) / PROBES as f64);
+        let (moments, doubt) =
+            (Moments { probes: PROBES, norm, third, fourth, inverse }, &mut excess[0]);
+        drop((operator, images, twice, solved));
+        (derivatives.log_determinant, *doubt) = trace(&system, derivative, moments)?;
+        *doubt /= 1.2 * DETERMINANTS;
+    }
+    let missed = ["the log-determinant", "the quadratic form"]
+        .into_iter()
+        .zip(excess)
+        .find(|(_, excess)| *excess > 1.0);
+    derivatives.shortfall = missed.map(|(name, excess)| {
+        ErrorKind::ToleranceNotMet.because(format!(
+            "the derivative of {name} may be off by {:.1e}; the matrix is too close to singular for the precision of its entries",
+            excess * PROMISE * norm
+        ))
+    });
+    Ok(derivatives)
+}
+
+/// G⁻ᵀ z for random z, and the mean diagonal entry of A⁻¹.
+fn probes(system: &System<'_>) -> Result<(Matrix, f64)> {
+    let random = random_vectors(&system.host, system.size(), PROBES, 10)?;
+    let solved = system.apply(Operation::half(Action::Solve, true), random)?;
+    let inverse = system.root_mean_square(&solved)?.powi(2);
+    Ok((solved, inverse))
+}
+
+fn whitened_product(system: &System<'_>, operator: &Checked, vectors: &Matrix) -> Result<Matrix> {
+    system
+        .apply(Operation::half(Action::Solve, false), operator.apply(system.team, false, vectors)?)
+}
+
+/// D with an error in a row of ‖M‖ / `demand`, M z, and ‖M‖.
+fn compress(
+    system: &System<'_>,
+    derivative: &dyn Kernel,
+    solved: &Matrix,
+    demand: f64,
+) -> Result<(Checked, Matrix, f64)> {
+    let source =
+        Exact::Kernel(derivative).source(system.options, system.team).of_form(Form::Square);
+    let site = system.site(&source);
+    let magnitude = Magnitude::measure(&site)?;
+    let mut aim = FIRST_GUESS * magnitude.norm
+        / magnitude.unit
+        / magnitude.unit
+        / system.factor().row_norm
+        / demand;
+    for attempt in 1.. {
+        let operator = Checked::new(&site, magnitude, system.demand(aim))?;
+        let images = whitened_product(system, &operator, solved)?;
+        let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
+        let (error, needed) = (operator.row_error, norm / demand);
+        if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
+            return Ok((operator, images, norm));
+        }
+        aim = 0.25 * needed.min(aim);
+    }
+    unreachable!("the attempts are few")
+}
+
+/// −αᵀ D α, and a bound on its error. A residual ρ changes it by 2 ρᵀ A⁻¹ D α.
+fn quadratic(
+    system: &System<'_>,
+    operator: &Checked,
+    weights: &mut Weights,
+    allowed: f64,
+) -> Result<(f64, f64)> {
+    let (root, image) = ((system.size() as f64).sqrt(), |weights: &Weights| {
+        operator.apply(system.team, false, &weights.values)
+    });
+    let mut product = image(weights)?;
+    let reach = 2.0
+        * MARGIN
+        * root
+        * system
+            .root_mean_square(&system.apply(Operation::SOLVE, system.host.copy(product.mat())?)?)?;
+    if reach * weights.residual > allowed {
+        weights.refine(system, allowed / reach)?;
+        product = image(weights)?;
+    }
+    let doubt = reach * weights.residual + root * operator.row_error * weights.size * weights.size;
+    Ok((-dot(&weights.values, &product), doubt))
+}

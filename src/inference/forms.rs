@@ -1,0 +1,213 @@
+//! bᵀ A⁻¹ b for many columns b, each by the cheapest way that meets its goal: patches, then
+//! skeletons of the columns, then a solve, and then all that again with a tighter factor.
+
+use super::atlas::{Atlas, Border};
+use super::estimate::{Estimate, Goal, Subject};
+use super::neighbours::groups;
+use super::patches::{PROBES_PER_BATCH, Patches};
+use super::planner::{ENTRY_FLOPS, PATCH_SIZES, Planner};
+use super::solves::{COLUMNS_PER_SWEEP, Solves};
+use super::system::{MARGIN, System};
+use super::thinning::Thinning;
+use crate::error::{Error, ErrorKind, Result};
+use crate::operator::spread;
+
+/// So many columns are solved for first, to show how small the values are and whether ε allows that.
+const SCOUTS: usize = 32;
+/// Fewer columns than this are best just solved for.
+const MANY_COLUMNS: usize = 256;
+const MAX_TIGHTENINGS: usize = 4;
+/// The share of a goal that a tighter factor is made for, or that skeletons may use up.
+const SHARE: f64 = 0.2;
+/// The operator's error in the root of a remainder, as a share of the root of the goal.
+const BLUR: f64 = 0.02;
+/// A variance is plainly negative if it is this far below zero, and beyond its doubt.
+const NEGATIVE: f64 = 1e-9;
+
+pub(super) struct Forms<'a> {
+    goal: Goal,
+    atlas: Option<&'a Atlas>,
+    border: &'a Border,
+    pub estimates: Vec<Estimate>,
+}
+
+impl<'a> Forms<'a> {
+    /// Whether anything but solves may pay, for which an atlas is needed.
+    pub fn need_atlas(goal: Goal, size: usize, columns: usize) -> bool {
+        goal.accuracy > 0.0 && columns > MANY_COLUMNS && size >= 2 * PATCH_SIZES[0]
+    }
+
+    pub fn new(
+        system: &mut System<'_>,
+        goal: Goal,
+        atlas: Option<&'a Atlas>,
+        border: &'a Border,
+        count: usize,
+    ) -> Result<Self> {
+        let mut forms = Self { goal, atlas, border, estimates: vec![Estimate::UNKNOWN; count] };
+        let mut may_tighten = true;
+        for tightenings in 1.. {
+            forms.advance(system, may_tighten)?;
+            let limited = forms.open().into_iter().map(|j| &forms.estimates[j]);
+            let needs = limited
+                .filter_map(|estimate| Some(goal.aim(estimate) * estimate.row_error_per_doubt?));
+            let Some(row_error) = needs.min_by(f64::total_cmp).filter(|_| may_tighten) else {
+                break;
+            };
+            let is_better = system.tighten(SHARE * row_error)?;
+            if is_better {
+                forms.estimates.iter_mut().for_each(|estimate| estimate.row_error_per_doubt = None);
+            }
+            may_tighten = is_better && tightenings < MAX_TIGHTENINGS;
+        }
+        Ok(forms)
+    }
+
+    /// Why the worst column misses its goal, if one does. `index` gives the caller's.
+    pub fn shortfall(&self, name: &str, index: impl Fn(usize) -> usize) -> Option<Error> {
+        let (open, relative) =
+            (self.open(), |j: usize| self.estimates[j].doubt / self.estimates[j].value.abs());
+        let worst = open.iter().copied().max_by(|&a, &b| relative(a).total_cmp(&relative(b)))?;
+        Some(ErrorKind::ToleranceNotMet.because(format!(
+            "{} of the {name} may miss the accuracy of {:e}, number {} by a relative error of {:.1e}; \
+             the matrix is too close to singular for the precision of its entries",
+            open.len(),
+            self.goal.accuracy,
+            index(worst),
+            relative(worst)
+        )))
+    }
+
+    fn open(&self) -> Vec<usize> {
+        (0..self.estimates.len()).filter(|&j| !self.goal.is_met(&self.estimates[j])).collect()
+    }
+
+    /// The open columns that this factor has not solved for.
+    fn unsolved(&self) -> Vec<usize> {
+        self.open()
+            .into_iter()
+            .filter(|&j| self.estimates[j].row_error_per_doubt.is_none())
+            .collect()
+    }
+
+    fn record(&mut self, j: usize, estimate: Estimate) -> Result<()> {
+        if self.goal.subject == Subject::Variances
+            && estimate.value < -NEGATIVE - MARGIN * MARGIN * estimate.doubt
+        {
+            return Err(ErrorKind::NotPositiveDefinite.because(format!(
+                "the kernel is not positive definite with new point {j}, whose variance would be {:.1e} times its own entry",
+                estimate.value
+            )));
+        }
+        let known = &mut self.estimates[j];
+        if estimate.doubt <= known.doubt {
+            *known = estimate;
+        }
+        known.row_error_per_doubt = estimate.row_error_per_doubt;
+        Ok(())
+    }
+
+    /// Does what this factor can. It stops early where a tighter one is needed and may be made.
+    fn advance(&mut self, system: &System<'_>, may_tighten: bool) -> Result<()> {
+        if self.unsolved().is_empty() {
+            return Ok(());
+        }
+        let solves = Solves::new(system)?;
+        if let Some(atlas) = self.atlas {
+            let (before, mut scouts) = (self.unsolved().len(), self.scout(&solves)?);
+            self.patch(&solves, atlas, &scouts)?;
+            if self.unsolved().len() + scouts.len() < before {
+                scouts = self.scout(&solves)?;
+            }
+            if may_tighten
+                && scouts.iter().filter(|scout| !self.goal.is_met(scout)).count() > SCOUTS / 8
+            {
+                return Ok(());
+            }
+            self.thin(&solves, atlas, &scouts)?;
+        }
+        self.solve(&solves, &self.unsolved())
+    }
+
+    fn solve(&mut self, solves: &Solves<'_>, columns: &[usize]) -> Result<()> {
+        for run in columns.chunks(COLUMNS_PER_SWEEP) {
+            let estimates = solves.run(self.goal.subject, run)?;
+            run.iter().zip(estimates).try_for_each(|(&j, estimate)| self.record(j, estimate))?;
+        }
+        Ok(())
+    }
+
+    fn scout(&mut self, solves: &Solves<'_>) -> Result<Vec<Estimate>> {
+        let unsolved = self.unsolved();
+        let drawn = spread(unsolved.len(), SCOUTS, &mut fastrand::Rng::with_seed(8));
+        let columns = Vec::from_iter(drawn.into_iter().map(|at| unsolved[at]));
+        self.solve(solves, &columns)?;
+        Ok(columns.into_iter().map(|j| self.estimates[j]).collect())
+    }
+
+    fn patch(&mut self, solves: &Solves<'_>, atlas: &Atlas, scouts: &[Estimate]) -> Result<()> {
+        let (system, goal, border) = (solves.system, self.goal, self.border);
+        let is_read = goal.subject == Subject::Variances;
+        let solve = 2.0 * system.factor().entries as f64
+            + f64::from(is_read) * ENTRY_FLOPS * system.size() as f64;
+        let row_error = BLUR * low(scouts, |scout| goal.aim(scout).sqrt()) / (MARGIN * solves.gain);
+        let mut patches = Patches::new(system, atlas, goal.subject, solves.gain);
+        let add_probes = |patches: &mut Patches<'_>, probes: usize| {
+            let operator =
+                is_read.then(|| border.operator(system, atlas, row_error)).transpose()?;
+            patches.add_probes(probes, operator.as_deref())
+        };
+        let mut sizes =
+            &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
+        while let Some(&smallest) = sizes.first() {
+            let groups = groups(atlas, &self.unsolved());
+            let planner = Planner { goal, groups: &groups, solve };
+            if !planner.may_pay(smallest, patches.probes()) {
+                break;
+            }
+            add_probes(&mut patches, PROBES_PER_BATCH)?;
+            let Some(plan) = planner.choose(&patches, sizes)? else { break };
+            add_probes(&mut patches, plan.probes)?;
+            let groups = Vec::from_iter(groups.iter().map(Vec::as_slice));
+            for (group, outcomes) in groups.iter().zip(patches.run(&groups, plan.size)?) {
+                for (&j, outcome) in group.iter().zip(&outcomes) {
+                    self.record(j, patches.estimate(outcome, patches.probes()))?;
+                }
+            }
+            self.tell(system, &format!("patches of {} with {} probes", plan.size, plan.probes));
+            sizes = &sizes[sizes.partition_point(|&size| size <= plan.size)..];
+        }
+        Ok(())
+    }
+
+    fn thin(&mut self, solves: &Solves<'_>, atlas: &Atlas, scouts: &[Estimate]) -> Result<()> {
+        let (goal, columns) = (self.goal, self.unsolved());
+        if goal.subject == Subject::Variances && columns.len() > MANY_COLUMNS {
+            let bearable = |scout: &Estimate| {
+                let share = SHARE * goal.aim(scout);
+                (0.5 * share / scout.weights).min(share.sqrt() / (MARGIN * solves.gain))
+            };
+            let thinning = Thinning { solves, atlas, error: low(scouts, bearable) };
+            let estimates = thinning.run(self.border, &columns)?;
+            estimates
+                .into_iter()
+                .flatten()
+                .try_for_each(|(j, estimate)| self.record(j, estimate))?;
+            self.tell(solves.system, "skeletons");
+        }
+        Ok(())
+    }
+
+    fn tell(&self, system: &System<'_>, way: &str) {
+        system.team.tell(|| {
+            format!("{way} leave {} of {} columns", self.open().len(), self.estimates.len())
+        });
+    }
+}
+
+/// Nearly the least of the scouts' values, but for those whose variance is zero.
+fn low(scouts: &[Estimate], value: impl Fn(&Estimate) -> f64) -> f64 {
+    let mut values = Vec::from_iter(scouts.iter().filter(|scout| scout.twin.is_none()).map(value));
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 16).copied().unwrap_or(1.0)
+}

@@ -1,0 +1,90 @@
+//! trace(A⁻¹ D) as the slope of log det(A + t D), from one or two more factors.
+//!
+//! With M = G⁻¹ D G⁻ᵀ, that is log det A + t tr M − t² tr M²/2 + t³ tr M³/3 − …. Random vectors
+//! give the higher traces well enough for a step far above the errors of the determinants.
+//! All errors here are shares of ‖M‖, the Frobenius norm.
+
+use super::system::System;
+use crate::dense::add_scaled;
+use crate::error::Result;
+use crate::kernel::Kernel;
+use crate::solver::Factored;
+
+/// The standard deviation that the estimated traces may add.
+const CHANCE: f64 = 5e-4;
+/// What the errors of the determinants may add.
+pub(super) const DETERMINANTS: f64 = 2.5e-3;
+/// A log-determinant errs by tr(A⁻¹ E), which is at most this times √n ε and the mean of A⁻¹'s
+/// diagonal: E is spread far wider than A⁻¹, so little of it counts.
+const ALIGNMENT: f64 = 0.1;
+const MAX_ATTEMPTS: usize = 3;
+
+/// Estimates from so many `probes`.
+#[derive(Clone, Copy)]
+pub(super) struct Moments {
+    pub probes: usize,
+    pub norm: f64,
+    /// The traces of the third and fourth powers of M/‖M‖.
+    pub third: f64,
+    pub fourth: f64,
+    /// The mean diagonal entry of A⁻¹.
+    pub inverse: f64,
+}
+
+/// The trace, and a bound on what the determinants add to its error.
+pub(super) fn trace(
+    system: &System<'_>,
+    derivative: &dyn Kernel,
+    moments: Moments,
+) -> Result<(f64, f64)> {
+    let Moments { probes, norm, third, fourth, inverse } = moments;
+    let per_row_error = ALIGNMENT * (system.size() as f64).sqrt() * inverse;
+    let doubt = |factor: &Factored| {
+        per_row_error * factor.row_error + f64::EPSILON * factor.log_determinant.abs()
+    };
+    let at = |step: f64, allowed: f64| -> Result<(f64, f64)> {
+        let kernel = shifted(system.kernel, derivative, step / norm);
+        let (mut aim, mut best) = (allowed / per_row_error, (0.0, f64::INFINITY));
+        for _ in 0..MAX_ATTEMPTS {
+            let factor = system.factor_of(&kernel, aim)?;
+            let has_stalled =
+                doubt(&factor) > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
+            if doubt(&factor) < best.1 {
+                best = (factor.log_determinant, doubt(&factor));
+            }
+            if best.1 <= 1.001 * allowed || has_stalled {
+                break;
+            }
+            aim = 0.25 * aim.min(factor.row_error);
+        }
+        Ok(best)
+    };
+    // The estimate of tr Mᵏ has the variance 2 tr M²ᵏ for one probe, and tr M⁶ ≤ (tr M⁴)^1.5.
+    let deviation = |trace: f64| (2.0 * trace / probes as f64).sqrt();
+    let (short, given) = (2.0 * CHANCE / deviation(fourth), system.factor());
+    if doubt(given) <= 0.5 * DETERMINANTS * short {
+        let (above, its_doubt) = at(short, DETERMINANTS * short - doubt(given))?;
+        let slope =
+            (above - given.log_determinant) / short + short / 2.0 - short * short * third / 3.0;
+        return Ok((slope * norm, (its_doubt + doubt(given)) / short));
+    }
+    // Both sides together cancel the even powers, which allows a step some ten times as long.
+    let long = (3.0 * CHANCE / deviation(fourth.powf(1.5))).sqrt();
+    let ((above, first), (below, second)) =
+        (at(long, DETERMINANTS * long)?, at(-long, DETERMINANTS * long)?);
+    let slope = (above - below) / (2.0 * long) - long * long * third / 3.0;
+    Ok((slope * norm, (first + second) / (2.0 * long)))
+}
+
+/// A + `step` D
+fn shifted(matrix: &dyn Kernel, derivative: &dyn Kernel, step: f64) -> impl Kernel {
+    move |rows: &[usize], cols: &[usize], block: &mut [f64], ld: usize| {
+        let mut change = vec![0.0; rows.len() * cols.len()];
+        matrix.fill(rows, cols, block, ld)?;
+        derivative.fill(rows, cols, &mut change, rows.len())?;
+        for (column, change) in block.chunks_mut(ld).zip(change.chunks_exact(rows.len())) {
+            add_scaled(column, step, change);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! What statisticians do with a factor, each with a measured error and at about linear cost.
+//!
+//! Everything here is at a unit diagonal, and vectors are by the factor's positions. With
+//! G Gᵀ = A + E, ε is the root mean square error of a row of E, as the factor's check gave it.
+//!
+//! Variances and the inverse's diagonal are both [`forms`] bᵀ A⁻¹ b, for many columns b.
+
+mod atlas;
+mod derivatives;
+mod estimate;
+mod forms;
+mod logdet_slope;
+mod means;
+mod neighbours;
+mod patches;
+mod planner;
+mod predict;
+mod solves;
+mod system;
+mod thinning;
+mod weights;
+
+pub(crate) use derivatives::Derivatives;
+pub(crate) use predict::{Prediction, Query};

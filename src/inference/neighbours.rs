@@ -1,0 +1,101 @@
+//! Groups of columns that lie together, and the unknowns around each.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::atlas::Atlas;
+use crate::tree::{Bounds, descendants};
+
+/// A group has at most so many columns, among at most so many unknowns unless it has only a few.
+const MOST_COLUMNS: usize = 256;
+const MOST_UNKNOWNS: usize = 128;
+const FEW_COLUMNS: usize = 4;
+/// Distances are measured from so many of a group's columns.
+const ANCHORS: usize = 48;
+/// The share of a patch that is the nearest unknowns. The rest thin out with distance, and stand
+/// for the smooth far field.
+const NEAREST_SHARE: f64 = 2.0 / 3.0;
+
+/// Cuts `columns` along the boxes of the tree.
+pub(super) fn groups(atlas: &Atlas, columns: &[usize]) -> Vec<Vec<usize>> {
+    let (tree, mut columns, mut groups) = (&atlas.geometry.tree, columns.to_vec(), Vec::new());
+    columns.sort_unstable_by_key(|&j| atlas.places[j]);
+    let mut boxes = vec![(0, 0, &columns[..])];
+    while let Some((depth, index, members)) = boxes.pop() {
+        let unknowns = atlas.unknowns.members.within(tree.span(depth, index)).len();
+        if members.len() > MOST_COLUMNS || members.len() > FEW_COLUMNS && unknowns > MOST_UNKNOWNS {
+            let middle = tree.span(depth + 1, 2 * index).end;
+            let (left, right) =
+                members.split_at(members.partition_point(|&j| atlas.places[j] < middle));
+            boxes.extend([(depth + 1, 2 * index + 1, right), (depth + 1, 2 * index, left)]);
+        } else if !members.is_empty() {
+            groups.push(members.to_vec());
+        }
+    }
+    groups
+}
+
+/// About `size` unknowns around a group, as ascending positions of the factor.
+pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
+    let (tree, members) = (&atlas.geometry.tree, &atlas.unknowns.members);
+    let anchors = anchors(atlas, group);
+    // The bits of a positive number sort as it does.
+    let distance = |bounds: Bounds<'_>| {
+        let gaps = anchors.iter().map(|&anchor| bounds.squared_gap(tree.spot(anchor)));
+        gaps.fold(f64::INFINITY, f64::min).to_bits()
+    };
+    let always = group
+        .iter()
+        .map(|&j| atlas.places[j])
+        .chain(atlas.geometry.long.positions().iter().copied().take(size / 4));
+    let mut slots =
+        Vec::from_iter(always.flat_map(|position| members.within(position..position + 1)));
+    // A depth beyond the finest marks a single slot.
+    let (single, nearest) = (tree.finest_depth() + 1, NEAREST_SHARE * size as f64);
+    let (mut heap, mut passed, mut due) = (BinaryHeap::from([Reverse((0, 0, 0))]), 0.0, 0.0);
+    while let Some(Reverse((_, depth, index))) = heap.pop() {
+        let within = if depth == single {
+            index..index + 1
+        } else {
+            members.within(tree.span(depth, index))
+        };
+        // This stride takes half as many again as are nearest, however many there are in all.
+        let stride = if passed < nearest { 1.0 } else { 2.0 * (passed / nearest).powi(2) };
+        if within.len() as f64 <= stride {
+            (passed, due) = (passed + within.len() as f64, due + within.len() as f64 / stride);
+            if due >= 1.0 {
+                slots.push(within.start + within.len() / 2);
+                due -= 1.0;
+            }
+        } else if depth + 1 == single {
+            heap.extend(
+                within.map(|slot| {
+                    Reverse((distance(tree.spot(members.positions[slot])), single, slot))
+                }),
+            );
+        } else {
+            heap.extend(
+                descendants(index, 1).map(|child| {
+                    Reverse((distance(tree.bounds(depth + 1, child)), depth + 1, child))
+                }),
+            );
+        }
+    }
+    let mut patch = atlas.unknowns.indices(&slots);
+    patch.sort_unstable();
+    patch.dedup();
+    patch
+}
+
+/// Positions that stand for a group, on both sides of any seam that it touches.
+fn anchors(atlas: &Atlas, group: &[usize]) -> Vec<usize> {
+    let places = Vec::from_iter(group.iter().map(|&j| atlas.places[j]));
+    let span = places[0]..=places[places.len() - 1];
+    let links = atlas
+        .geometry
+        .links
+        .iter()
+        .filter(|link| group.len() > FEW_COLUMNS && span.contains(&link.from));
+    let own = places.iter().copied().step_by(places.len().div_ceil(ANCHORS));
+    own.chain(links.map(|link| link.to).take(ANCHORS)).collect()
+}

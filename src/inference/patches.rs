@@ -1,0 +1,184 @@
+//! Forms from a dense solve on a patch Ω around each group of columns.
+//!
+//! With λ = A(Ω,Ω)⁻¹ b(Ω), the form is bᵀλ + ‖G⁻¹(b − A λ)‖². The second part is small, and is the
+//! mean square of bᵀ G⁻ᵀ z − λᵀ G z over random z. A few such z serve all columns, and the errors
+//! of the factor and of the operator reach only that small part.
+
+use super::atlas::Atlas;
+use super::estimate::{Estimate, Subject, VARIANCE_FLOOR, are_twins, rounding, strongest};
+use super::neighbours;
+use super::system::{MARGIN, System};
+use crate::dense::{
+    Shape, cholesky, evaluate, norm, pieces, random_vectors, root_mean_square, solve_triangular,
+    squared_norm,
+};
+use crate::error::Result;
+use crate::operator::Checked;
+use crate::runtime::Matrix;
+use crate::sweeps::{Action, Operation};
+
+pub(super) const PROBES_PER_BATCH: usize = 64;
+/// A remainder lies further from its estimate than so many deviations once in three million.
+const DEVIATIONS: f64 = 5.0;
+/// The lower triangle of a patch is read in strips of this width.
+const STRIP: usize = 64;
+
+/// For a batch of z: G z, G⁻ᵀ z, and the columns' products with that unless they are unit vectors.
+struct Batch {
+    coloured: Matrix,
+    solved: Matrix,
+    products: Option<Matrix>,
+}
+
+pub(super) struct Patches<'a> {
+    system: &'a System<'a>,
+    atlas: &'a Atlas,
+    subject: Subject,
+    batches: Vec<Batch>,
+    /// The operator's error in a row.
+    row_error: f64,
+    /// See [`super::solves::Solves::gain`].
+    gain: f64,
+}
+
+/// What a patch tells of one column.
+#[derive(Clone, Copy)]
+pub(super) struct Outcome {
+    /// bᵀλ
+    exact: f64,
+    remainder: f64,
+    /// ‖λ‖
+    weights: f64,
+    /// The gain of the patch, or that of all unknowns if it is larger.
+    gain: f64,
+    twin: Option<usize>,
+}
+
+impl<'a> Patches<'a> {
+    pub fn new(system: &'a System<'a>, atlas: &'a Atlas, subject: Subject, gain: f64) -> Self {
+        Self { system, atlas, subject, batches: Vec::new(), row_error: 0.0, gain }
+    }
+
+    pub fn probes(&self) -> usize {
+        self.batches.len() * PROBES_PER_BATCH
+    }
+
+    pub fn add_probes(&mut self, wanted: usize, operator: Option<&Checked>) -> Result<()> {
+        let system = self.system;
+        self.row_error = self.row_error.max(operator.map_or(0.0, |operator| operator.row_error));
+        while self.probes() < wanted {
+            let random = || {
+                random_vectors(
+                    &system.host,
+                    system.size(),
+                    PROBES_PER_BATCH,
+                    6 + self.batches.len() as u64,
+                )
+            };
+            let coloured = system.apply(Operation::half(Action::Multiply, false), random()?)?;
+            let solved = system.apply(Operation::half(Action::Solve, true), random()?)?;
+            let products =
+                operator.map(|operator| operator.apply(system.team, false, &solved)).transpose()?;
+            self.batches.push(Batch { coloured, solved, products });
+        }
+        Ok(())
+    }
+
+    /// For each group an outcome for each column, or none if its patch is singular to rounding.
+    pub fn run(&self, groups: &[&[usize]], size: usize) -> Result<Vec<Vec<Outcome>>> {
+        let records =
+            self.system.team.map(&self.system.host, groups, |group| self.records(group, size))?;
+        let outcome = |&[exact, remainder, weights, gain, twin]: &[f64; 5]| Outcome {
+            exact,
+            remainder,
+            weights,
+            gain,
+            twin: (twin >= 0.0).then_some(twin as usize),
+        };
+        Ok(records
+            .iter()
+            .map(|record| record.as_chunks().0.iter().map(outcome).collect())
+            .collect())
+    }
+
+    fn records(&self, group: &[usize], size: usize) -> Result<Vec<f64>> {
+        let (system, host) = (self.system, &*self.system.host);
+        let patch = neighbours::patch(self.atlas, group, size);
+        let (size, mut lower) = (patch.len(), host.matrix(patch.len(), patch.len())?);
+        for strip in pieces(size, STRIP) {
+            let target = &mut lower[strip.start * (size + 1)..];
+            system.entries().fill(host, &patch[strip.start..], &patch[strip], target, size)?;
+        }
+        if cholesky(host, &mut lower)?.is_some() {
+            return Ok(Vec::new());
+        }
+        let mut weights = self.subject.block(system, &patch, group)?;
+        let twins: Vec<_> =
+            (0..group.len()).map(|j| self.twin(&patch, &weights, j)).collect::<Result<_>>()?;
+        solve_triangular(host, lower.mat(), false, weights.mat_mut())?;
+        let exact = Vec::from_iter(weights.chunks_exact(size).map(squared_norm));
+        solve_triangular(host, lower.mat(), true, weights.mat_mut())?;
+
+        let mut squares = vec![0.0; group.len()];
+        for Batch { coloured, solved, products } in &self.batches {
+            let coloured = host.gather_rows(coloured, &patch)?;
+            let known = evaluate(host, weights.view().t().times(coloured.view()))?;
+            let whole = host.gather_rows(products.as_ref().unwrap_or(solved), group)?;
+            for (at, (whole, known)) in whole.iter().zip(known.iter()).enumerate() {
+                squares[at % group.len()] += (whole - known).powi(2);
+            }
+        }
+        let gain =
+            root_mean_square(&host.gather_rows(&self.batches[0].solved, &patch)?).max(self.gain);
+        let record = |j: usize| {
+            let twin = twins[j].map_or(-1.0, |twin| twin as f64);
+            [exact[j], squares[j] / self.probes() as f64, norm(weights.col(j)), gain, twin]
+        };
+        Ok((0..group.len()).flat_map(record).collect())
+    }
+
+    fn twin(&self, patch: &[usize], block: &Matrix, j: usize) -> Result<Option<usize>> {
+        if self.subject == Subject::Diagonal {
+            return Ok(None);
+        }
+        let row = strongest(block, j);
+        if !are_twins(&block.col(j)[row..=row], &[1.0]) {
+            return Ok(None);
+        }
+        let column = self.system.entries().block(&self.system.host, patch, &patch[row..=row])?;
+        Ok(are_twins(block.col(j), &column).then_some(patch[row]))
+    }
+
+    /// The estimate, had the remainder come from so many `probes`.
+    pub fn estimate(&self, outcome: &Outcome, probes: usize) -> Estimate {
+        let Outcome { exact, remainder, weights, gain, twin } = *outcome;
+        let (rounding, row_error) = (rounding(exact, weights), self.system.factor().row_error);
+        let bound = self.subject.value(exact);
+        // The remainder only lowers a variance, so one that the patch leaves nothing of is zero.
+        if self.subject == Subject::Variances && bound.abs() + rounding <= VARIANCE_FLOOR {
+            return Estimate {
+                value: bound,
+                doubt: bound.abs() + rounding,
+                weights,
+                twin,
+                ..Estimate::UNKNOWN
+            };
+        }
+        let blur = MARGIN * gain * (row_error * weights + self.row_error);
+        let largest = ((remainder / least_share(probes)).sqrt() + blur).powi(2)
+            * (1.0 + MARGIN * row_error * gain * gain);
+        Estimate {
+            value: self.subject.value(exact + remainder),
+            doubt: largest - remainder + rounding,
+            weights: weights + gain * remainder.sqrt(),
+            ..Estimate::UNKNOWN
+        }
+    }
+}
+
+/// How far a mean of so many squared normal values may fall below its expectation, by the
+/// approximation of Wilson and Hilferty. It strays less, in ratio, on the other side.
+fn least_share(probes: usize) -> f64 {
+    let variance = 2.0 / (9.0 * probes as f64);
+    (1.0 - variance - DEVIATIONS * variance.sqrt()).powi(3)
+}

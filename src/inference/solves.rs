@@ -1,0 +1,98 @@
+//! Forms as ‖G⁻¹ b‖², at half a solve each. With w = A⁻¹ b, their error is wᵀ E w.
+
+use super::estimate::{Estimate, Subject, are_twins, rounding, strongest};
+use super::system::System;
+use crate::dense::{Shape, add_scaled, dot, evaluate, random_vectors, root_mean_square};
+use crate::error::Result;
+use crate::runtime::Matrix;
+use crate::sweeps::{Action, Operation};
+
+/// So many random vectors measure a norm.
+pub(super) const GAUGES: usize = 16;
+pub(super) const COLUMNS_PER_SWEEP: usize = 128;
+/// A new point is next to an old one if that alone leaves it this share of the variance that the
+/// old ones leave each other.
+const NEXT_TO: f64 = 0.01;
+
+pub(super) struct Solves<'a> {
+    pub system: &'a System<'a>,
+    pub random: Matrix,
+    /// G⁻¹ times those, so that ‖w‖ follows from G⁻¹ b.
+    pub whitened: Matrix,
+    /// The root of the mean diagonal entry of A⁻¹.
+    pub gain: f64,
+}
+
+impl<'a> Solves<'a> {
+    pub fn new(system: &'a System<'a>) -> Result<Self> {
+        let random = random_vectors(&system.host, system.size(), GAUGES, 5)?;
+        let whitened =
+            system.apply(Operation::half(Action::Solve, false), system.host.copy(random.mat())?)?;
+        Ok(Self { system, gain: system.root_mean_square(&whitened)?, random, whitened })
+    }
+
+    /// The estimate for a form that the factor gives, with weights of this norm.
+    pub fn estimate(&self, subject: Subject, form: f64, weights: f64) -> Estimate {
+        let squares = weights * weights;
+        Estimate {
+            value: subject.value(form),
+            doubt: self.system.factor().row_error * squares + rounding(form, 0.0),
+            weights,
+            twin: None,
+            row_error_per_doubt: Some(squares.recip()),
+        }
+    }
+
+    pub fn run(&self, subject: Subject, columns: &[usize]) -> Result<Vec<Estimate>> {
+        let (system, rows) = (self.system, Vec::from_iter(0..self.system.size()));
+        let mut block = subject.block(system, &rows, columns)?;
+        let mut nearest = vec![(0.0, None); columns.len()];
+        if subject == Subject::Variances {
+            nearest = (0..columns.len())
+                .map(|j| self.remove_nearest(&rows, &mut block, j))
+                .collect::<Result<_>>()?;
+        }
+        let halves = system.apply(Operation::half(Action::Solve, false), block)?;
+        let gauged = evaluate(&system.host, self.whitened.view().t().times(halves.view()))?;
+        let records = system.team.map(&system.host, &Vec::from_iter(0..columns.len()), |&j| {
+            let (entry, twin) = nearest[j];
+            let form = entry * entry + sum_of_squares(halves.col(j));
+            Ok(vec![
+                form,
+                root_mean_square(gauged.col(j)),
+                entry.abs(),
+                twin.map_or(-1.0, |twin| twin as f64),
+            ])
+        })?;
+        let estimate = |record: Vec<f64>| Estimate {
+            weights: record[1] + record[2],
+            twin: (record[3] >= 0.0).then_some(record[3] as usize),
+            ..self.estimate(subject, record[0], record[1])
+        };
+        Ok(records.into_iter().map(estimate).collect())
+    }
+
+    /// The variance next to an old point is far below ε, so that point's column is taken off
+    /// exactly. Returns by what factor, and its position if nothing is left.
+    fn remove_nearest(
+        &self,
+        rows: &[usize],
+        block: &mut Matrix,
+        j: usize,
+    ) -> Result<(f64, Option<usize>)> {
+        let row = strongest(block, j);
+        let entry = block.col(j)[row];
+        if (1.0 - entry * entry) * self.gain * self.gain > NEXT_TO {
+            return Ok((0.0, None));
+        }
+        let column = self.system.entries().block(&self.system.host, rows, &[row])?;
+        let twin = are_twins(block.col(j), &column).then_some(row);
+        add_scaled(block.col_mut(j), -entry, &column);
+        Ok((entry, twin))
+    }
+}
+
+/// In runs, since a long sum would round away a small variance.
+fn sum_of_squares(values: &[f64]) -> f64 {
+    values.chunks(256).map(|run| dot(run, run)).sum()
+}

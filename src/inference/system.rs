@@ -1,0 +1,139 @@
+//! A factor with the entries of its matrix, so that it can be replaced by a tighter one.
+
+use std::sync::Arc;
+
+use crate::comm::Team;
+use crate::dense::root_mean_square;
+use crate::error::{ErrorKind, Result};
+use crate::kernel::{Form, Kernel, Scaled, Source};
+use crate::operator::{Demand, Goal, Side, Site, Symmetry};
+use crate::runtime::{Host, Matrix};
+use crate::solver::{Exact, Factored, Input, Options};
+use crate::sweeps::Operation;
+
+/// A row's error times a vector's root mean square is typical; this covers the unlucky rows.
+pub(super) const MARGIN: f64 = 4.0;
+/// Entries may differ from the factored ones by this share, as another formula would round them.
+const SAME_ENTRIES: f64 = 1e-12;
+const TOLERANCES: [f64; 2] = [1e-15, 1e-3];
+
+pub(super) struct System<'a> {
+    pub host: Arc<Host>,
+    pub team: &'a Team<'a>,
+    pub options: &'a Options,
+    pub kernel: &'a dyn Kernel,
+    pub source: Source<'a>,
+    given: &'a Factored,
+    tighter: Option<Factored>,
+    /// The factor's, and then those of any new points.
+    order: Vec<usize>,
+    pub scale: Vec<f64>,
+    unknowns: Side,
+}
+
+impl<'a> System<'a> {
+    /// Fails if `kernel` does not give the factored matrix.
+    pub fn new(
+        team: &'a Team<'a>,
+        options: &'a Options,
+        given: &'a Factored,
+        kernel: &'a dyn Kernel,
+    ) -> Result<Self> {
+        let system = Self {
+            host: Host::new(options.memory_limit),
+            team,
+            options,
+            kernel,
+            // A new point may be the same as an old one.
+            source: Exact::Kernel(kernel).source(options, team).of_form(Form::Square),
+            given,
+            tighter: None,
+            order: given.order().to_vec(),
+            scale: given.scale.clone(),
+            unknowns: Side::whole(given.size()),
+        };
+        let (unknown, change) = given.witness.largest_change(&system.host, &system.entries())?;
+        if change > 2.0 * MARGIN * given.row_error + SAME_ENTRIES * given.row_norm {
+            return Err(ErrorKind::InvalidValue.because(format!(
+                "the kernel does not give the factored matrix: column {unknown} differs by about \
+                 {change:.1e} times its diagonal entry; is the nugget missing?"
+            )));
+        }
+        Ok(system)
+    }
+
+    /// New points follow the factor's, in the caller's order.
+    pub fn add_points(&mut self, scale: impl Iterator<Item = f64>) {
+        self.scale.extend(scale);
+        self.order.extend(self.order.len()..self.scale.len());
+    }
+
+    pub fn size(&self) -> usize {
+        self.given.size()
+    }
+
+    pub fn factor(&self) -> &Factored {
+        self.tighter.as_ref().unwrap_or(self.given)
+    }
+
+    pub fn entries(&self) -> Scaled<'_> {
+        Scaled { source: &self.source, order: &self.order, scale: &self.scale, memo: None }
+    }
+
+    /// A symmetric matrix on the factor's unknowns.
+    pub fn site<'b>(&'b self, source: &'b Source<'b>) -> Site<'b> {
+        let Factored { geometry, scale, .. } = self.given;
+        Site {
+            host: &self.host,
+            team: self.team,
+            geometry,
+            entries: Scaled { source, order: &geometry.tree.order, scale, memo: None },
+            rows: &self.unknowns,
+            cols: &self.unknowns,
+            symmetry: Symmetry::Whole,
+        }
+    }
+
+    pub fn demand(&self, row_error: f64) -> Demand {
+        Demand { goal: Goal::RowError(row_error), check: self.options.check }
+    }
+
+    pub fn apply(&self, operation: Operation, vectors: Matrix) -> Result<Matrix> {
+        self.factor().operator.apply(self.team, operation, vectors)
+    }
+
+    /// The same on every rank, so that it may decide what they do next.
+    pub fn root_mean_square(&self, values: &[f64]) -> Result<f64> {
+        self.team.agreed(root_mean_square(values))
+    }
+
+    /// A factor of a matrix much like this one, with about this error in a row.
+    pub fn factor_of(&self, kernel: &dyn Kernel, row_error: f64) -> Result<Factored> {
+        let options = Options {
+            tolerance: Some(
+                self.given.tolerance_for(row_error).clamp(TOLERANCES[0], TOLERANCES[1]),
+            ),
+            leaf_size: None,
+            admissibility: None,
+            max_rank: None,
+            progress: None,
+            ..self.options.clone()
+        };
+        Factored::new(self.team, &options, Input::Placed(kernel, &self.given.geometry))
+    }
+
+    /// Aims at this ε or less, and returns whether the factor has become better.
+    pub fn tighten(&mut self, row_error: f64) -> Result<bool> {
+        let factor = self.factor();
+        let (before, least) = (factor.row_error, factor.least_row_error());
+        if before <= 2.0 * least {
+            return Ok(false);
+        }
+        let tighter = self.factor_of(self.kernel, row_error.min(0.25 * before).max(least))?;
+        let is_better = tighter.row_error <= 0.5 * before;
+        if is_better {
+            self.tighter = Some(tighter);
+        }
+        Ok(is_better)
+    }
+}

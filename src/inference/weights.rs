@@ -1,0 +1,87 @@
+//! α = A⁻¹ y, refined as far as its use needs.
+
+use super::system::System;
+use crate::dense::add_scaled;
+use crate::error::Result;
+use crate::operator::{Checked, Magnitude, spread};
+use crate::runtime::Matrix;
+use crate::sweeps::Operation;
+
+const SAMPLED_ROWS: usize = 64;
+const MAX_STEPS: usize = 30;
+/// Below this relative error an operator is little better than rounding, and costs much.
+const TIGHTEST_OPERATOR: f64 = 1e-14;
+/// Up to this size, exact products then take its place.
+const EXACT_SIZE: usize = 50_000;
+
+pub(super) struct Weights {
+    y: Matrix,
+    pub values: Matrix,
+    /// Root mean squares: of the values, and of y − A α.
+    pub size: f64,
+    pub residual: f64,
+    /// Whether that residual is rounding errors alone.
+    pub is_exact: bool,
+}
+
+impl Weights {
+    /// `y` is in the caller's order and scale.
+    pub fn new(system: &System<'_>, y: &[f64]) -> Result<Self> {
+        let scaled =
+            system.factor().order().iter().zip(&system.scale).map(|(&i, scale)| y[i] * scale);
+        let y = system.host.column(&Vec::from_iter(scaled))?;
+        let values = system.apply(Operation::SOLVE, system.host.copy(y.mat())?)?;
+        let mut weights = Self { y, values, size: 0.0, residual: 0.0, is_exact: false };
+        weights.measure(system, system.factor().row_error, 0.0)?;
+        Ok(weights)
+    }
+
+    pub fn observed(&self, position: usize) -> f64 {
+        self.y[position]
+    }
+
+    /// Exact rows show a residual that is larger than the `row_error` of the products explains.
+    fn measure(&mut self, system: &System<'_>, row_error: f64, left: f64) -> Result<()> {
+        let rows = spread(system.size(), SAMPLED_ROWS, &mut fastrand::Rng::with_seed(9));
+        let mut residual = system.site(&system.source).exact_rows(&rows, &self.values)?;
+        add_scaled(&mut residual, -1.0, &system.host.gather_rows(&self.y, &rows)?);
+        self.size = system.root_mean_square(&self.values)?;
+        self.residual = system.root_mean_square(&residual)?.max(row_error * self.size + left);
+        Ok(())
+    }
+
+    /// Brings the residual down to `goal`, or as near as it can.
+    pub fn refine(&mut self, system: &System<'_>, goal: f64) -> Result<()> {
+        let (site, least) =
+            (system.site(&system.source), TIGHTEST_OPERATOR * system.factor().row_norm);
+        let mut aim = 0.25 * goal / self.size;
+        for _ in 0..2 {
+            if self.residual <= goal || self.is_exact {
+                break;
+            }
+            let is_exact = aim < least && system.size() <= EXACT_SIZE;
+            let operator =
+                || Checked::new(&site, Magnitude::measure(&site)?, system.demand(aim.max(least)));
+            let (operator, mut left) = ((!is_exact).then(operator).transpose()?, f64::INFINITY);
+            for step in 0..=MAX_STEPS {
+                let mut residual = match &operator {
+                    Some(operator) => operator.apply(system.team, false, &self.values)?,
+                    None => site.exact_rows(&site.rows.indices, &self.values)?,
+                };
+                add_scaled(&mut residual, -1.0, &self.y);
+                let before = std::mem::replace(&mut left, system.root_mean_square(&residual)?);
+                if left <= 0.25 * goal || left > 0.7 * before || step == MAX_STEPS {
+                    break;
+                }
+                add_scaled(&mut self.values, -1.0, &system.apply(Operation::SOLVE, residual)?);
+            }
+            self.measure(system, operator.map_or(0.0, |operator| operator.row_error), left)?;
+            self.is_exact = is_exact && left <= least * self.size;
+            if aim < least {
+                break;
+            }
+            aim *= 0.25 * goal / self.residual;
+        }
+        Ok(())
+    }
+}

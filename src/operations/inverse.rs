@@ -1,0 +1,43 @@
+//! The whole inverse of a factor, from solves with unit vectors.
+
+use crate::dense::pieces;
+use crate::error::Result;
+use crate::kernel::Triangle;
+use crate::solver::{Columns, Engine, Factored, require_same_on_all_ranks};
+use crate::sweeps::Operation;
+
+const COLUMNS_PER_SWEEP: usize = 256;
+
+impl Factored {
+    /// Writes one triangle, and leaves the other as it is.
+    pub fn invert(
+        &self,
+        engine: &Engine,
+        triangle: Triangle,
+        array: &mut Columns<&mut [f64]>,
+    ) -> Result<()> {
+        let (host, size) = (self.host(), self.size());
+        self.run(engine, size, |team| {
+            require_same_on_all_ranks(team, || vec![("", -6.0)])?;
+            let positions = self.geometry.tree.positions();
+            let scale = Vec::from_iter(positions.iter().map(|&position| self.scale[position]));
+            let mut targets = array.columns_mut().enumerate();
+            for run in pieces(size, COLUMNS_PER_SWEEP) {
+                let mut units = host.zeros(size, run.len())?;
+                for (unit, j) in units.chunks_exact_mut(size).zip(run.clone()) {
+                    unit[positions[j]] = scale[j];
+                }
+                let solved = self.operator.apply(team, Operation::SOLVE, units)?;
+                host.each(
+                    solved.chunks_exact(size).zip(targets.by_ref()),
+                    |(solution, (j, column))| {
+                        let rows = if triangle == Triangle::Lower { j..size } else { 0..j + 1 };
+                        rows.for_each(|i| column[i] = solution[positions[i]] * scale[i]);
+                        Ok(())
+                    },
+                )?;
+            }
+            Ok(())
+        })
+    }
+}

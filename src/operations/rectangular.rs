@@ -1,0 +1,208 @@
+//! A caller's matrix between two point sets, compressed for products.
+
+use std::sync::Arc;
+
+use crate::comm::{Team, Transport};
+use crate::dense::{add_scaled, norm};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::{Form, Kernel, Scaled, Source};
+use crate::operator::{Checked, Demand, Goal, Magnitude, Side, Site, Symmetry, spread};
+use crate::runtime::Host;
+use crate::solver::{Columns, Engine, Options, checksum, require_same_on_all_ranks};
+use crate::survey::Geometry;
+use crate::tree::Points;
+
+/// With fewer entries, starting threads takes longer than they save.
+const THREADED_ENTRIES: usize = 1 << 16;
+/// The block that is compared with its mirror image has so many rows.
+const MIRRORED_ROWS: usize = 96;
+/// An asymmetry below this share of the tolerance counts as none.
+const SYMMETRIC: f64 = 0.05;
+
+pub(crate) struct Rectangular {
+    /// `None` for a matrix with no entries.
+    pub(super) checked: Option<Checked>,
+    pub rows: usize,
+    pub cols: usize,
+    pub transport: Option<Arc<dyn Transport>>,
+    /// Why it is less accurate than was asked, if it is.
+    pub shortfall: Option<Error>,
+}
+
+struct Task<'a> {
+    host: &'a Arc<Host>,
+    team: &'a Team<'a>,
+    options: &'a Options,
+    kernel: &'a dyn Kernel,
+    rows: Points<'a>,
+    cols: Points<'a>,
+}
+
+impl Rectangular {
+    pub fn new(
+        engine: &Engine,
+        [rows, cols]: [Points<'_>; 2],
+        kernel: &dyn Kernel,
+    ) -> Result<Self> {
+        let (options, entries) = (&engine.options, rows.count * cols.count);
+        let checked =
+            engine.run(engine.transport.as_deref(), entries > THREADED_ENTRIES, |team| {
+                rows.checked_extent().and(cols.checked_extent())?;
+                require_same_on_all_ranks(team, || {
+                    vec![
+                        ("", -3.0),
+                        ("m", rows.count as f64),
+                        ("n", cols.count as f64),
+                        (
+                            "the checksum of the coordinates",
+                            checksum(rows.values().chain(cols.values())),
+                        ),
+                        ("the tolerance", options.tolerance()),
+                        ("the check", options.check as u8 as f64),
+                    ]
+                })?;
+                let host = &Host::new(options.memory_limit);
+                (entries > 0)
+                    .then(|| Task { host, team, options, kernel, rows, cols }.run())
+                    .transpose()
+            })?;
+        let missed = checked.as_ref().filter(|checked| checked.error > options.tolerance());
+        let shortfall = missed.map(|Checked { error, noise, .. }| {
+            let cause = if *noise > 0.1 * error {
+                format!("its entries have a noise of {noise:.1e}")
+            } else {
+                "it may have large entries between distant points".into()
+            };
+            ErrorKind::ToleranceNotMet.because(format!(
+                "the operator's error is {error:.1e}, above the tolerance of {:e}; {cause}",
+                options.tolerance()
+            ))
+        });
+        Ok(Self {
+            checked,
+            rows: rows.count,
+            cols: cols.count,
+            transport: engine.transport.clone(),
+            shortfall,
+        })
+    }
+
+    /// Whether each rank holds the share that it would on these ranks.
+    pub fn has_ranks(&self, transport: Option<&dyn Transport>) -> bool {
+        let place = |ranks: Option<&dyn Transport>| {
+            ranks.map_or((0, 1), |ranks| (ranks.rank(), ranks.size()))
+        };
+        place(self.transport.as_deref()) == place(transport)
+    }
+
+    /// Overwrites `c` with the product, or leaves it as it is.
+    pub fn apply(
+        &self,
+        engine: &Engine,
+        transposed: bool,
+        b: &Columns<&[f64]>,
+        c: &mut Columns<&mut [f64]>,
+    ) -> Result<()> {
+        let worth_threads = (self.rows * self.cols).saturating_mul(b.cols) > 16 * THREADED_ENTRIES;
+        let product = engine.run(self.transport.as_deref(), worth_threads, |team| {
+            b.require_finite("b")?;
+            require_same_on_all_ranks(team, || {
+                vec![
+                    ("", -4.0 - f64::from(transposed)),
+                    ("nrhs", b.cols as f64),
+                    ("the checksum of b", checksum(b.entries())),
+                ]
+            })?;
+            let apply =
+                |checked: &Checked| checked.apply(team, transposed, &b.to_matrix(&checked.host)?);
+            self.checked.as_ref().map(apply).transpose()
+        })?;
+        for (j, column) in c.columns_mut().enumerate() {
+            match &product {
+                Some(product) => column.copy_from_slice(product.col(j)),
+                None => column.fill(0.0),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Task<'_> {
+    fn run(&self) -> Result<Checked> {
+        let Self { host, team, options, rows, cols, .. } = *self;
+        let (border, count) = (rows.count, rows.count + cols.count);
+        host.charge(count * (64 + 8 * rows.dim))?;
+        let (source, unplaced) = (self.source(Form::Bordered(border)), Geometry::none(count));
+        let [upper, lower] = [0..border, border..count].map(|run| Side::of(&unplaced.tree, run));
+        let entries = Scaled {
+            source: &source,
+            order: &unplaced.tree.order,
+            scale: &vec![1.0; count],
+            memo: None,
+        };
+        let site = Site {
+            host,
+            team,
+            geometry: &unplaced,
+            entries,
+            rows: &upper,
+            cols: &lower,
+            symmetry: Symmetry::None,
+        };
+        let magnitude = Magnitude::measure(&site)?;
+        if Checked::is_small(rows.count, cols.count) {
+            return Checked::new(&site, magnitude, self.demand());
+        }
+        if rows.values().eq(cols.values()) && self.seems_symmetric(&site, magnitude)? {
+            let magnitude = Magnitude { peak: magnitude.peak.map(|i| i % border), ..magnitude };
+            let checked = self.placed(&self.source(Form::Square), rows, magnitude)?;
+            if checked.error <= options.tolerance() {
+                return Ok(checked);
+            }
+        }
+        let joined = Vec::from_iter(rows.values().chain(cols.values()).copied());
+        self.placed(&source, Points::new(&joined, rows.dim)?, magnitude)
+    }
+
+    fn source(&self, form: Form) -> Source<'_> {
+        let caller = self.options.serial_callback.then_some(self.team.caller);
+        Source::new(self.kernel, caller, None).of_form(form)
+    }
+
+    fn demand(&self) -> Demand {
+        Demand { goal: Goal::Tolerance(self.options.tolerance()), check: self.options.check }
+    }
+
+    /// Whether one side's skeletons may serve the other, which halves the work. The check decides.
+    fn seems_symmetric(&self, site: &Site<'_>, magnitude: Magnitude) -> Result<bool> {
+        let (size, mut random) = (self.rows.count, fastrand::Rng::with_seed(4));
+        let [first, second] = [(); 2].map(|()| spread(size, MIRRORED_ROWS, &mut random));
+        let shifted = |run: &[usize]| Vec::from_iter(run.iter().map(|i| i + size));
+        let entries = Scaled { scale: &vec![magnitude.unit; 2 * size], ..site.entries };
+        let mut block = entries.block(self.host, &first, &shifted(&second))?;
+        add_scaled(&mut block, -1.0, &entries.block(self.host, &shifted(&first), &second)?);
+        let asymmetry = norm(&block) * size as f64 / first.len() as f64;
+        Ok(!self.team.any(asymmetry > SYMMETRIC * self.options.tolerance() * magnitude.norm)?)
+    }
+
+    fn placed(
+        &self,
+        source: &Source<'_>,
+        points: Points<'_>,
+        magnitude: Magnitude,
+    ) -> Result<Checked> {
+        let (&Self { host, team, options, .. }, count) = (self, points.count);
+        let scale = vec![magnitude.unit; count];
+        let geometry = &Geometry::learn(host, team, source, points, &scale, options.tolerance())?;
+        let [rows, cols] = &[0..self.rows.count, count - self.cols.count..count]
+            .map(|run| Side::of(&geometry.tree, run));
+        let entries =
+            Scaled { source, order: &geometry.tree.order, scale: &vec![1.0; count], memo: None };
+        let symmetry = if source.form == Form::Square { Symmetry::Far } else { Symmetry::None };
+        Checked::new(
+            &Site { host, team, geometry, entries, rows, cols, symmetry },
+            magnitude,
+            self.demand(),
+        )
+    }
+}

@@ -1,0 +1,186 @@
+//! From entries to a checked operator: the first thresholds, and what follows each outcome.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::build::{Builder, SAMPLED_ENTRIES, Settings};
+use super::check::{Checker, Errors};
+use super::product::Compressed;
+use super::{Magnitude, Site, Symmetry};
+use crate::check::Check;
+use crate::comm::Team;
+use crate::compress::Noise;
+use crate::dense::{Precision, pieces};
+use crate::error::Result;
+use crate::kernel::Scaled;
+use crate::runtime::{Host, Matrix};
+use crate::survey::measure_noise;
+
+/// The shares of the tolerance that are aimed at, and that are worth another attempt.
+const AIM: f64 = 0.25;
+const ACCEPTED: f64 = 0.55;
+/// The stages and bases together round a row about so many times as much as storing it would.
+const ROUNDINGS: f64 = 3.0;
+/// Boxes hold up to so many rows, and as many columns.
+const LEAF_SIZE: usize = 80;
+const MAX_REPAIRS: usize = 2;
+const MAX_TIGHTENINGS: usize = 2;
+/// Up to so many entries, keeping them all is the last resort; it takes 2.5 GB.
+const DENSE_RESORT: usize = 25_000 * 25_000 / 2;
+/// Enough vectors for products at full speed, and few enough to bound the scratch.
+const VECTORS_PER_PASS: usize = 64;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Goal {
+    /// A bound on the error relative to the matrix, in the Frobenius norm.
+    Tolerance(f64),
+    /// An aim for the root mean square error of a row. Memory stays linear, whatever that costs.
+    RowError(f64),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Demand {
+    pub goal: Goal,
+    pub check: Check,
+}
+
+/// A compressed matrix, with what exact entries say of it.
+pub(crate) struct Checked {
+    pub host: Arc<Host>,
+    compressed: Compressed,
+    /// For the rows and the columns, the row of the vectors at each slot.
+    indices: [Vec<usize>; 2],
+    /// The compressed matrix is the true one times the square of this.
+    unit: f64,
+    /// Relative to the matrix, in the Frobenius norm.
+    pub error: f64,
+    /// The root mean square over the rows. It comes from samples unless a complete check belies
+    /// those, so that it hardly depends on which check was chosen.
+    pub row_error: f64,
+    /// The entries' own relative error, as far as it shows.
+    pub noise: f64,
+}
+
+impl Checked {
+    /// Whether a matrix of this shape has so few entries that compressing it would read more.
+    pub fn is_small(rows: usize, cols: usize) -> bool {
+        rows * cols <= SAMPLED_ENTRIES * (rows + cols)
+    }
+
+    /// The matrix has at least one entry.
+    pub fn new(site: &Site<'_>, magnitude: Magnitude, demand: Demand) -> Result<Self> {
+        let (started, Magnitude { unit, norm, .. }) = (Instant::now(), magnitude);
+        let scale = Vec::from_iter(site.entries.scale.iter().map(|scale| scale * unit));
+        let site = &Site { entries: Scaled { scale: &scale, ..site.entries }, ..*site };
+        let Site { host, team, geometry, rows, cols, .. } = *site;
+        let (count, height, entries) =
+            (scale.len(), rows.count() as f64, rows.count() * cols.count());
+        let near = geometry.near_lists(host, LEAF_SIZE * count / rows.count().max(cols.count()))?;
+        let (aim, may_go_dense) = match demand.goal {
+            Goal::Tolerance(tolerance) => {
+                // What a supposed symmetry fails on is better compressed from both sides.
+                let fits = entries <= DENSE_RESORT
+                    && site.symmetry != Symmetry::Far
+                    && !team.any(!host.has_room(8 * entries))?;
+                (AIM * tolerance * magnitude.unlucky_share, fits)
+            }
+            Goal::RowError(error) => {
+                ((error * unit * unit * height.sqrt() / norm).min(1e-3), false)
+            }
+        };
+        let tolerance = match demand.goal {
+            Goal::Tolerance(tolerance) => tolerance,
+            Goal::RowError(_) => aim / AIM,
+        };
+        let mut noise = Noise::default();
+        if geometry.is_known() {
+            let sides = [rows, cols].map(|side| &side.members.positions[..]);
+            noise =
+                measure_noise(host, team, &site.entries, sides, geometry.tree.dim(), may_go_dense)?;
+        }
+        let relative_noise = noise.in_row(norm, entries) / norm.max(f64::MIN_POSITIVE);
+        let is_single = ROUNDINGS * Precision::SINGLE_ROUNDING < aim && norm > 0.0;
+        let mut settings = Settings {
+            error: aim * norm,
+            noise,
+            density: 1.0,
+            may_thin: true,
+            precision: Precision::single_if(is_single),
+            long: geometry.long.clone(),
+            is_dense: false,
+        };
+        let positions = geometry.tree.positions();
+        let (peak, mut repairs) = (magnitude.peak.map(|i| positions[i]), 0);
+        for retries in 0.. {
+            let compressed = Builder { site, near: &near, settings: &settings }.build()?;
+            let checker = Checker { site, compressed: &compressed };
+            let sampled = checker.sampled(peak, retries)?;
+            let spent =
+                team.agreed(started.elapsed().as_secs_f64() * (host.threads * team.size()) as f64)?;
+            let is_complete = !compressed.levels.is_empty()
+                && demand.check.is_complete(entries.isqrt(), 2.0 * magnitude.entry_seconds, spent);
+            let complete = is_complete.then(|| checker.complete()).transpose()?;
+            let Errors { squares, matrix_squares, culprits } =
+                complete.as_ref().unwrap_or(&sampled);
+            let least = magnitude.largest.powi(2).max(f64::MIN_POSITIVE);
+            let error = (squares / matrix_squares.max(least)).sqrt();
+
+            let may_help = relative_noise < tolerance && !settings.is_dense;
+            let is_safe = error <= ACCEPTED * tolerance || !may_help;
+            if !is_safe && repairs < MAX_REPAIRS && settings.long.lacks_any(culprits) {
+                settings.long.extend(culprits);
+                repairs += 1;
+            } else if !is_safe && retries - repairs < MAX_TIGHTENINGS {
+                settings.error *= (AIM * tolerance / error).clamp(0.1, 0.5);
+                settings.density *= if error > 4.0 * tolerance { 4.0 } else { 1.5 };
+            } else if may_help && error > tolerance && may_go_dense {
+                settings.is_dense = true;
+            } else {
+                let squares =
+                    if *squares > 9.0 * sampled.squares { *squares } else { sampled.squares };
+                let in_row = |squares: f64| (squares / height).sqrt() / unit / unit;
+                team.tell(|| {
+                    format!(
+                        "a {height} by {} operator: {} levels, {:.1} MB, error {error:.1e}, {retries} retries, {:.3} s",
+                        cols.count(),
+                        compressed.levels.len(),
+                        compressed.bytes() as f64 / 1e6,
+                        started.elapsed().as_secs_f64()
+                    )
+                });
+                host.trim();
+                return Ok(Self {
+                    host: Arc::clone(host),
+                    compressed,
+                    indices: [rows.indices.clone(), cols.indices.clone()],
+                    unit,
+                    error,
+                    row_error: in_row(squares),
+                    noise: relative_noise,
+                });
+            }
+            (settings.precision, settings.may_thin) = (Precision::Double, false);
+        }
+        unreachable!("the retries are few")
+    }
+
+    /// The product with the matrix or its transpose.
+    pub fn apply(&self, team: &Team<'_>, transposed: bool, vectors: &Matrix) -> Result<Matrix> {
+        let (host, [from, to]) = (&self.host, [!transposed, transposed].map(usize::from));
+        let (from, to) = (&self.indices[from], &self.indices[to]);
+        let mut result = host.matrix(to.len(), vectors.cols())?;
+        for run in pieces(vectors.cols(), VECTORS_PER_PASS) {
+            let mut input = host.matrix(from.len(), run.len())?;
+            for (j, column) in run.clone().zip(input.chunks_exact_mut(from.len())) {
+                let values = vectors.col(j);
+                column.iter_mut().zip(from).for_each(|(entry, &i)| *entry = values[i] / self.unit);
+            }
+            let output = self.compressed.apply(host, team, transposed, (input, to.len()))?;
+            for (j, column) in run.zip(output.chunks_exact(to.len())) {
+                let values = result.col_mut(j);
+                column.iter().zip(to).for_each(|(entry, &i)| values[i] = entry / self.unit);
+            }
+        }
+        Ok(result)
+    }
+}

@@ -1,0 +1,190 @@
+//! One attempt at compressing a matrix: the levels that pay, and the entries between them.
+
+use super::product::{Bases, Basis, Compressed, Panel};
+use super::{Site, Symmetry};
+use crate::backend::{Backend, Cpu};
+use crate::compress::{Compressor, Expected, Long, Noise, Skeletons, Survivors, Trial};
+use crate::dense::{Mixed, Precision, squared_norm};
+use crate::error::Result;
+use crate::runtime::Matrix;
+use crate::tree::{NearLists, depth_for, descendants};
+
+/// With this, the errors of all levels and both sides come to about the one aimed at.
+const LEVEL_SHARE: f64 = 0.45;
+/// A level that keeps more is cheaper as part of the next.
+const WORST_SHARE: f64 = 0.85;
+/// Samples take about so many entries for each row and column, so fewer are better just kept.
+pub(super) const SAMPLED_ENTRIES: usize = 400;
+/// A skeleton costs the cube of its candidates, and boxes that still have so many will not shrink.
+const MOST_CANDIDATES: usize = 2048;
+/// The height of the panels of a matrix that is kept whole.
+const WHOLE_PANEL: usize = 128;
+
+pub(super) struct Settings {
+    /// The Frobenius norm of the error aimed at.
+    pub error: f64,
+    pub noise: Noise,
+    pub density: f64,
+    pub may_thin: bool,
+    pub precision: Precision,
+    pub long: Long,
+    pub is_dense: bool,
+}
+
+pub(super) struct Builder<'a> {
+    pub site: &'a Site<'a>,
+    pub near: &'a NearLists,
+    pub settings: &'a Settings,
+}
+
+impl Builder<'_> {
+    pub fn build(&self) -> Result<Compressed> {
+        let Site { rows, cols, symmetry, .. } = *self.site;
+        let mut sides = vec![rows.members.clone()];
+        sides.extend((symmetry == Symmetry::None).then(|| cols.members.clone()));
+        let mut compressed =
+            Compressed { levels: Vec::new(), stages: Vec::new(), near_squares: 0.0 };
+        let mut below = None;
+        for depth in (1..=self.near.leaf_depth()).rev().filter(|_| !self.settings.is_dense) {
+            if let Some((bases, left)) = self.level(&sides, depth)? {
+                self.add_stage(&mut compressed, &sides, below, depth)?;
+                compressed.levels.push(bases);
+                (sides, below) = (left, Some(depth));
+            }
+        }
+        self.add_stage(&mut compressed, &sides, below, 0)?;
+        Ok(compressed)
+    }
+
+    /// The bases of each side and the unknowns that they leave, if the level pays.
+    fn level(
+        &self,
+        sides: &[Survivors],
+        depth: usize,
+    ) -> Result<Option<(Vec<Bases>, Vec<Survivors>)>> {
+        let (Site { team, geometry, .. }, settings) = (*self.site, self.settings);
+        let candidates =
+            |side: &Survivors, i: usize| side.within(geometry.tree.span(depth, i)).len();
+        let occupied =
+            |side: &Survivors| Vec::from_iter((0..1 << depth).filter(|&i| candidates(side, i) > 0));
+        let [rows, cols] = [0, sides.len() - 1].map(|side| &sides[side]);
+        let in_near_field = |(i, near): (usize, &Vec<usize>)| {
+            candidates(rows, i) * near.iter().map(|&j| candidates(cols, j)).sum::<usize>()
+        };
+        let near: usize = self.near.level(depth).iter().enumerate().map(in_near_field).sum();
+        let [height, width] = [rows, cols].map(|side| side.positions.len());
+        let is_large =
+            |side: &Survivors| side.positions.len() > MOST_CANDIDATES * occupied(side).len();
+        if height * width - near <= SAMPLED_ENTRIES * (height + width) || sides.iter().any(is_large)
+        {
+            return Ok(None);
+        }
+
+        let (mut all, mut share) = (Vec::new(), 1.0);
+        for (side, survivors) in sides.iter().enumerate() {
+            let boxes = occupied(survivors);
+            let mut skeletons = Skeletons::new(Compressor {
+                host: self.site.host,
+                entries: &self.site.entries,
+                tree: &geometry.tree,
+                near: self.near,
+                survivors,
+                partners: &sides[sides.len() - 1 - side],
+                long: settings.long.clone(),
+                depth,
+                error: LEVEL_SHARE * settings.error / (boxes.len() as f64).sqrt(),
+                noise: settings.noise,
+                max_rank: usize::MAX,
+                density: settings.density,
+                expected: Expected::UNKNOWN,
+                graded: false,
+            });
+            let trial = Trial::run(team, &mut skeletons, &boxes)?;
+            if settings.may_thin {
+                skeletons.compressor.expected = trial.expected();
+            }
+            share *= trial.shares[0].powf((sides.len() as f64).recip());
+            all.push(skeletons);
+        }
+        if share > WORST_SHARE {
+            return Ok(None);
+        }
+        all.into_iter().map(|skeletons| self.bases(skeletons)).collect::<Result<_>>().map(Some)
+    }
+
+    fn bases(&self, mut skeletons: Skeletons<'_>) -> Result<(Bases, Survivors)> {
+        let (Site { host, team, .. }, Compressor { tree, survivors, depth, .. }) =
+            (*self.site, &skeletons.compressor);
+        let (tree, survivors, depth) = (*tree, *survivors, *depth);
+        skeletons.complete(&team.owned(depth, 0..1 << depth))?;
+        let left = skeletons.survivors(team)?;
+        let own = skeletons.found.into_iter().enumerate().filter_map(|(i, found)| {
+            Some((i, found.filter(|found| found.rank() > 0 && team.speaks_for(depth, i))?))
+        });
+        let boxes = host.map(own, |(i, skeleton)| {
+            let slots = survivors.within(tree.span(depth, i));
+            let mut is_member = vec![false; slots.len()];
+            skeleton.pivots.iter().for_each(|&row| is_member[row] = true);
+            let (members, others): (Vec<usize>, Vec<usize>) =
+                (0..slots.len()).partition(|&row| is_member[row]);
+            let rows = host.gather_rows(&skeleton.bases, &others)?;
+            let interpolation = self.stored(host.copy(rows.mat().subcols(0, skeleton.rank()))?)?;
+            let [members, others] = [members, others]
+                .map(|rows| rows.into_iter().map(|row| slots.start + row).collect());
+            Ok(Basis { members, kept: left.within(tree.span(depth, i)), others, interpolation })
+        })?;
+        Ok((Bases { boxes, kept: left.positions.len() }, left))
+    }
+
+    /// The entries between boxes that are near at `depth`, but for those near at the depth `below`.
+    fn add_stage(
+        &self,
+        compressed: &mut Compressed,
+        sides: &[Survivors],
+        below: Option<usize>,
+        depth: usize,
+    ) -> Result<()> {
+        let Site { host, team, geometry, entries, symmetry, .. } = *self.site;
+        let (tree, [rows, cols]) = (&geometry.tree, [0, sides.len() - 1].map(|side| &sides[side]));
+        let whole = if depth == 0 { depth_for(tree.order.len(), WHOLE_PANEL) } else { depth };
+        let fine = below.unwrap_or(whole);
+        let is_mirrored =
+            symmetry == Symmetry::Whole || symmetry == Symmetry::Far && below.is_some();
+        let own = (0..1 << fine).filter(|&i| team.speaks_for(fine, i));
+        let mut wanted = Vec::new();
+        for i in own.filter(|&i| !rows.within(tree.span(fine, i)).is_empty()) {
+            let parents = &self.near.level(depth)[i >> (fine - depth)];
+            let partners = parents.iter().flat_map(|&parent| descendants(parent, fine - depth));
+            let is_new = |&j: &usize| below.is_none() || !self.near.are_near(fine, i, j);
+            wanted.push((
+                i,
+                Vec::from_iter(partners.filter(is_new).filter(|&j| !is_mirrored || j < i)),
+                is_mirrored,
+            ));
+            wanted.extend((is_mirrored && below.is_none()).then(|| (i, vec![i], false)));
+        }
+        let panels = host.map(wanted, |(i, partners, is_mirrored)| {
+            let own = rows.within(tree.span(fine, i));
+            let slots =
+                Vec::from_iter(partners.iter().flat_map(|&j| cols.within(tree.span(fine, j))));
+            let positions = Vec::from_iter(slots.iter().map(|&slot| cols.positions[slot]));
+            let block = entries.block(host, &rows.positions[own.clone()], &positions)?;
+            let squares = squared_norm(&block) * if is_mirrored { 2.0 } else { 1.0 };
+            Ok((
+                Panel { rows: own, cols: slots, entries: self.stored(block)?, is_mirrored },
+                squares,
+            ))
+        })?;
+        if below.is_none() {
+            compressed.near_squares = panels.iter().map(|(_, squares)| squares).sum();
+            team.add_up(std::slice::from_mut(&mut compressed.near_squares))?;
+        }
+        let panels = panels.into_iter().map(|(panel, _)| panel);
+        compressed.stages.push(panels.filter(|panel| !panel.cols.is_empty()).collect());
+        Ok(())
+    }
+
+    fn stored(&self, block: Matrix) -> Result<Mixed> {
+        Cpu(self.site.host.clone()).rounded(self.settings.precision, Mixed::Double(block))
+    }
+}

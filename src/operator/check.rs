@@ -1,0 +1,98 @@
+//! The error of a compressed matrix against exact entries, from both sides.
+
+use super::magnitude::spread;
+use super::product::Compressed;
+use super::{Site, Symmetry};
+use crate::check::{culprits, mean_square_differences};
+use crate::dense::{random_vectors, squared_norm};
+use crate::error::Result;
+use crate::runtime::Matrix;
+
+/// As in the check of a factor.
+const LINES: usize = 160;
+const VECTORS: usize = 4;
+
+/// Estimates of the squared Frobenius norms of the error and of the matrix.
+#[derive(Default)]
+pub(super) struct Errors {
+    pub squares: f64,
+    pub matrix_squares: f64,
+    /// If a few rows or columns hold most of the error, their positions.
+    pub culprits: Vec<usize>,
+}
+
+pub(super) struct Checker<'a> {
+    pub site: &'a Site<'a>,
+    pub compressed: &'a Compressed,
+}
+
+impl Checker<'_> {
+    /// Against every entry.
+    pub fn complete(&self) -> Result<Errors> {
+        let Site { host, rows, cols, .. } = *self.site;
+        let x = random_vectors(host, cols.count(), VECTORS, 1)?;
+        let y = random_vectors(host, rows.count(), VECTORS, 2)?;
+        let exact =
+            self.site.products([&rows.members.positions, &cols.members.positions], &x, &y)?;
+        let mut errors = Errors { matrix_squares: exact.squares, ..Errors::default() };
+        self.compare(false, x, &exact.forward, &mut errors)?;
+        self.compare(true, y, &exact.transposed, &mut errors)?;
+        Ok(errors)
+    }
+
+    /// Against a few columns and a few rows, and those of the `peak`, the positions of a large entry.
+    pub fn sampled(&self, peak: [usize; 2], attempt: usize) -> Result<Errors> {
+        let Site { host, rows, cols, symmetry, .. } = *self.site;
+        let mut random = fastrand::Rng::with_seed(!(attempt as u64));
+        let mut errors = Errors { matrix_squares: f64::INFINITY, ..Errors::default() };
+        let directions: &[bool] =
+            if symmetry == Symmetry::Whole { &[false] } else { &[false, true] };
+        for &transposed in directions {
+            let (side, other) = if transposed { (rows, cols) } else { (cols, rows) };
+            let mut slots = spread(side.count(), LINES / directions.len(), &mut random);
+            let (drawn, weight) = (slots.len(), side.count() as f64 / slots.len() as f64);
+            let peak = side.members.within(0..peak[usize::from(!transposed)]).end;
+            slots.extend((!slots.contains(&peak)).then_some(peak));
+            // A random line stands for many, and the peak's for itself.
+            let mut values = random_vectors(host, slots.len(), VECTORS, random.u64(..))?;
+            let mut vectors = host.zeros(side.count(), VECTORS)?;
+            for j in 0..VECTORS {
+                values.col_mut(j)[..drawn].iter_mut().for_each(|value| *value *= weight.sqrt());
+                let column = vectors.col_mut(j);
+                slots.iter().zip(values.col(j)).for_each(|(&slot, &value)| column[slot] = value);
+            }
+            let (lines, all) = (side.positions(&slots), &other.members.positions);
+            let none = host.matrix(all.len(), 0)?;
+            let (exact, squares) = if transposed {
+                let products = self.site.products([&lines, all], &none, &values)?;
+                (products.transposed, products.squares)
+            } else {
+                let products = self.site.products([all, &lines], &values, &none)?;
+                (products.forward, products.squares)
+            };
+            // The peak's line is among the squares, and may hold nearly all of them.
+            let seen = squared_norm(&exact) / VECTORS as f64;
+            errors.matrix_squares = errors.matrix_squares.min((weight * squares).min(4.0 * seen));
+            self.compare(transposed, vectors, &exact, &mut errors)?;
+        }
+        errors.matrix_squares = errors.matrix_squares.max(self.compressed.near_squares);
+        Ok(errors)
+    }
+
+    fn compare(
+        &self,
+        transposed: bool,
+        vectors: Matrix,
+        exact: &Matrix,
+        errors: &mut Errors,
+    ) -> Result<()> {
+        let Site { host, team, rows, cols, .. } = *self.site;
+        let product = self.compressed.apply(host, team, transposed, (vectors, exact.rows()))?;
+        let squares = mean_square_differences(&product, exact);
+        errors.squares = errors.squares.max(squares.iter().sum());
+        errors
+            .culprits
+            .extend((if transposed { cols } else { rows }).positions(&culprits(&squares)));
+        Ok(())
+    }
+}

@@ -1,0 +1,122 @@
+//! How large the entries of a matrix are, with no diagonal to tell it.
+
+use super::Site;
+use crate::dense::{Shape, evaluate, pieces};
+use crate::error::Result;
+use crate::runtime::Matrix;
+use crate::survey::typical_and_unlucky;
+
+const LINES: usize = 12;
+const ROWS_PER_CALL: usize = 1024;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Magnitude {
+    /// A power of two that, on both sides, brings the largest entry found near 1.
+    pub unit: f64,
+    /// After that: the largest entry found, and the Frobenius norm.
+    pub largest: f64,
+    pub norm: f64,
+    /// The share of the norm that nearly every random vector sees.
+    pub unlucky_share: f64,
+    /// The caller's row and column of that entry.
+    pub peak: [usize; 2],
+    pub entry_seconds: f64,
+}
+
+impl Magnitude {
+    /// From a few whole rows and columns, and those that their largest entries lead to: where the
+    /// two point sets barely touch, few lines hold all of the norm. Every rank reads them all.
+    pub fn measure(site: &Site<'_>) -> Result<Self> {
+        let (host, team, sides) = (site.host, site.team, [site.rows, site.cols]);
+        let mut random = fastrand::Rng::with_seed(3);
+        let drawn = sides.map(|side| side.positions(&spread(side.count(), LINES, &mut random)));
+        let (lines, entry_seconds) = site
+            .entries
+            .source
+            .timed(|| Ok([lines(site, 0, &drawn[0])?, lines(site, 1, &drawn[1])?]))?;
+        let (mut largest, mut peak) = (0.0, sides.map(|side| side.members.positions[0]));
+        for side in 0..2 {
+            climb(site, side, &drawn[side], &lines[side], (&mut largest, &mut peak));
+        }
+        for side in [0, 1, 0, 1] {
+            let line = [peak[side]];
+            climb(site, side, &line, &self::lines(site, side, &line)?, (&mut largest, &mut peak));
+        }
+        let largest: f64 = team.agreed(largest)?;
+        let unit = if largest > 0.0 { (-0.5 * largest.log2()).round().exp2() } else { 1.0 };
+        let (mut norm, mut unlucky_share) = (f64::INFINITY, 1.0_f64);
+        for (side, mut lines) in sides.into_iter().zip(lines) {
+            lines.iter_mut().for_each(|entry| *entry = *entry * unit * unit);
+            let gram = evaluate(host, lines.view().t().times(lines.view()))?;
+            let [typical, unlucky] = typical_and_unlucky(host, team, gram)?;
+            // One heavy line overstates it, and too small a norm costs only time.
+            norm = norm.min(typical * (side.count() as f64).sqrt());
+            unlucky_share = unlucky_share.min(unlucky / typical);
+        }
+        let largest = largest * unit * unit;
+        Ok(Self {
+            unit,
+            largest,
+            norm: norm.max(largest),
+            unlucky_share,
+            peak: peak.map(|position| site.entries.order[position]),
+            entry_seconds: team.agreed(entry_seconds)?,
+        })
+    }
+}
+
+/// So many of `count` slots, one at random from each of as many runs.
+pub(crate) fn spread(count: usize, wanted: usize, random: &mut fastrand::Rng) -> Vec<usize> {
+    let wanted = wanted.min(count);
+    (0..wanted).map(|run| random.usize(run * count / wanted..(run + 1) * count / wanted)).collect()
+}
+
+/// Whole rows if `side` is 0, or else columns, each as a column. Tiny entries are kept.
+fn lines(site: &Site<'_>, side: usize, positions: &[usize]) -> Result<Matrix> {
+    let (host, entries) = (site.host, site.entries);
+    let others = &[site.cols, site.rows][side].members.positions;
+    let named = |positions: &[usize]| Vec::from_iter(positions.iter().map(|&i| entries.order[i]));
+    let parts = host.map(pieces(others.len(), ROWS_PER_CALL), |run| {
+        let (own, others) = (positions, &others[run]);
+        let (rows, cols) = if side == 0 { (own, others) } else { (others, own) };
+        let mut block = host.matrix(rows.len(), cols.len())?;
+        entries.source.fill(&named(rows), &named(cols), &mut block, rows.len())?;
+        for (column, &j) in block.chunks_exact_mut(rows.len()).zip(cols) {
+            for (entry, &i) in column.iter_mut().zip(rows) {
+                *entry = *entry * entries.scale[i] * entries.scale[j];
+                if !entry.is_finite() {
+                    return Err(entries.source.not_finite(
+                        entries.order[i],
+                        entries.order[j],
+                        *entry,
+                    ));
+                }
+            }
+        }
+        Ok(block)
+    })?;
+    let mut lines = host.matrix(others.len(), positions.len())?;
+    for (run, part) in pieces(others.len(), ROWS_PER_CALL).zip(parts) {
+        let part = if side == 0 { part.mat().transpose() } else { part.mat() };
+        lines.mat_mut().subrows_mut(run.start, run.len()).copy_from(part);
+    }
+    Ok(lines)
+}
+
+/// Moves the peak to the largest entry of some `lines`, if that is larger.
+fn climb(
+    site: &Site<'_>,
+    side: usize,
+    positions: &[usize],
+    lines: &Matrix,
+    (largest, peak): (&mut f64, &mut [usize; 2]),
+) {
+    let others = &[site.cols, site.rows][side].members.positions;
+    for (line, &position) in lines.chunks_exact(others.len()).zip(positions) {
+        for (entry, &other) in line.iter().zip(others) {
+            if entry.abs() > *largest {
+                (*largest, peak[side], peak[1 - side]) = (entry.abs(), position, other);
+            }
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! A compressed matrix, and products with it.
+
+use std::ops::Range;
+
+use crate::comm::Team;
+use crate::dense::{Mixed, Shape, Start, Target, View, sum};
+use crate::error::Result;
+use crate::runtime::{Host, Matrix};
+
+/// The products of so many boxes are held at once.
+const BATCH: usize = 128;
+
+/// How one side of a box follows from its skeleton.
+pub(super) struct Basis {
+    /// The slots of the skeleton before the level, and after it.
+    pub members: Vec<usize>,
+    pub kept: Range<usize>,
+    /// The other slots, and a row of coefficients for each.
+    pub others: Vec<usize>,
+    pub interpolation: Mixed,
+}
+
+/// One side of a level: this rank's bases, and the slots that those of all ranks leave.
+pub(super) struct Bases {
+    pub boxes: Vec<Basis>,
+    pub kept: usize,
+}
+
+/// The entries between the rows of one box and some columns.
+pub(super) struct Panel {
+    pub rows: Range<usize>,
+    pub cols: Vec<usize>,
+    pub entries: Mixed,
+    /// Whether it stands for its mirror image too.
+    pub is_mirrored: bool,
+}
+
+/// This rank's share. There is one more stage than there are levels.
+pub(super) struct Compressed {
+    /// The rows' and then the columns', unless these are the same.
+    pub levels: Vec<Vec<Bases>>,
+    pub stages: Vec<Vec<Panel>>,
+    /// The squared norm of the first stage, whose entries are exact.
+    pub near_squares: f64,
+}
+
+/// Rows to be added to those at some slots.
+type Addend = (Vec<usize>, Matrix);
+
+impl Compressed {
+    pub fn bytes(&self) -> usize {
+        let bases = self.levels.iter().flatten().flat_map(|bases| &bases.boxes);
+        let panels = self.stages.iter().flatten().map(|panel| &panel.entries);
+        bases.map(|basis| &basis.interpolation).chain(panels).map(Shape::bytes).sum()
+    }
+
+    /// The product with vectors by slot, which has `height` slots.
+    pub fn apply(
+        &self,
+        host: &Host,
+        team: &Team<'_>,
+        transposed: bool,
+        (vectors, height): (Matrix, usize),
+    ) -> Result<Matrix> {
+        let (width, mut inputs) = (vectors.cols(), vec![vectors]);
+        let side = |level: usize, of_cols: bool| {
+            let sides = &self.levels[level];
+            &sides[usize::from(of_cols) % sides.len()]
+        };
+        for level in 0..self.levels.len() {
+            let (bases, below) = (side(level, !transposed), &inputs[level]);
+            let mut above = host.zeros(bases.kept, width)?;
+            add_all(host, &mut above, &bases.boxes, |basis| basis.restrict(host, below))?;
+            team.add_up(&mut above)?;
+            inputs.push(above);
+        }
+        let mut above: Option<Matrix> = None;
+        for (stage, (panels, input)) in self.stages.iter().zip(inputs).enumerate().rev() {
+            let height = stage.checked_sub(1).map_or(height, |level| side(level, transposed).kept);
+            let mut output = host.zeros(height, width)?;
+            add_all(host, &mut output, panels, |panel| panel.multiply(host, transposed, &input))?;
+            if let Some(above) = &above {
+                let bases = &side(stage, transposed).boxes;
+                add_all(host, &mut output, bases, |basis| basis.interpolate(host, above))?;
+            }
+            team.add_up(&mut output)?;
+            above = Some(output);
+        }
+        Ok(above.expect("there is a stage"))
+    }
+}
+
+/// Adds what each of the `parts` gives, in their order, so that the bits do not depend on threads.
+fn add_all<T: Sync>(
+    host: &Host,
+    target: &mut Matrix,
+    parts: &[T],
+    addends: impl Fn(&T) -> Result<Vec<Addend>> + Sync,
+) -> Result<()> {
+    let (height, batch) = (target.rows().max(1), BATCH * 8 / target.cols().max(8));
+    for parts in parts.chunks(batch) {
+        let made = host.map(parts, &addends)?;
+        host.each(target.chunks_mut(height).enumerate(), |(j, column)| {
+            for (slots, rows) in made.iter().flatten() {
+                slots.iter().zip(rows.col(j)).for_each(|(&slot, value)| column[slot] += value);
+            }
+            Ok(())
+        })?;
+    }
+    Ok(())
+}
+
+fn times(host: &Host, block: View<'_, Mixed>, vectors: Matrix) -> Result<Matrix> {
+    let (mut product, vectors) = (host.matrix(block.rows, vectors.cols())?, Mixed::Double(vectors));
+    sum(host, product.mat_mut(), Start::Zero, Target::Full, &[block.times(vectors.view())])?;
+    Ok(product)
+}
+
+impl Basis {
+    fn restrict(&self, host: &Host, below: &Matrix) -> Result<Vec<Addend>> {
+        let others = host.gather_rows(below, &self.others)?;
+        let parts = [
+            host.gather_rows(below, &self.members)?,
+            times(host, self.interpolation.view().t(), others)?,
+        ];
+        Ok(parts.map(|part| (self.kept.clone().collect(), part)).into())
+    }
+
+    fn interpolate(&self, host: &Host, above: &Matrix) -> Result<Vec<Addend>> {
+        let own = || host.copy(above.mat().subrows(self.kept.start, self.kept.len()));
+        let others = times(host, self.interpolation.view(), own()?)?;
+        Ok(vec![(self.members.clone(), own()?), (self.others.clone(), others)])
+    }
+}
+
+impl Panel {
+    fn multiply(&self, host: &Host, transposed: bool, input: &Matrix) -> Result<Vec<Addend>> {
+        let directions = [false, true].into_iter().filter(|&t| self.is_mirrored || t == transposed);
+        let product = |transposed: bool| {
+            let (rows, cols) = (self.rows.clone().collect(), self.cols.clone());
+            let (to, from): (Vec<usize>, Vec<usize>) =
+                if transposed { (cols, rows) } else { (rows, cols) };
+            let block = self.entries.view().t_if(transposed);
+            Ok((to, times(host, block, host.gather_rows(input, &from)?)?))
+        };
+        directions.map(product).collect()
+    }
+}

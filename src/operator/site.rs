@@ -1,0 +1,131 @@
+//! A matrix whose rows and columns lie in a tree, and exact products with it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::comm::Team;
+use crate::compress::Survivors;
+use crate::dense::{Shape, Start, Target, pieces, squared_norm, sum};
+use crate::error::Result;
+use crate::kernel::Scaled;
+use crate::runtime::{Host, Matrix};
+use crate::survey::Geometry;
+use crate::tree::Tree;
+
+const TILE: usize = 256;
+/// So many tasks share the rows of a product, and each keeps sums of its own for the transpose.
+const TASKS: usize = 32;
+
+/// The rows or the columns of a matrix. Each has a *slot*: its place among them in tree order.
+pub(crate) struct Side {
+    pub members: Survivors,
+    /// For each slot, its row in the vectors.
+    pub indices: Vec<usize>,
+}
+
+impl Side {
+    /// The caller's `unknowns`, which count from 0 in the vectors.
+    pub fn of(tree: &Tree, unknowns: Range<usize>) -> Self {
+        let within = tree.order.iter().enumerate().filter(|(_, i)| unknowns.contains(i));
+        let (positions, indices) = within.map(|(at, i)| (at, i - unknowns.start)).unzip();
+        Self { members: Survivors::at(positions), indices }
+    }
+
+    /// Every position, for vectors in tree order.
+    pub fn whole(count: usize) -> Self {
+        Self { members: Survivors::all(count), indices: (0..count).collect() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.indices.len()
+    }
+
+    pub fn positions(&self, slots: &[usize]) -> Vec<usize> {
+        slots.iter().map(|&slot| self.members.positions[slot]).collect()
+    }
+
+    pub fn indices(&self, slots: &[usize]) -> Vec<usize> {
+        slots.iter().map(|&slot| self.indices[slot]).collect()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Symmetry {
+    None,
+    /// The sides are the same, and far entries seem to equal their mirror images.
+    Far,
+    Whole,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Site<'a> {
+    pub host: &'a Arc<Host>,
+    pub team: &'a Team<'a>,
+    pub geometry: &'a Geometry,
+    pub entries: Scaled<'a>,
+    pub rows: &'a Side,
+    pub cols: &'a Side,
+    pub symmetry: Symmetry,
+}
+
+/// What one reading of some entries B gives.
+pub(super) struct Products {
+    pub forward: Matrix,
+    pub transposed: Matrix,
+    pub squares: f64,
+}
+
+impl Site<'_> {
+    /// The exact product's rows at some `slots`.
+    pub fn exact_rows(&self, slots: &[usize], vectors: &Matrix) -> Result<Matrix> {
+        let (rows, cols) = (self.rows.positions(slots), &self.cols.members.positions);
+        let x = self.host.gather_rows(vectors, &self.cols.indices)?;
+        Ok(self.products([&rows, cols], &x, &self.host.matrix(rows.len(), 0)?)?.forward)
+    }
+
+    /// B `x` and Bᵀ `y`, for the block between some positions. Either may have no columns.
+    pub(super) fn products(
+        &self,
+        [rows, cols]: [&[usize]; 2],
+        x: &Matrix,
+        y: &Matrix,
+    ) -> Result<Products> {
+        let (host, team, is_flat) = (&**self.host, self.team, rows.len() < cols.len());
+        let (long, short) = if is_flat { (cols, rows) } else { (rows, cols) };
+        let (along, across) = if is_flat { (y, x) } else { (x, y) };
+        let (mut down, mut total) =
+            (host.zeros(long.len(), along.cols())?, host.zeros(short.len(), across.cols())?);
+        let step = TILE * TILE / short.len().clamp(TILE / 8, TILE);
+        let tiles = Vec::from_iter(pieces(long.len(), step).skip(team.rank()).step_by(team.size()));
+        let mut squares = 0.0;
+        for batch in tiles.chunks(TASKS) {
+            let parts = host.map(batch, |run| {
+                let (mut own, mut squares) = (host.zeros(run.len(), along.cols())?, 0.0);
+                let mut other = host.matrix(short.len(), across.cols())?;
+                for piece in pieces(short.len(), TILE) {
+                    let (down, over) = (&long[run.clone()], &short[piece.clone()]);
+                    let (rows, cols) = if is_flat { (over, down) } else { (down, over) };
+                    let block = self.entries.block(host, rows, cols)?;
+                    squares += squared_norm(&block);
+                    let block = block.view().t_if(is_flat);
+                    let term = block.times(along.view().take_rows(piece.clone()));
+                    sum(host, own.mat_mut(), Start::Contents, Target::Full, &[term])?;
+                    let term = block.t().times(across.view().take_rows(run.clone()));
+                    let target = other.mat_mut().subrows_mut(piece.start, piece.len());
+                    sum(host, target, Start::Zero, Target::Full, &[term])?;
+                }
+                Ok((own, other, squares))
+            })?;
+            for (run, (own, other, part)) in batch.iter().zip(parts) {
+                down.mat_mut().subrows_mut(run.start, run.len()).copy_from(own.mat());
+                total.iter_mut().zip(other.iter()).for_each(|(total, part)| *total += part);
+                squares += part;
+            }
+        }
+        team.add_up(&mut down)?;
+        team.add_up(&mut total)?;
+        team.add_up(std::slice::from_mut(&mut squares))?;
+        let (forward, transposed) = if is_flat { (total, down) } else { (down, total) };
+        Ok(Products { forward, transposed, squares })
+    }
+}

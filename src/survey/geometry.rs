@@ -1,0 +1,79 @@
+//! Where the kernel puts the unknowns.
+
+use super::boundary::Surroundings;
+use super::coordinates;
+use super::labels::Labels;
+use super::seams::find_seams;
+use crate::comm::Team;
+use crate::compress::Long;
+use crate::error::Result;
+use crate::kernel::{Scaled, Source, WholeColumns};
+use crate::runtime::Host;
+use crate::tree::{Link, NearLists, Points, Tree, depth_for};
+
+pub(crate) const USUAL_ADMISSIBILITY: f64 = 0.28;
+pub(crate) const USUAL_LEAF_SIZE: usize = 128;
+/// Entries below this share of the tolerance say nothing that the geometry needs.
+pub(crate) const NEGLIGIBLE: f64 = 0.01;
+
+/// How many whole columns stand for a matrix of this size.
+pub(super) fn surveyed_columns(count: usize) -> usize {
+    (count / 128).clamp(2, 24)
+}
+
+#[derive(Clone)]
+pub(crate) struct Geometry {
+    pub tree: Tree,
+    pub links: Vec<Link>,
+    pub long: Long,
+}
+
+impl Geometry {
+    /// For a matrix that is taken whole.
+    pub fn none(count: usize) -> Self {
+        Self { tree: Tree::trivial(count), links: Vec::new(), long: Long::default() }
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.tree.dim() > 0
+    }
+
+    /// The metric and the seams of a matrix that is not to be factored. `scale` is in the caller's
+    /// order, and brings the largest entries near 1.
+    pub fn learn(
+        host: &Host,
+        team: &Team<'_>,
+        source: &Source<'_>,
+        given: Points<'_>,
+        scale: &[f64],
+        tolerance: f64,
+    ) -> Result<Self> {
+        host.charge(given.count * (96 + 16 * given.dim))?;
+        let (mut tree, negligible) = (Tree::new(host, given, 0)?, NEGLIGIBLE * tolerance);
+        let scale_in_tree = tree.by_position(scale);
+        let entries = Scaled { source, order: &tree.order, scale: &scale_in_tree, memo: None };
+        let (columns, mut random) = (surveyed_columns(given.count), fastrand::Rng::with_seed(0));
+        let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
+        let (columns, positions) = (&whole.read()?, &whole.positions);
+        let labels =
+            Labels { host, entries: &entries, tree: &tree, columns, positions, negligible };
+        if let Some(better) = coordinates::improved(team, &labels)? {
+            tree = Tree::new(host, Points::new(&better.values, better.dim)?, 0)?;
+        }
+        let (scale, depth) = (&tree.by_position(scale), depth_for(given.count, USUAL_LEAF_SIZE));
+        let near = NearLists::new(host, &tree, depth, USUAL_ADMISSIBILITY, Vec::new())?;
+        let links = find_seams(
+            team,
+            &Surroundings { host, tree: &tree, near: &near, depth, given },
+            &Scaled { source, order: &tree.order, scale, memo: None },
+            negligible,
+        )?;
+        Ok(Self { tree, links, long: Long::default() })
+    }
+
+    /// Down to boxes of `leaf_size`, or only the root if no geometry is known.
+    pub fn near_lists(&self, host: &Host, leaf_size: usize) -> Result<NearLists> {
+        let depth = depth_for(self.tree.order.len(), leaf_size).min(self.tree.finest_depth());
+        NearLists::new(host, &self.tree, depth, USUAL_ADMISSIBILITY, self.links.clone())
+    }
+}

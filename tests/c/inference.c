@@ -1,0 +1,174 @@
+/* Predictions, the inverse's diagonal and derivatives against dense algebra.
+   With the argument `long`, larger cases, all field cases and the whole of the real data. */
+#include "study.h"
+
+static int64_t scale = 1;
+
+static Problem square_problem(int64_t count, Radial radial, double length, double nugget) {
+    return make_problem(count, 2, cube_points(count, 2), radial, length, 1 + nugget);
+}
+
+/* Without a nugget of their own, new points have far smaller variances. */
+static void predict_the_field_itself(Problem *problem, int64_t n) {
+    for (int64_t i = n; i < problem->n; i++) problem->diagonal[i] = 1;
+}
+
+static void check_everything(const char *name, Problem problem, int64_t n, double tol) {
+    begin_case("%s, n = %ld, tolerance %g", name, (long)n, tol);
+    predict_the_field_itself(&problem, n);
+    Study study = study_of_problem(handle_at(tol), &problem, n);
+    check_prediction(&study, 1e-2);
+    check_inverse_diagonal(&study, 1e-3);
+    check_length_derivative(&study, &problem);
+    end_study(&study);
+    free_problem(&problem);
+}
+
+static void test_kernels(void) {
+    const int64_t n = sized(4000 * scale, 200), all = n + n / 2;
+    check_everything("gp2d", gp2d_problem(all), n, 1e-6);
+    if (test_is_small()) return;
+    check_everything("Gaussian", square_problem(all, RADIAL_GAUSSIAN, 0.1, 1e-6), n, 1e-8);
+    check_everything("no nugget", square_problem(all, RADIAL_EXPONENTIAL, 0.3, 0), n, 1e-3);
+    if (scale == 1) return;
+    check_everything("gp2d", gp2d_problem(all), n, 1e-10);
+    check_everything("gp3d", gp3d_problem(all), n, 1e-6);
+    check_everything("smooth", square_problem(all, RADIAL_MATERN52, 0.3, 1e-4), n, 1e-4);
+    check_everything("wave", square_problem(all, RADIAL_WAVE, 0.02, 0.1), n, 1e-6);
+    check_everything("spherical", square_problem(all, RADIAL_SPHERICAL, 0.2, 1e-3), n, 1e-4);
+    check_everything("line", make_problem(all, 1, cube_points(all, 1), RADIAL_MATERN32, 0.01, 1.001),
+                     n, 1e-6);
+}
+
+/* New points on old ones, ever closer to them, in a hole, and ever further away. */
+static void test_awkward_points(Radial radial, double length, double nugget, int64_t m) {
+    begin_case("awkward points, kernel %d, nugget %g, m = %ld", radial, nugget, (long)m);
+    const int64_t n = sized(2500 * scale, 150);
+    Problem problem = square_problem(n + m, radial, length, nugget);
+    predict_the_field_itself(&problem, n);
+    for (int64_t i = 0; i < n; i++)
+        if (hypot(problem.x[2 * i] - 0.3, problem.x[2 * i + 1] - 0.3) < 0.2) problem.x[2 * i] += 1;
+    for (int64_t j = 0; j < m; j++) {
+        double *point = problem.x + 2 * (n + j), power = (double)(j / 4 % 14);
+        if (j % 4 < 2) memcpy(point, problem.x + 2 * j, 2 * sizeof *point);
+        if (j % 4 == 1) point[0] += pow(0.1, 2 + power);
+        if (j % 4 == 2) point[1] -= 0.1 * pow(3, power);
+    }
+    Study study = study_of_problem(handle_at(1e-6), &problem, n);
+    check_prediction(&study, 1e-2);
+    end_study(&study);
+    free_problem(&problem);
+}
+
+static void test_accuracies(void) {
+    const int64_t n = sized(2500, 150);
+    Problem problem = gp2d_problem(n + n / 4);
+    begin_case("accuracies beyond a loose factor's");
+    Study study = study_of_problem(handle_at(1e-3), &problem, n);
+    check_prediction(&study, 1e-7);
+    check_inverse_diagonal(&study, 1e-8);
+
+    begin_case("means alone, of large observations");
+    for (int64_t i = 0; i < n; i++) study.y[i] += 1e4;
+    double *mean = constant_vector(study.m, NAN), worst = 0;
+    double *exact = dense_posterior(&study.dense, study.joint, study.y);
+    CHECK_OK(study.handle, predict(&study, 1e-4, mean, NULL));
+    for (int64_t j = 0; j < study.m; j++)
+        worst = worse(worst, fabs(mean[j] - exact[j]) / sqrt(exact[study.m + j]));
+    CHECK_AT_MOST(worst, 1e-4);
+    check_length_derivative(&study, &problem);
+    end_study(&study);
+
+    begin_case("all that the factor gives");
+    study = study_of_problem(handle_at(1e-11), &problem, n);
+    check_prediction_to(&study, 0, 1e-6);
+    check_inverse_diagonal_to(&study, 0, 1e-6);
+
+    begin_case("more than double precision gives");
+    double *d = constant_vector(n, NAN), *exact_d = dense_inverse_diagonal(&study.dense);
+    CHECK_STATUS(study.handle,
+                 h2_potri_diagonal(study.handle, n, problem_entries, &problem, 1e-16, d, NULL),
+                 H2_TOLERANCE_NOT_MET);
+    CHECK_AT_MOST(relative_difference(n, d, exact_d), 1e-9);
+    end_study(&study);
+    free(mean), free(exact), free(d), free(exact_d);
+    free_problem(&problem);
+}
+
+typedef enum { NUGGET, CONSTANT, ONE_UNKNOWN, TREND, NOTHING, DIRECTIONS } Direction;
+
+typedef struct {
+    Direction kind;
+    const double *x;
+} Along;
+
+static double entry_along(int64_t i, int64_t j, void *user) {
+    const Along *along = user;
+    switch (along->kind) {
+    case NUGGET: return i == j ? 1e-30 : 0;
+    case CONSTANT: return 1e30;
+    case ONE_UNKNOWN: return i == 77 && j == 77;
+    case TREND: return along->x[2 * i] + along->x[2 * j];
+    default: return 0;
+    }
+}
+
+/* Of full rank and of rank one, tiny and huge, definite or not. */
+static void test_directions(double tol) {
+    const int64_t n = sized(2200 * scale, 150);
+    Problem problem = gp2d_problem(n);
+    Study study = study_of_problem(handle_at(tol), &problem, n);
+    for (Direction kind = NUGGET; kind < DIRECTIONS; kind++) {
+        begin_case("direction %d, tolerance %g", kind, tol);
+        h2_entrywise_t entrywise = {entry_along, &(Along){kind, problem.x}};
+        check_derivatives(&study, (ExactMatrix){n, h2_entrywise, &entrywise});
+    }
+    end_study(&study);
+    free_problem(&problem);
+}
+
+static void test_field(const char *name, int64_t n) {
+    begin_case("%s, n = %ld", name, (long)n);
+    Field field = field_case(name, n + n / 4, 1), shorter = field_case(name, field.n, 1);
+    for (int64_t at = 0; at < field.n * FIELD_DIM; at++) shorter.tidy[at] *= 1.2;
+    Study study = study_of_field(handle_at(1e-6), &field, n);
+    check_prediction(&study, 1e-2);
+    check_inverse_diagonal(&study, 1e-3);
+    Change change = {field_matrix(&shorter), field_matrix(&field)};
+    check_derivatives(&study, (ExactMatrix){n, change_entries, &change});
+    end_study(&study);
+    free_field(&field), free_field(&shorter);
+}
+
+/* Two thirds of at most `count` rows predict the others. */
+static void test_real_data(const char *name, int64_t count) {
+    Problem problem = named_problem(name, 0);
+    shuffle_problem(&problem, 5);
+    problem.n = smaller(problem.n, count);
+    check_everything(name, problem, problem.n * 2 / 3, 1e-6);
+}
+
+int main(int count, char **arguments) {
+    const char *tables[] = {"argo", "jason3", "housing"};
+    const int is_long = count > 1 && !strcmp(arguments[1], "long");
+    scale = is_long ? 2 : 1;
+    test_kernels();
+    test_awkward_points(RADIAL_EXPONENTIAL, 0.2, 0, sized(1200, 56));
+    test_directions(1e-4);
+    if (!is_long) test_accuracies();
+    if (test_is_small()) return finish_checks("inference");
+
+    test_awkward_points(RADIAL_EXPONENTIAL, 0.2, 0, 56);
+    test_awkward_points(RADIAL_GAUSSIAN, 0.1, 1e-6, 1200);
+    if (is_long) {
+        test_awkward_points(RADIAL_MATERN32, 0.05, 0, 1200);
+        test_directions(1e-10);
+        for (int k = 0; k < COUNT_OF(FIELD_CASES); k++) test_field(FIELD_CASES[k].name, 6000);
+    } else {
+        test_field("periodic", 2400);
+        test_field("subjects", 2400);
+    }
+    for (int k = 0; has_real_data() && k < COUNT_OF(tables); k++)
+        test_real_data(tables[k], is_long ? 21000 : 4500);
+    return finish_checks("inference");
+}
