@@ -3,8 +3,20 @@
 use std::path::Path;
 
 /// In the order in which a reader meets them.
-const MODULES: [&str; 8] =
-    ["constants", "handle", "kernels", "factor", "solve", "settings", "statistics", "cusolver"];
+const MODULES: [&str; 12] = [
+    "constants",
+    "handle",
+    "kernels",
+    "builtin",
+    "factor",
+    "solve",
+    "operator",
+    "refine",
+    "inference",
+    "settings",
+    "statistics",
+    "cusolver",
+];
 
 fn main() {
     println!("cargo::rerun-if-changed=src/ffi");

@@ -12,8 +12,11 @@ module h2ulv
 
     public :: h2_create, h2_destroy, h2_last_error, h2_hint, h2_status_string, h2_phase_string
     public :: h2_blockwise, h2_entrywise, h2_kernel_create, h2_kernel_destroy, h2_kernel_entries
+    public :: h2_kernel_create_matern, h2_kernel_derivative
     public :: h2_potrf, h2_potrf_dense, h2_potrf_kernel
     public :: h2_potrs, h2_trmm, h2_trsm, h2_logdet, h2_pocon, h2_porfs, h2_porfs_dense
+    public :: h2_operator_create, h2_operator_apply, h2_operator_destroy, h2_porfs_operator
+    public :: h2_predict, h2_potri_diagonal, h2_derivatives, h2_potri
     public :: h2_set_tolerance, h2_set_method, h2_set_backend, h2_set_device, h2_set_stream
     public :: h2_set_num_threads, h2_set_serial_callback, h2_set_comm, h2_set_leaf_size
     public :: h2_set_admissibility, h2_set_max_rank, h2_set_memory_limit, h2_set_progress
@@ -97,6 +100,12 @@ module h2ulv
         type(progress_box), pointer :: progress => null()
     end type
 
+    type, public :: h2_operator_t
+        private
+        type(c_ptr) :: c = c_null_ptr
+        integer :: extents(2) = 0
+    end type
+
     type, public :: h2DnHandle_t
         private
         type(c_ptr) :: c = c_null_ptr
@@ -112,6 +121,18 @@ module h2ulv
 
     interface h2_kernel_create
         module procedure create_kernel, create_isotropic_kernel
+    end interface
+
+    interface h2_kernel_create_matern
+        module procedure create_matern, create_isotropic_matern
+    end interface
+
+    interface h2_operator_apply
+        module procedure operator_apply_many, operator_apply_one
+    end interface
+
+    interface h2_porfs_operator
+        module procedure porfs_operator_many, porfs_operator_one
     end interface
 
     interface h2_potrs
@@ -135,6 +156,7 @@ module h2ulv
     end interface
 
     include 'h2ulv_f90/bindings.inc'
+    include 'h2ulv_f90/inference_bindings.inc'
 
 contains
 
@@ -145,6 +167,8 @@ contains
     include 'h2ulv_f90/factor.inc'
     include 'h2ulv_f90/solve.inc'
     include 'h2ulv_f90/refine.inc'
+    include 'h2ulv_f90/operator.inc'
+    include 'h2ulv_f90/inference.inc'
     include 'h2ulv_f90/settings.inc'
     include 'h2ulv_f90/cusolver.inc'
 

@@ -28,9 +28,19 @@
 typedef struct h2DnContext h2DnContext;
 
 /**
+ * A built-in kernel with its points.
+ */
+typedef struct h2_builtin_kernel h2_builtin_kernel;
+
+/**
  * Options, threads, and at most one factor.
  */
 typedef struct h2_context h2_context;
+
+/**
+ * A compressed matrix of any shape, for products.
+ */
+typedef struct h2_operator h2_operator;
 
 /**
  * The result of every call; h2_last_error has the details of a failure.
@@ -48,6 +58,21 @@ typedef int h2_phase_t;
 typedef struct h2_context *h2_handle_t;
 
 /**
+ * A function of the distance r, taken after dividing each axis by its length, times a variance.
+ */
+typedef int h2_kernel_kind_t;
+
+/**
+ * It never changes, so handles and threads may share it.
+ */
+typedef struct h2_builtin_kernel *h2_kernel_t;
+
+/**
+ * What a built-in kernel is differentiated by: always the logarithm of the parameter.
+ */
+typedef int h2_parameter_t;
+
+/**
  * Writes `A(rows[i], cols[j])` to `block[i + j*ld]`, for i < m and j < n. Nonzero stops the call.
  * Several threads call it at once, unless h2_set_serial_callback says otherwise.
  */
@@ -58,6 +83,11 @@ typedef int (*h2_kernel_fn)(int64_t m,
                             double *block,
                             int64_t ld,
                             void *user);
+
+/**
+ * It never changes and outlives its handle, so handles and threads may share it.
+ */
+typedef struct h2_operator *h2_operator_t;
 
 /**
  * How many exact entries a factor is checked against; see h2_set_check.
@@ -229,6 +259,53 @@ typedef struct h2_entrywise_t {
 #define H2_PHASE_CHECK 5
 
 /**
+ * 1 / r
+ */
+#define H2_KERNEL_LAPLACE 0
+
+/**
+ * exp(-r) / r
+ */
+#define H2_KERNEL_YUKAWA 1
+
+/**
+ * exp(-r)
+ */
+#define H2_KERNEL_EXPONENTIAL 2
+
+/**
+ * (1 + s) exp(-s), with s = sqrt(3) r
+ */
+#define H2_KERNEL_MATERN32 3
+
+/**
+ * (1 + s + s^2 / 3) exp(-s), with s = sqrt(5) r
+ */
+#define H2_KERNEL_MATERN52 4
+
+/**
+ * exp(-r^2 / 2)
+ */
+#define H2_KERNEL_GAUSSIAN 5
+
+#define H2_PARAMETER_VARIANCE 0
+
+/**
+ * That of one axis, or all together.
+ */
+#define H2_PARAMETER_LENGTH 1
+
+/**
+ * A common factor of the `diagonal` values, as the nugget is.
+ */
+#define H2_PARAMETER_DIAGONAL 2
+
+/**
+ * Only for h2_kernel_create_matern.
+ */
+#define H2_PARAMETER_SMOOTHNESS 3
+
+/**
  * Wall time, from the call to the checked factor.
  */
 #define H2_STAT_SECONDS 0
@@ -371,6 +448,69 @@ int h2_entrywise(int64_t m,
                  void *entrywise);
 
 /**
+ * Makes a vectorised kernel on copies of n points, laid out as for h2_potrf. `nlengths` is 1 or
+ * dim, and `ndiagonal` 1 or n. `diagonal` is added to the variance, as a nugget; for Laplace and
+ * Yukawa it is the whole diagonal. The handle only takes the message of a failure.
+ */
+h2_status_t h2_kernel_create(h2_handle_t handle,
+                             h2_kernel_kind_t kind,
+                             int64_t n,
+                             int64_t dim,
+                             const double *x,
+                             int64_t ldx,
+                             double variance,
+                             int64_t nlengths,
+                             const double *lengths,
+                             int64_t ndiagonal,
+                             const double *diagonal,
+                             h2_kernel_t *kernel);
+
+/**
+ * As h2_kernel_create, for the Matern kernel of any smoothness nu from 0.001 to 1e6:
+ * 2^(1-nu) s^nu K_nu(s) / Gamma(nu), with s = sqrt(2 nu) r.
+ */
+h2_status_t h2_kernel_create_matern(h2_handle_t handle,
+                                    double smoothness,
+                                    int64_t n,
+                                    int64_t dim,
+                                    const double *x,
+                                    int64_t ldx,
+                                    double variance,
+                                    int64_t nlengths,
+                                    const double *lengths,
+                                    int64_t ndiagonal,
+                                    const double *diagonal,
+                                    h2_kernel_t *kernel);
+
+/**
+ * Makes the derivative of a built-in kernel by the logarithm of a parameter, for h2_derivatives
+ * through h2_kernel_entries. For H2_PARAMETER_LENGTH, `axis` is below dim, or -1 for all lengths
+ * together; otherwise it is ignored. The result is a kernel of its own, and is freed likewise.
+ */
+h2_status_t h2_kernel_derivative(h2_handle_t handle,
+                                 h2_kernel_t kernel,
+                                 h2_parameter_t parameter,
+                                 int64_t axis,
+                                 h2_kernel_t *derivative);
+
+/**
+ * Frees a built-in kernel. NULL is allowed, and factors of it stay valid.
+ */
+h2_status_t h2_kernel_destroy(h2_kernel_t kernel);
+
+/**
+ * The h2_kernel_fn of a built-in kernel, which is its `user`: for h2_porfs, or to read entries.
+ * Returns 1 for an index or size out of range.
+ */
+int h2_kernel_entries(int64_t m,
+                      const int64_t *rows,
+                      int64_t n,
+                      const int64_t *cols,
+                      double *block,
+                      int64_t ld,
+                      void *kernel);
+
+/**
  * Factors the n by n matrix of `kernel` as G G', and checks the factor against exact entries, as
  * h2_set_check says. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
  * The coordinates are a hint: their units, orientation and seams are learnt from the entries.
@@ -449,6 +589,173 @@ h2_status_t h2_logdet(h2_handle_t handle, double *logdet);
  * An estimate of the reciprocal condition number in the 1-norm, as from dpocon.
  */
 h2_status_t h2_pocon(h2_handle_t handle, double *rcond);
+
+/**
+ * Compresses the m by n matrix of `kernel` to the handle's tolerance, relative to its Frobenius
+ * norm, and checks it as h2_set_check says. Row i lies at `xrows[i*ldr + 0 .. dim)` and column j
+ * at `xcols[j*ldc + 0 .. dim)`; both count from 0, and m + n < 2^31. Every entry counts, whatever
+ * h2_set_triangle says. The handle's factor stays. A failure leaves `*op` NULL, except that
+ * H2_TOLERANCE_NOT_MET leaves a usable operator.
+ */
+h2_status_t h2_operator_create(h2_handle_t handle,
+                               int64_t m,
+                               int64_t n,
+                               int64_t dim,
+                               const double *xrows,
+                               int64_t ldr,
+                               const double *xcols,
+                               int64_t ldc,
+                               h2_kernel_fn kernel,
+                               void *user,
+                               h2_operator_t *op,
+                               int64_t *info);
+
+/**
+ * c := op b for trans 'N', or op' b for 'T', on nrhs columns. The handle lends its threads and
+ * needs no factor. A failure leaves c as it is; b and c must not overlap.
+ */
+h2_status_t h2_operator_apply(h2_handle_t handle,
+                              h2_operator_t op,
+                              char trans,
+                              int64_t nrhs,
+                              const double *b,
+                              int64_t ldb,
+                              double *c,
+                              int64_t ldc,
+                              int64_t *info);
+
+/**
+ * Frees an operator. NULL is allowed.
+ */
+h2_status_t h2_operator_destroy(h2_operator_t op);
+
+/**
+ * Improves x, a guess such as zeros or the result of h2_potrs, by conjugate gradients on the exact
+ * matrix with the factor as preconditioner. Each step evaluates the lower triangle, n^2 / 2
+ * entries. It stops when every |b - A x| / |b| is at most `target` or, for 0, at rounding level;
+ * otherwise it returns H2_TOLERANCE_NOT_MET with its last x. `residuals` takes the nrhs values
+ * reached and `steps` the number of steps; either may be NULL.
+ */
+h2_status_t h2_porfs(h2_handle_t handle,
+                     int64_t n,
+                     int64_t nrhs,
+                     h2_kernel_fn kernel,
+                     void *user,
+                     const double *b,
+                     int64_t ldb,
+                     double *x,
+                     int64_t ldx,
+                     double target,
+                     double *residuals,
+                     int64_t *steps,
+                     int64_t *info);
+
+/**
+ * As h2_porfs, against the triangle 'L' or 'U' of an array.
+ */
+h2_status_t h2_porfs_dense(h2_handle_t handle,
+                           char uplo,
+                           int64_t n,
+                           int64_t nrhs,
+                           const double *a,
+                           int64_t lda,
+                           const double *b,
+                           int64_t ldb,
+                           double *x,
+                           int64_t ldx,
+                           double target,
+                           double *residuals,
+                           int64_t *steps,
+                           int64_t *info);
+
+/**
+ * As h2_porfs at linear cost a step, against an operator of the matrix that was made with a
+ * tighter tolerance than the factor. `residuals` and `target` refer to the exact matrix: they
+ * include the operator's measured error. A target of 0 asks for all that the operator gives.
+ */
+h2_status_t h2_porfs_operator(h2_handle_t handle,
+                              int64_t n,
+                              int64_t nrhs,
+                              h2_operator_t op,
+                              const double *b,
+                              int64_t ldb,
+                              double *x,
+                              int64_t ldx,
+                              double target,
+                              double *residuals,
+                              int64_t *steps,
+                              int64_t *info);
+
+/**
+ * Predicts at m new points. x and `kernel` cover n + m points: those of the factored matrix A,
+ * which `kernel` gives again, and then the new ones. With k the column of new point j against the
+ * first n, `mean[j] = k' inv(A) y` and `variance[j] = kernel(n+j, n+j) - k' inv(A) k`. Either may
+ * be NULL, and y with `mean`. `accuracy` bounds the relative error of each variance, and the error
+ * of each mean in units of its standard deviation; for this, a variance counts as at least 1.4e-14
+ * times `kernel(n+j, n+j)` over `accuracy`. No variance is negative.
+ *
+ * The call measures its errors, and makes a tighter factor of its own if it must. An accuracy of 0
+ * takes what the handle's factor gives, at half a solve for each variance. H2_TOLERANCE_NOT_MET
+ * leaves the best results that were found; any other failure leaves the arrays as they are.
+ */
+h2_status_t h2_predict(h2_handle_t handle,
+                       int64_t n,
+                       int64_t m,
+                       int64_t dim,
+                       const double *x,
+                       int64_t ldx,
+                       h2_kernel_fn kernel,
+                       void *user,
+                       const double *y,
+                       double accuracy,
+                       double *mean,
+                       double *variance,
+                       int64_t *info);
+
+/**
+ * `d[i] = inv(A)(i, i)`, each within the relative error `accuracy`; otherwise as h2_predict.
+ * With a = inv(A) y, the residual of y[i] when it is left out is `a[i] / d[i]`, and has the
+ * variance `1 / d[i]`.
+ */
+h2_status_t h2_potri_diagonal(h2_handle_t handle,
+                              int64_t n,
+                              h2_kernel_fn kernel,
+                              void *user,
+                              double accuracy,
+                              double *d,
+                              int64_t *info);
+
+/**
+ * With D = dA/dt, a symmetric matrix from `derivative`, `dlogdet = trace(inv(A) D)` and
+ * `dquadratic = -y' inv(A) D inv(A) y`. x and `kernel` are those of the factored matrix A. Either
+ * result may be NULL, and y with `dquadratic`. Each error is at most 0.005 times the Frobenius
+ * norm of `inv(G) D inv(G')`; otherwise the call returns H2_TOLERANCE_NOT_MET with its best values.
+ * `dlogdet` takes one or two factorizations, whose memory is needed beside the handle's factor.
+ */
+h2_status_t h2_derivatives(h2_handle_t handle,
+                           int64_t n,
+                           int64_t dim,
+                           const double *x,
+                           int64_t ldx,
+                           h2_kernel_fn kernel,
+                           void *user,
+                           h2_kernel_fn derivative,
+                           void *derivative_user,
+                           const double *y,
+                           double *dlogdet,
+                           double *dquadratic,
+                           int64_t *info);
+
+/**
+ * Writes the triangle 'L' or 'U' of the inverse of G G' to the n by n array a, and leaves the
+ * other as it is. Each column is as accurate as a solution from h2_potrs.
+ */
+h2_status_t h2_potri(h2_handle_t handle,
+                     char uplo,
+                     int64_t n,
+                     double *a,
+                     int64_t lda,
+                     int64_t *info);
 
 /**
  * With A and G G' scaled so that A has a unit diagonal, success means that they differ by at most

@@ -101,9 +101,20 @@ struct Progress {
 
 struct Destroy {
     void operator()(h2_handle_t handle) const noexcept { h2_destroy(handle); }
+    void operator()(h2_operator_t op) const noexcept { h2_operator_destroy(op); }
 };
 
 } // namespace detail
+
+// Owns a compressed matrix, which Solver::compress makes and any solver can apply.
+class Operator {
+public:
+    h2_operator_t get() const noexcept { return op_.get(); }
+
+private:
+    friend class Solver;
+    std::unique_ptr<h2_operator, detail::Destroy> op_;
+};
 
 // A kernel is `double(i, j)`, or `void(m, rows, n, cols, block, ld)` as h2_kernel_fn. Several
 // threads call it at once, unless h2_set_serial_callback says otherwise.
@@ -169,6 +180,65 @@ public:
             return h2_porfs(get(), n, nrhs, call, user, b, ldb, x, ldx, target, residuals, nullptr,
                             nullptr);
         });
+    }
+
+    // h2_operator_create. `op` is an argument so that it is usable after H2_TOLERANCE_NOT_MET.
+    template <class Kernel>
+    void compress(int64_t m, int64_t n, int64_t dim, const double *xrows, int64_t ldr,
+                  const double *xcols, int64_t ldc, Kernel &&kernel, Operator &op) const {
+        with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
+            h2_operator_t made = nullptr;
+            const h2_status_t status = h2_operator_create(get(), m, n, dim, xrows, ldr, xcols, ldc,
+                                                          call, user, &made, nullptr);
+            op.op_.reset(made);
+            return status;
+        });
+    }
+
+    void apply(const Operator &op, char trans, int64_t nrhs, const double *b, int64_t ldb,
+               double *c, int64_t ldc) const {
+        check(h2_operator_apply(get(), op.get(), trans, nrhs, b, ldb, c, ldc, nullptr));
+    }
+
+    void porfs_operator(int64_t n, int64_t nrhs, const Operator &op, const double *b, int64_t ldb,
+                        double *x, int64_t ldx, double target = 0,
+                        double *residuals = nullptr) const {
+        check(h2_porfs_operator(get(), n, nrhs, op.get(), b, ldb, x, ldx, target, residuals,
+                                nullptr, nullptr));
+    }
+
+    template <class Kernel>
+    void predict(int64_t n, int64_t m, int64_t dim, const double *x, int64_t ldx, Kernel &&kernel,
+                 const double *y, double accuracy, double *mean, double *variance) const {
+        with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
+            return h2_predict(get(), n, m, dim, x, ldx, call, user, y, accuracy, mean, variance,
+                              nullptr);
+        });
+    }
+
+    template <class Kernel>
+    void potri_diagonal(int64_t n, Kernel &&kernel, double accuracy, double *d) const {
+        with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
+            return h2_potri_diagonal(get(), n, call, user, accuracy, d, nullptr);
+        });
+    }
+
+    template <class Kernel, class Derivative>
+    void derivatives(int64_t n, int64_t dim, const double *x, int64_t ldx, Kernel &&kernel,
+                     Derivative &&derivative, const double *y, double *dlogdet,
+                     double *dquadratic) const {
+        using Along = detail::Callback<typename std::remove_reference<Derivative>::type>;
+        Along along(derivative);
+        with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
+            const h2_status_t status = h2_derivatives(get(), n, dim, x, ldx, call, user, Along::call,
+                                                      &along, y, dlogdet, dquadratic, nullptr);
+            along.trap.rethrow();
+            return status;
+        });
+    }
+
+    void potri(char uplo, int64_t n, double *a, int64_t lda) const {
+        check(h2_potri(get(), uplo, n, a, lda, nullptr));
     }
 
     double logdet() const {

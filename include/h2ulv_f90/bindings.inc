@@ -1,4 +1,4 @@
-! The functions of h2ulv.h as C has them, and two of the C library.
+! The functions of h2ulv.h for kernels, factors and settings as C has them, and two of the C library.
 
 interface
     pure type(c_ptr) function h2_status_string_c(status) bind(C, name='h2_status_string')
@@ -34,6 +34,24 @@ interface
         real(c_double), value :: variance
         real(c_double), intent(in) :: lengths(*), diagonal(*)
         type(c_ptr) :: kernel
+    end function
+    integer(c_int) function h2_kernel_create_matern_c(handle, smoothness, n, dim, x, ldx, &
+            variance, nlengths, lengths, ndiagonal, diagonal, kernel) &
+            bind(C, name='h2_kernel_create_matern')
+        import
+        type(c_ptr), value :: handle, x
+        integer(c_int64_t), value :: n, dim, ldx, nlengths, ndiagonal
+        real(c_double), value :: smoothness, variance
+        real(c_double), intent(in) :: lengths(*), diagonal(*)
+        type(c_ptr) :: kernel
+    end function
+    integer(c_int) function h2_kernel_derivative_c(handle, kernel, by, axis, derivative) &
+            bind(C, name='h2_kernel_derivative')
+        import
+        type(c_ptr), value :: handle, kernel
+        integer(c_int), value :: by
+        integer(c_int64_t), value :: axis
+        type(c_ptr) :: derivative
     end function
     integer(c_int) function h2_kernel_destroy_c(kernel) bind(C, name='h2_kernel_destroy')
         import

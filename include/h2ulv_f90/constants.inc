@@ -41,6 +41,11 @@ integer, parameter, public :: H2_KERNEL_MATERN32 = 3
 integer, parameter, public :: H2_KERNEL_MATERN52 = 4
 integer, parameter, public :: H2_KERNEL_GAUSSIAN = 5
 
+integer, parameter, public :: H2_PARAMETER_VARIANCE = 0
+integer, parameter, public :: H2_PARAMETER_LENGTH = 1
+integer, parameter, public :: H2_PARAMETER_DIAGONAL = 2
+integer, parameter, public :: H2_PARAMETER_SMOOTHNESS = 3
+
 integer, parameter, public :: H2_STAT_SECONDS = 0
 integer, parameter, public :: H2_STAT_FLOPS = 1
 integer, parameter, public :: H2_STAT_ENTRIES = 2

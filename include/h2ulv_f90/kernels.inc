@@ -75,6 +75,47 @@ recursive subroutine create_isotropic_kernel(handle, kind, x, variance, length, 
     call create_kernel(handle, kind, x, variance, [length], [diagonal], kernel, status)
 end subroutine
 
+recursive subroutine create_matern(handle, smoothness, x, variance, lengths, diagonal, kernel, &
+                                   status)
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in), target :: x(:, :)
+    real(c_double), intent(in) :: smoothness, variance, lengths(:), diagonal(:)
+    type(h2_kernel_t), intent(out) :: kernel
+    integer, intent(out), optional :: status
+    type(c_array), target :: points
+    integer(c_int) :: code
+    call describe(x, points)
+    code = h2_kernel_create_matern_c(handle%c, smoothness, points%cols, points%rows, points%start, &
+                                     points%ld, variance, size(lengths, 1, c_int64_t), lengths, &
+                                     size(diagonal, 1, c_int64_t), diagonal, kernel%c)
+    call conclude(handle, code, status)
+end subroutine
+
+recursive subroutine create_isotropic_matern(handle, smoothness, x, variance, length, diagonal, &
+                                             kernel, status)
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in) :: smoothness, x(:, :), variance, length, diagonal
+    type(h2_kernel_t), intent(out) :: kernel
+    integer, intent(out), optional :: status
+    call create_matern(handle, smoothness, x, variance, [length], [diagonal], kernel, status)
+end subroutine
+
+! `axis` counts from 1. Without it, all lengths change together.
+recursive subroutine h2_kernel_derivative(handle, kernel, by, derivative, axis, status)
+    type(h2_handle_t), intent(in) :: handle
+    type(h2_kernel_t), intent(in) :: kernel
+    integer, intent(in) :: by
+    type(h2_kernel_t), intent(out) :: derivative
+    integer, intent(in), optional :: axis
+    integer, intent(out), optional :: status
+    integer(c_int64_t) :: c_axis
+    c_axis = -1
+    ! An axis of 0 must not turn into C's word for all.
+    if (present(axis)) c_axis = merge(axis - 1, -2, axis > 0)
+    call conclude(handle, h2_kernel_derivative_c(handle%c, kernel%c, narrow(by), c_axis, &
+                                                 derivative%c), status)
+end subroutine
+
 recursive subroutine h2_kernel_destroy(kernel, status)
     type(h2_kernel_t), intent(inout) :: kernel
     integer, intent(out), optional :: status

@@ -1,7 +1,8 @@
 ! Refinement against the exact matrix. x comes in as a guess, and the target defaults to rounding.
 
-! Against `matrix`, or else against the triangle `uplo` of `a`.
-recursive subroutine refine(handle, b, x, target, residuals, steps, status, info, matrix, uplo, a)
+! Against `matrix`, or `op`, or else against the triangle `uplo` of `a`.
+recursive subroutine refine(handle, b, x, target, residuals, steps, status, info, matrix, uplo, a, &
+                            op)
     type(h2_handle_t), intent(in) :: handle
     real(c_double), intent(in), target :: b(:, :)
     real(c_double), intent(inout), target :: x(:, :)
@@ -11,6 +12,7 @@ recursive subroutine refine(handle, b, x, target, residuals, steps, status, info
     class(h2_matrix_t), intent(in), target, optional :: matrix
     character(*), intent(in), optional :: uplo
     real(c_double), intent(in), target, optional :: a(:, :)
+    type(h2_operator_t), intent(in), optional :: op
     type(c_array), target :: right, guess, entries
     type(matrix_box), target :: box
     real(c_double) :: goal, reached(size(b, 2))
@@ -30,6 +32,9 @@ recursive subroutine refine(handle, b, x, target, residuals, steps, status, info
         code = h2_porfs_c(handle%c, right%rows, right%cols, c_funloc(fill_for_c), c_loc(box), &
                           right%start, right%ld, guess%start, guess%ld, goal, reached, c_steps, &
                           c_info)
+    else if (present(op)) then
+        code = h2_porfs_operator_c(handle%c, right%rows, right%cols, op%c, right%start, right%ld, &
+                                   guess%start, guess%ld, goal, reached, c_steps, c_info)
     else
         call describe(a, entries)
         call require(entries, all(shape(a) == size(b, 1)))
@@ -93,5 +98,31 @@ recursive subroutine porfs_dense_one(handle, uplo, a, b, x, target, residual, st
     column(1:size(x), 1:1) => x
     call refine(handle, spread(b, 2, 1), column, target, residuals, steps, status, info, &
                 uplo=uplo, a=a)
+    if (present(residual)) residual = residuals(1)
+end subroutine
+
+recursive subroutine porfs_operator_many(handle, op, b, x, target, residuals, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    type(h2_operator_t), intent(in) :: op
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, b, x, target, residuals, steps, status, info, op=op)
+end subroutine
+
+recursive subroutine porfs_operator_one(handle, op, b, x, target, residual, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    type(h2_operator_t), intent(in) :: op
+    real(c_double), intent(in) :: b(:)
+    real(c_double), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    real(c_double), pointer :: column(:, :)
+    real(c_double) :: residuals(1)
+    column(1:size(x), 1:1) => x
+    call refine(handle, spread(b, 2, 1), column, target, residuals, steps, status, info, op=op)
     if (present(residual)) residual = residuals(1)
 end subroutine

@@ -2,7 +2,7 @@
    With the argument `long`, larger cases, all field cases and the whole of the real data. */
 #include "study.h"
 
-static int64_t scale = 1;
+static int64_t growth = 1;
 
 static Problem square_problem(int64_t count, Radial radial, double length, double nugget) {
     return make_problem(count, 2, cube_points(count, 2), radial, length, 1 + nugget);
@@ -25,12 +25,12 @@ static void check_everything(const char *name, Problem problem, int64_t n, doubl
 }
 
 static void test_kernels(void) {
-    const int64_t n = sized(4000 * scale, 200), all = n + n / 2;
+    const int64_t n = sized(4000 * growth, 200), all = n + n / 2;
     check_everything("gp2d", gp2d_problem(all), n, 1e-6);
     if (test_is_small()) return;
     check_everything("Gaussian", square_problem(all, RADIAL_GAUSSIAN, 0.1, 1e-6), n, 1e-8);
     check_everything("no nugget", square_problem(all, RADIAL_EXPONENTIAL, 0.3, 0), n, 1e-3);
-    if (scale == 1) return;
+    if (growth == 1) return;
     check_everything("gp2d", gp2d_problem(all), n, 1e-10);
     check_everything("gp3d", gp3d_problem(all), n, 1e-6);
     check_everything("smooth", square_problem(all, RADIAL_MATERN52, 0.3, 1e-4), n, 1e-4);
@@ -43,7 +43,7 @@ static void test_kernels(void) {
 /* New points on old ones, ever closer to them, in a hole, and ever further away. */
 static void test_awkward_points(Radial radial, double length, double nugget, int64_t m) {
     begin_case("awkward points, kernel %d, nugget %g, m = %ld", radial, nugget, (long)m);
-    const int64_t n = sized(2500 * scale, 150);
+    const int64_t n = sized(2500 * growth, 150);
     Problem problem = square_problem(n + m, radial, length, nugget);
     predict_the_field_itself(&problem, n);
     for (int64_t i = 0; i < n; i++)
@@ -115,7 +115,7 @@ static double entry_along(int64_t i, int64_t j, void *user) {
 
 /* Of full rank and of rank one, tiny and huge, definite or not. */
 static void test_directions(double tol) {
-    const int64_t n = sized(2200 * scale, 150);
+    const int64_t n = sized(2200 * growth, 150);
     Problem problem = gp2d_problem(n);
     Study study = study_of_problem(handle_at(tol), &problem, n);
     for (Direction kind = NUGGET; kind < DIRECTIONS; kind++) {
@@ -151,7 +151,7 @@ static void test_real_data(const char *name, int64_t count) {
 int main(int count, char **arguments) {
     const char *tables[] = {"argo", "jason3", "housing"};
     const int is_long = count > 1 && !strcmp(arguments[1], "long");
-    scale = is_long ? 2 : 1;
+    growth = is_long ? 2 : 1;
     test_kernels();
     test_awkward_points(RADIAL_EXPONENTIAL, 0.2, 0, sized(1200, 56));
     test_directions(1e-4);
