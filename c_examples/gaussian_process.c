@@ -1,12 +1,12 @@
-/* Fits the range and nugget of a Gaussian process by maximum likelihood, then predicts held-out
-   points by kriging. The calls to the solver are in support/gp_model.h. */
+/* Fits the range and nugget of a Gaussian process by maximum likelihood, scores it, and predicts
+   held-out points and a map by kriging. The calls to the solver are in support/gp_*.h. */
 #define _POSIX_C_SOURCE 200809L
 
 #include <h2ulv.h>
 #include <sys/stat.h>
 
-#include "support/gp_model.h"
-#include "support/nelder_mead.h"
+#include "support/gp_map.h"
+#include "support/gp_search.h"
 #include "support/options.h"
 #include "support/progress.h"
 
@@ -21,6 +21,8 @@ static const char USAGE[] =
     "  --rows N            use N random rows (default: all), or simulate N (default 4000)\n"
     "  --hold-out N        rows to predict and not to fit (default: a tenth, at most 1000)\n"
     "  --predictions FILE  write them to this CSV file\n"
+    "  --map FILE          write the field's mean and standard deviation on a grid to this CSV file\n"
+    "  --grid N            points along each axis of the map (default 100)\n"
     "  --tolerance T       of the factorizations (default 1e-7)\n"
     "  --seed N            of the simulation and the choice of rows (default 1)\n";
 
@@ -28,18 +30,8 @@ enum { FEWEST_FITTED = 10 };
 
 typedef struct {
     const char *path, *columns, *sphere, *decimal, *kernel, *rows, *hold_out, *predictions,
-        *tolerance, *seed;
+        *map, *grid, *tolerance, *seed;
 } Arguments;
-
-/* The search runs over the logarithms of range / extent and of the noise, within these limits. */
-static const double LOWEST[2] = {1e-5, 1e-6}, HIGHEST[2] = {1e2, 1e3};
-
-typedef struct {
-    Fit fit;
-    double extent;
-    int trials, failures;
-    char label[32]; /* of the progress bar */
-} Likelihood;
 
 static int same_file(const char *path, const char *other) {
     struct stat a, b;
@@ -47,7 +39,7 @@ static int same_file(const char *path, const char *other) {
 }
 
 static Arguments parse_arguments(int argc, char **argv) {
-    Arguments given = {.kernel = "matern32", .tolerance = "1e-7", .seed = "1"};
+    Arguments given = {.kernel = "matern32", .grid = "100", .tolerance = "1e-7", .seed = "1"};
     const Option options[] = {{"--columns", &given.columns, 0},
                               {"--sphere", &given.sphere, 1},
                               {"--decimal", &given.decimal, 0},
@@ -55,6 +47,8 @@ static Arguments parse_arguments(int argc, char **argv) {
                               {"--rows", &given.rows, 0},
                               {"--hold-out", &given.hold_out, 0},
                               {"--predictions", &given.predictions, 0},
+                              {"--map", &given.map, 0},
+                              {"--grid", &given.grid, 0},
                               {"--tolerance", &given.tolerance, 0},
                               {"--seed", &given.seed, 0},
                               {NULL, NULL, 0}};
@@ -63,6 +57,8 @@ static Arguments parse_arguments(int argc, char **argv) {
         fail("--columns, --sphere and --decimal need a CSV file");
     if (given.path && given.predictions && same_file(given.path, given.predictions))
         fail("--predictions would overwrite the data in %s", given.path);
+    if (given.path && given.map && same_file(given.path, given.map))
+        fail("--map would overwrite the data in %s", given.path);
     if (!given.rows) given.rows = given.path ? "1e9" : "4000";
     return given;
 }
@@ -124,94 +120,83 @@ static int64_t split_data(const Observations *data, const char *hold_out) {
     return n;
 }
 
-static double within_limits(const double x[2], int k) {
-    return fmin(fmax(exp(x[k]), LOWEST[k]), HIGHEST[k]);
-}
-
-static h2_status_t profile_at(Likelihood *likelihood, const double x[2]) {
-    snprintf(likelihood->label, sizeof likelihood->label, "trial %d", ++likelihood->trials);
-    return profile(&likelihood->fit, likelihood->extent * within_limits(x, 0), within_limits(x, 1));
-}
-
-static double negative_log_likelihood(const double x[2], void *user) {
-    Likelihood *likelihood = user;
-    h2_status_t status = profile_at(likelihood, x);
-    /* A trial too close to singular is no reason to stop: the search turns back. */
-    if (status == H2_NOT_POSITIVE_DEFINITE || status == H2_TOLERANCE_NOT_MET) {
-        likelihood->failures++;
-        return INFINITY;
-    }
-    check(likelihood->fit.handle, status);
-    /* Beyond a limit the model stays the same, so a slope leads the search back. */
-    double beyond = hypot(x[0] - log(within_limits(x, 0)), x[1] - log(within_limits(x, 1)));
-    return beyond * beyond * 0.01 - likelihood->fit.log_likelihood;
-}
-
-static void maximise(Likelihood *likelihood) {
-    Search search = {negative_log_likelihood, likelihood, .value_tolerance = 0.02,
-                     .step_tolerance = 0.2, .most_steps = 150};
-    double x[2] = {log(0.03), log(0.1)}, start = wall_seconds();
-    int converged = minimise(&search, x, 1.0);
-    h2_status_t status = profile_at(likelihood, x); /* kriging needs the factor of the best trial */
-    erase_progress();
-    check(likelihood->fit.handle, status);
-    if (!isfinite(likelihood->fit.log_likelihood))
-        fail("the squares of the values overflow or vanish; rescale them");
-    if (!converged)
-        fail("the search found no maximum in %d trials; try a lower --tolerance",
-             likelihood->trials);
-    print_model("fitted", &likelihood->fit.model);
-    printf("likelihood  %.3f (its logarithm)\n", likelihood->fit.log_likelihood);
-    printf("time        %.2f s for %d factorizations, %d of them singular\n",
-           wall_seconds() - start, likelihood->trials, likelihood->failures);
+static void report_search(const Search *search, double seconds) {
+    print_model("fitted", &search->fit.model);
+    printf("likelihood  %.3f (its logarithm)\n", search->fit.log_likelihood);
+    printf("time        %.2f s for %d factorizations in %d steps\n", seconds,
+           search->factorizations, search->steps);
     for (int k = 0; k < 2; k++)
-        if (exp(x[k]) < 1.2 * LOWEST[k] || exp(x[k]) > HIGHEST[k] / 1.2)
+        if (is_at_limit(search, k, -1) || is_at_limit(search, k, 1))
             printf("note        the %s is at a limit of the search\n", k ? "nugget" : "range");
+}
+
+static void report_left_out(const Fit *fit) {
+    Prediction *predictions = leave_one_out(fit);
+    const Scores scores = score(fit->n, predictions, fit->data->values);
+    printf("left-out    %.6g root mean square error, %.3f coverage, %.5g mean log density\n",
+           scores.error, scores.coverage, scores.density);
+    free(predictions);
 }
 
 static void report_kriging(const Fit *fit, FILE *out) {
     const Observations *data = fit->data;
-    Prediction *predictions = krige(fit);
-    double held = (double)(data->count - fit->n), average = 0, squares = 0, plain_squares = 0,
-           covered = 0;
-    for (int64_t i = 0; i < fit->n; i++) average += data->values[i] / (double)fit->n;
+    const int64_t n = fit->n, held = data->count - n;
+    const double *observed = data->values + n;
     if (out) fputs("line,observed,predicted,deviation\n", out);
-    for (int64_t i = fit->n; i < data->count; i++) {
-        Prediction guess = predictions[i - fit->n];
-        double observed = data->values[i];
-        squares += pow(observed - guess.value, 2);
-        plain_squares += pow(observed - average, 2);
-        covered += fabs(observed - guess.value) <= 1.96 * guess.deviation;
+    if (held == 0) return;
+    Prediction *predictions = krige(fit, held, data->points + n * data->dim, fit->model.noise, 1e-4);
+    double average = 0, plain_squares = 0;
+    for (int64_t i = 0; i < n; i++) average += data->values[i] / (double)n;
+    for (int64_t j = 0; j < held; j++) {
+        plain_squares += pow(observed[j] - average, 2);
         if (out)
-            fprintf(out, "%ld,%.12g,%.12g,%.12g\n", data->lines[i], observed, guess.value,
-                    guess.deviation);
+            fprintf(out, "%ld,%.12g,%.12g,%.12g\n", data->lines[n + j], observed[j],
+                    predictions[j].value, predictions[j].deviation);
     }
-    if (held > 0) {
-        printf("kriging     %.6g root mean square error, against %.6g for the plain average\n",
-               sqrt(squares / held), sqrt(plain_squares / held));
-        printf("coverage    %.3f of the held-out values lie in their 95%% intervals\n",
-               covered / held);
-    }
+    const Scores scores = score(held, predictions, observed);
+    printf("kriging     %.6g root mean square error, against %.6g for the plain average\n",
+           scores.error, sqrt(plain_squares / (double)held));
+    printf("coverage    %.3f of the held-out values lie in their 95%% intervals\n", scores.coverage);
     free(predictions);
+}
+
+/* NULL without a path. */
+static FILE *open_output(const char *path) {
+    FILE *out = path ? fopen(path, "w") : NULL;
+    if (path && !out) fail("cannot write %s: %s", path, strerror(errno));
+    return out;
+}
+
+static void close_output(FILE *out, const char *path) {
+    if (out && (ferror(out) || fclose(out))) fail("cannot write %s: %s", path, strerror(errno));
 }
 
 int main(int argc, char **argv) {
     Arguments given = parse_arguments(argc, argv);
     h2_kernel_kind_t kind = kernel_named(given.kernel);
+    const int64_t side = whole_option("--grid", given.grid, 2, 4000);
     h2_handle_t handle = create_solver(real_option("--tolerance", given.tolerance, 1e-12, 1e-2));
     Observations data = load_data(handle, &given);
     int64_t n = split_data(&data, given.hold_out);
-    FILE *out = given.predictions ? fopen(given.predictions, "w") : NULL;
-    if (given.predictions && !out) fail("cannot write %s: %s", given.predictions, strerror(errno));
+    if (given.map && map_axes(&data, given.sphere != NULL) > 2)
+        fail("--map takes one or two coordinates, not %lld", (long long)data.dim);
+    FILE *predictions = open_output(given.predictions), *map = open_output(given.map);
+    if (predictions && map && same_file(given.predictions, given.map))
+        fail("--predictions and --map name the same file");
 
-    Likelihood likelihood = {.fit = start_fit(handle, &data, n, kind), .extent = extent(&data)};
-    show_progress(handle, likelihood.label);
-    maximise(&likelihood);
-    report_kriging(&likelihood.fit, out);
-    if (out && (ferror(out) || fclose(out)))
-        fail("cannot write %s: %s", given.predictions, strerror(errno));
+    Search search = {.fit = start_fit(handle, &data, n, kind), .extent = extent(&data)};
+    const double start = wall_seconds();
+    show_progress(handle, search.label);
+    maximise(&search);
+    erase_progress();
+    report_search(&search, wall_seconds() - start);
+    report_left_out(&search.fit);
+    report_kriging(&search.fit, predictions);
+    close_output(predictions, given.predictions);
+    if (map) write_map(&search.fit, given.sphere != NULL, side, map);
+    close_output(map, given.map);
 
-    free(likelihood.fit.white_ones);
+    free(search.fit.white_ones);
     free_observations(&data);
     h2_destroy(handle);
     return EXIT_SUCCESS;

@@ -1,7 +1,7 @@
-/* A Gaussian process on the solver: simulation, likelihood and kriging.
+/* A Gaussian process on the solver: simulation and likelihood.
 
    The values y have a constant mean and the covariance variance * K, where K is a correlation
-   kernel of the given range plus `noise` on its diagonal. With K = G G', all three need only the
+   kernel of the given range plus `noise` on its diagonal. With K = G G', both need only the
    log-determinant and products with G or its inverse. */
 #ifndef EXAMPLE_GP_MODEL_H
 #define EXAMPLE_GP_MODEL_H
@@ -23,10 +23,6 @@ typedef struct {
     double log_likelihood;
     double *white_ones, *white_residuals; /* G^-1 1 and G^-1 (y - mean) */
 } Fit;
-
-typedef struct {
-    double value, deviation;
-} Prediction;
 
 static inline double inner(int64_t n, const double *a, const double *b) {
     double sum = 0;
@@ -99,40 +95,29 @@ static inline h2_status_t profile(Fit *fit, double range, double noise) {
     return H2_SUCCESS;
 }
 
-/* white is G^-1 times the correlations of a new point with the fitted ones. The deviation is that
-   of a new observation, so it counts the nugget and the doubt about the mean. */
-static inline Prediction predict(const Fit *fit, const double *white) {
-    const Model *model = &fit->model;
-    int64_t n = fit->n;
-    double mean_share = 1 - inner(n, white, fit->white_ones);
-    double unexplained = fmax(1 - inner(n, white, white), 0) + model->noise +
-                         mean_share * mean_share / inner(n, fit->white_ones, fit->white_ones);
-    return (Prediction){model->mean + inner(n, white, fit->white_residuals),
-                        sqrt(model->variance * unexplained)};
+/* K^-1 (y - mean). The caller frees it. */
+static inline double *fitted_weights(const Fit *fit) {
+    double *weights = allocate((size_t)fit->n, sizeof *weights);
+    memcpy(weights, fit->white_residuals, (size_t)fit->n * sizeof *weights);
+    check(fit->handle, h2_trsm(fit->handle, 'T', fit->n, 1, weights, fit->n, NULL));
+    return weights;
 }
 
-/* Predicts every held-out point, a batch at a time to bound the memory. The caller frees the
- * result. */
-static inline Prediction *krige(const Fit *fit) {
-    enum { BATCH = 128 };
-    int64_t n = fit->n, total = fit->data->count;
-    Prediction *predictions = allocate((size_t)(total - n), sizeof *predictions);
-    double *block = allocate((size_t)n * BATCH, sizeof *block);
-    int64_t *indices = allocate((size_t)total, sizeof *indices);
-    for (int64_t i = 0; i < total; i++) indices[i] = i;
-    h2_kernel_t kernel = create_kernel(fit->handle, &fit->model, fit->data, total);
-    for (int64_t first = n; first < total; first += BATCH) {
-        int64_t count = total - first < BATCH ? total - first : BATCH;
-        if (h2_kernel_entries(n, indices, count, indices + first, block, n, kernel))
-            fail("cannot evaluate the kernel at the held-out points");
-        check(fit->handle, h2_trsm(fit->handle, 'N', n, count, block, n, NULL));
-        for (int64_t j = 0; j < count; j++)
-            predictions[first - n + j] = predict(fit, block + j * n);
-    }
+/* y - mean. The caller frees it. */
+static inline double *fitted_residuals(const Fit *fit) {
+    double *residuals = allocate((size_t)fit->n, sizeof *residuals);
+    for (int64_t i = 0; i < fit->n; i++) residuals[i] = fit->data->values[i] - fit->model.mean;
+    return residuals;
+}
+
+/* The diagonal of K^-1. The caller frees it. */
+static inline double *inverse_diagonal(const Fit *fit) {
+    double *diagonal = allocate((size_t)fit->n, sizeof *diagonal);
+    h2_kernel_t kernel = create_kernel(fit->handle, &fit->model, fit->data, fit->n);
+    check(fit->handle, h2_potri_diagonal(fit->handle, fit->n, h2_kernel_entries, kernel, 1e-3,
+                                         diagonal, NULL));
     h2_kernel_destroy(kernel);
-    free(indices);
-    free(block);
-    return predictions;
+    return diagonal;
 }
 
 #endif

@@ -158,7 +158,8 @@ pub unsafe extern "C" fn h2_potri_diagonal(
 /// `dquadratic = -y' inv(A) D inv(A) y`. x and `kernel` are those of the factored matrix A. Either
 /// result may be NULL, and y with `dquadratic`. Each error is at most 0.005 times the Frobenius
 /// norm of `inv(G) D inv(G')`; otherwise the call returns H2_TOLERANCE_NOT_MET with its best values.
-/// `dlogdet` takes one or two factorizations, whose memory is needed beside the handle's factor.
+/// `dlogdet` takes two factorizations, one after the other, whose memory is needed
+/// beside the handle's factor.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_derivatives(
     handle: h2_handle_t,

@@ -10,7 +10,7 @@ use crate::survey::Geometry;
 use crate::tree::Points;
 
 /// An operator is made so much tighter than is asked, since later needs are seldom looser.
-const FORESIGHT: f64 = 0.3;
+const FORESIGHT: f64 = 0.4;
 
 /// One tree for the unknowns and the columns.
 pub(super) struct Atlas {

@@ -14,12 +14,12 @@ use crate::sweeps::{Action, Operation};
 /// The promised error, as a share of the Frobenius norm of M = G⁻¹ D G⁻ᵀ.
 const PROMISE: f64 = 0.005;
 /// The share of that which the operator may use up, and as much for the weights.
-const SHARE: f64 = 0.3;
+const SHARE: f64 = 0.45;
 const PROBES: usize = 8;
 /// The relative error in M that the factor or the operator may cause, which only corrections see.
 const ROUGH: f64 = 0.01;
 /// Before it is measured, ‖M‖ is taken as this share of what it would be if D were a multiple of A.
-const FIRST_GUESS: f64 = 0.1;
+const FIRST_GUESS: f64 = 0.25;
 const MAX_OPERATORS: usize = 3;
 
 #[derive(Default)]
@@ -71,13 +71,14 @@ fn differentiate(
     wants_trace: bool,
 ) -> Result<Derivatives> {
     let (mut solved, mut inverse) = probes(&system)?;
-    if system.factor().row_error * inverse > ROUGH && system.tighten(0.1 * ROUGH / inverse)? {
+    if !system.factor().has_close_solutions() && system.factor().row_error * inverse > ROUGH && system.tighten(0.1 * ROUGH / inverse)? {
         (solved, inverse) = probes(&system)?;
     }
     let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
     let squares = weights.as_ref().map_or(0.0, |weights| weights.size * weights.size);
-    // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most, and αᵀ D α by √n ε `squares`.
-    let demand = (system.size() as f64).sqrt() * (inverse / ROUGH).max(squares / (SHARE * PROMISE));
+    // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most, and αᵀ D α by 2 √n ε `squares`.
+    let demand =
+        (system.size() as f64).sqrt() * (inverse / ROUGH).max(2.0 * squares / (SHARE * PROMISE));
     let (operator, mut images, norm) = compress(&system, derivative, &solved, demand)?;
     if norm == 0.0 {
         return Ok(Derivatives::default());
@@ -92,14 +93,20 @@ fn differentiate(
     }
     if wants_trace {
         images.iter_mut().for_each(|entry| *entry /= norm);
-        let copy =
-            system.apply(Operation::half(Action::Solve, true), system.host.copy(images.mat())?)?;
-        let mut twice = whitened_product(&system, &operator, &copy)?;
-        twice.iter_mut().for_each(|entry| *entry /= norm);
-        let [third, fourth] = [&images, &twice].map(|left| dot(left, &twice) / PROBES as f64);
+        let once_more = |vectors: &Matrix| -> Result<Matrix> {
+            let solved = system
+                .apply(Operation::half(Action::Solve, true), system.host.copy(vectors.mat())?)?;
+            let mut product = whitened_product(&system, &operator, &solved)?;
+            product.iter_mut().for_each(|entry| *entry /= norm);
+            Ok(product)
+        };
+        let twice = once_more(&images)?;
+        let thrice = once_more(&twice)?;
+        let [third, fifth, sixth] = [(&images, &twice), (&twice, &thrice), (&thrice, &thrice)]
+            .map(|(left, right)| dot(left, right) / PROBES as f64);
         let (moments, doubt) =
-            (Moments { probes: PROBES, norm, third, fourth, inverse }, &mut excess[0]);
-        drop((operator, images, twice, solved));
+            (Moments { probes: PROBES, norm, third, fifth, sixth, inverse }, &mut excess[0]);
+        drop((operator, images, twice, thrice, solved));
         (derivatives.log_determinant, *doubt) = trace(&system, derivative, moments)?;
         *doubt /= 1.2 * DETERMINANTS;
     }
@@ -178,6 +185,7 @@ fn quadratic(
         weights.refine(system, allowed / reach)?;
         product = image(weights)?;
     }
-    let doubt = reach * weights.residual + root * operator.row_error * weights.size * weights.size;
+    let doubt =
+        reach * weights.residual + 2.0 * root * operator.row_error * weights.size * weights.size;
     Ok((-dot(&weights.values, &product), doubt))
 }

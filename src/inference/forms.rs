@@ -5,7 +5,7 @@ use super::atlas::{Atlas, Border};
 use super::estimate::{Estimate, Goal, Subject};
 use super::neighbours::groups;
 use super::patches::{PROBES_PER_BATCH, Patches};
-use super::planner::{ENTRY_FLOPS, PATCH_SIZES, Planner};
+use super::planner::{ENTRY_FLOPS, FACTOR_FLOPS, PATCH_SIZES, Planner, SWEEP_FLOPS};
 use super::solves::{COLUMNS_PER_SWEEP, Solves};
 use super::system::{MARGIN, System};
 use super::thinning::Thinning;
@@ -20,7 +20,7 @@ const MAX_TIGHTENINGS: usize = 4;
 /// The share of a goal that a tighter factor is made for, or that skeletons may use up.
 const SHARE: f64 = 0.2;
 /// The operator's error in the root of a remainder, as a share of the root of the goal.
-const BLUR: f64 = 0.02;
+const BLUR: f64 = 0.12;
 /// A variance is plainly negative if it is this far below zero, and beyond its doubt.
 const NEGATIVE: f64 = 1e-9;
 
@@ -100,10 +100,11 @@ impl<'a> Forms<'a> {
             )));
         }
         let known = &mut self.estimates[j];
+        let solved = estimate.row_error_per_doubt.or(known.row_error_per_doubt);
         if estimate.doubt <= known.doubt {
             *known = estimate;
         }
-        known.row_error_per_doubt = estimate.row_error_per_doubt;
+        known.row_error_per_doubt = solved;
         Ok(())
     }
 
@@ -148,9 +149,11 @@ impl<'a> Forms<'a> {
     fn patch(&mut self, solves: &Solves<'_>, atlas: &Atlas, scouts: &[Estimate]) -> Result<()> {
         let (system, goal, border) = (solves.system, self.goal, self.border);
         let is_read = goal.subject == Subject::Variances;
-        let solve = 2.0 * system.factor().entries as f64
+        let solve = SWEEP_FLOPS * system.factor().entries as f64
             + f64::from(is_read) * ENTRY_FLOPS * system.size() as f64;
         let row_error = BLUR * low(scouts, |scout| goal.aim(scout).sqrt()) / (MARGIN * solves.gain);
+        let is_limited = scouts.iter().any(|scout| !goal.is_met(scout));
+        let tightening = f64::from(is_limited) * FACTOR_FLOPS * system.factor().entries as f64;
         let mut patches = Patches::new(system, atlas, goal.subject, solves.gain);
         let add_probes = |patches: &mut Patches<'_>, probes: usize| {
             let operator =
@@ -160,9 +163,9 @@ impl<'a> Forms<'a> {
         let mut sizes =
             &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
         while let Some(&smallest) = sizes.first() {
-            let groups = groups(atlas, &self.unsolved());
-            let planner = Planner { goal, groups: &groups, solve };
-            if !planner.may_pay(smallest, patches.probes()) {
+            let groups = groups(atlas, &self.open());
+            let planner = Planner { goal, groups: &groups, solve, tightening };
+            if groups.is_empty() || !planner.may_pay(smallest, patches.probes()) {
                 break;
             }
             add_probes(&mut patches, PROBES_PER_BATCH)?;

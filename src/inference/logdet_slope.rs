@@ -1,7 +1,7 @@
-//! trace(A⁻¹ D) as the slope of log det(A + t D), from one or two more factors.
+//! trace(A⁻¹ D) as the slope of log det(A + t D), from the factors at two steps ±t.
 //!
 //! With M = G⁻¹ D G⁻ᵀ, that is log det A + t tr M − t² tr M²/2 + t³ tr M³/3 − …. Random vectors
-//! give the higher traces well enough for a step far above the errors of the determinants.
+//! give the higher odd traces well enough for a step far above the errors of the determinants.
 //! All errors here are shares of ‖M‖, the Frobenius norm.
 
 use super::system::System;
@@ -11,12 +11,14 @@ use crate::kernel::Kernel;
 use crate::solver::Factored;
 
 /// The standard deviation that the estimated traces may add.
-const CHANCE: f64 = 5e-4;
+const CHANCE: f64 = 6e-4;
 /// What the errors of the determinants may add.
 pub(super) const DETERMINANTS: f64 = 2.5e-3;
-/// A log-determinant errs by tr(A⁻¹ E), which is at most this times √n ε and the mean of A⁻¹'s
-/// diagonal: E is spread far wider than A⁻¹, so little of it counts.
-const ALIGNMENT: f64 = 0.1;
+/// A log-determinant errs by tr(A⁻¹ E). Part of that has one sign, is `BIAS` n ε over the rows' norm,
+/// and is much the same at both steps. The rest is `ALIGNMENT` √n ε times the mean of A⁻¹'s diagonal.
+/// Together they are twice the largest difference seen, over covariances and boundary elements.
+const BIAS: f64 = 0.35;
+const ALIGNMENT: f64 = 0.02;
 const MAX_ATTEMPTS: usize = 3;
 
 /// Estimates from so many `probes`.
@@ -24,9 +26,10 @@ const MAX_ATTEMPTS: usize = 3;
 pub(super) struct Moments {
     pub probes: usize,
     pub norm: f64,
-    /// The traces of the third and fourth powers of M/‖M‖.
+    /// The traces of those powers of M/‖M‖.
     pub third: f64,
-    pub fourth: f64,
+    pub fifth: f64,
+    pub sixth: f64,
     /// The mean diagonal entry of A⁻¹.
     pub inverse: f64,
 }
@@ -37,8 +40,9 @@ pub(super) fn trace(
     derivative: &dyn Kernel,
     moments: Moments,
 ) -> Result<(f64, f64)> {
-    let Moments { probes, norm, third, fourth, inverse } = moments;
-    let per_row_error = ALIGNMENT * (system.size() as f64).sqrt() * inverse;
+    let Moments { probes, norm, third, fifth, sixth, inverse } = moments;
+    let size = system.size() as f64;
+    let per_row_error = BIAS * size / system.factor().row_norm + ALIGNMENT * size.sqrt() * inverse;
     let doubt = |factor: &Factored| {
         per_row_error * factor.row_error + f64::EPSILON * factor.log_determinant.abs()
     };
@@ -59,21 +63,13 @@ pub(super) fn trace(
         }
         Ok(best)
     };
-    // The estimate of tr Mᵏ has the variance 2 tr M²ᵏ for one probe, and tr M⁶ ≤ (tr M⁴)^1.5.
-    let deviation = |trace: f64| (2.0 * trace / probes as f64).sqrt();
-    let (short, given) = (2.0 * CHANCE / deviation(fourth), system.factor());
-    if doubt(given) <= 0.5 * DETERMINANTS * short {
-        let (above, its_doubt) = at(short, DETERMINANTS * short - doubt(given))?;
-        let slope =
-            (above - given.log_determinant) / short + short / 2.0 - short * short * third / 3.0;
-        return Ok((slope * norm, (its_doubt + doubt(given)) / short));
-    }
-    // Both sides together cancel the even powers, which allows a step some ten times as long.
-    let long = (3.0 * CHANCE / deviation(fourth.powf(1.5))).sqrt();
+    // The estimate of tr M³ has the variance 2 tr M⁶ for one probe.
+    let step = (3.0 * CHANCE / (2.0 * sixth / probes as f64).sqrt()).sqrt();
     let ((above, first), (below, second)) =
-        (at(long, DETERMINANTS * long)?, at(-long, DETERMINANTS * long)?);
-    let slope = (above - below) / (2.0 * long) - long * long * third / 3.0;
-    Ok((slope * norm, (first + second) / (2.0 * long)))
+        (at(step, DETERMINANTS * step)?, at(-step, DETERMINANTS * step)?);
+    let slope =
+        (above - below) / (2.0 * step) - step.powi(2) * third / 3.0 - step.powi(4) * fifth / 5.0;
+    Ok((slope * norm, (first + second) / (2.0 * step)))
 }
 
 /// A + `step` D

@@ -1,6 +1,6 @@
 //! Which size of patch, and how many probes, take the fewest flops for some columns.
 
-use super::estimate::Goal;
+use super::estimate::{Goal, Subject};
 use super::patches::{PROBES_PER_BATCH, Patches};
 use crate::error::Result;
 use crate::operator::spread;
@@ -9,6 +9,9 @@ pub(super) const PATCH_SIZES: [usize; 4] = [384, 768, 1536, 3072];
 const PROBES: [usize; 2] = [PROBES_PER_BATCH, 4 * PROBES_PER_BATCH];
 /// An entry counts as so many flops. No clock is asked, so that results repeat.
 pub(super) const ENTRY_FLOPS: f64 = 100.0;
+/// For each entry of a factor: a sweep, which runs slower than dense algebra, and a tighter factor.
+pub(super) const SWEEP_FLOPS: f64 = 3.0;
+pub(super) const FACTOR_FLOPS: f64 = 2000.0;
 /// So many groups try a size, for at most this share of the flops of the best plan so far.
 const PILOTS: usize = 12;
 const PILOT_SHARE: f64 = 0.04;
@@ -24,6 +27,8 @@ pub(super) struct Planner<'a> {
     pub groups: &'a [Vec<usize>],
     /// The flops of one column's half solve.
     pub solve: f64,
+    /// Those of a tighter factor, if solves need one.
+    pub tightening: f64,
 }
 
 fn patch_flops(size: usize, columns: usize) -> f64 {
@@ -38,20 +43,24 @@ impl Planner<'_> {
 
     fn flops(&self, Plan { size, probes }: Plan, probes_made: usize) -> f64 {
         let of_patches: f64 = self.groups.iter().map(|group| patch_flops(size, group.len())).sum();
-        let of_probes = 2.0 * self.solve * probes.saturating_sub(probes_made) as f64;
+        let sweeps = if self.goal.subject == Subject::Variances { 3.0 } else { 2.0 };
+        let of_probes = sweeps * self.solve * probes.saturating_sub(probes_made) as f64;
         of_patches + of_probes + (2 * size * self.columns() * probes.max(probes_made)) as f64
     }
 
     /// Whether patches of this size would beat solves if they met every goal.
     pub fn may_pay(&self, size: usize, probes_made: usize) -> bool {
-        self.flops(Plan { size, probes: PROBES[0] }, probes_made)
-            < self.solve * self.columns() as f64
+        self.flops(Plan { size, probes: PROBES[0] }, probes_made) < self.solves()
+    }
+
+    fn solves(&self) -> f64 {
+        self.tightening + self.solve * self.columns() as f64
     }
 
     /// The best plan with one of the ascending `sizes`, unless solves are better.
     pub fn choose(&self, patches: &Patches<'_>, sizes: &[usize]) -> Result<Option<Plan>> {
         let (columns, made) = (self.columns(), patches.probes());
-        let (mut least, mut best) = (self.solve * columns as f64, None);
+        let (mut least, mut best) = (self.solves(), None);
         for &size in sizes {
             let bare = self.flops(Plan { size, probes: made }, made);
             let affordable = PILOT_SHARE * least * self.groups.len() as f64 / bare;

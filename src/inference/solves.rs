@@ -13,6 +13,11 @@ pub(super) const COLUMNS_PER_SWEEP: usize = 128;
 /// A new point is next to an old one if that alone leaves it this share of the variance that the
 /// old ones leave each other.
 const NEXT_TO: f64 = 0.01;
+/// With q the form, wᵀ E w is at most ε ‖w‖ (`SMOOTH` √q + `ROUGH` ‖w‖). What compression leaves out
+/// is smooth like A, and adds up over smooth weights; rounding errors do not. Over covariances and
+/// boundary elements, from well to badly conditioned, the factors seen were up to 5 and 0.05.
+const SMOOTH: f64 = 16.0;
+const ROUGH: f64 = 0.25;
 
 pub(super) struct Solves<'a> {
     pub system: &'a System<'a>,
@@ -33,13 +38,15 @@ impl<'a> Solves<'a> {
 
     /// The estimate for a form that the factor gives, with weights of this norm.
     pub fn estimate(&self, subject: Subject, form: f64, weights: f64) -> Estimate {
-        let squares = weights * weights;
+        let factor = self.system.factor();
+        let smooth = if factor.is_dense() { 0.0 } else { SMOOTH * form.max(0.0).sqrt() };
+        let per_row_error = weights * (smooth + ROUGH * weights);
         Estimate {
             value: subject.value(form),
-            doubt: self.system.factor().row_error * squares + rounding(form, 0.0),
+            doubt: factor.row_error * per_row_error + rounding(form, 0.0),
             weights,
             twin: None,
-            row_error_per_doubt: Some(squares.recip()),
+            row_error_per_doubt: Some(per_row_error.recip()),
         }
     }
 

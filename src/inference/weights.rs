@@ -7,7 +7,10 @@ use crate::operator::{Checked, Magnitude, spread};
 use crate::runtime::Matrix;
 use crate::sweeps::Operation;
 
-const SAMPLED_ROWS: usize = 64;
+const SAMPLED_ROWS: usize = 128;
+/// Rough weights see less of a smooth error than random vectors do. But a sample may miss the worst
+/// rows, so it is believed only down to this share.
+const LEAST_SHARE: f64 = 0.25;
 const MAX_STEPS: usize = 30;
 /// Below this relative error an operator is little better than rounding, and costs much.
 const TIGHTEST_OPERATOR: f64 = 1e-14;
@@ -40,13 +43,14 @@ impl Weights {
         self.y[position]
     }
 
-    /// Exact rows show a residual that is larger than the `row_error` of the products explains.
+    /// From exact rows, after products with this `row_error` have `left` a residual of their own.
     fn measure(&mut self, system: &System<'_>, row_error: f64, left: f64) -> Result<()> {
         let rows = spread(system.size(), SAMPLED_ROWS, &mut fastrand::Rng::with_seed(9));
         let mut residual = system.site(&system.source).exact_rows(&rows, &self.values)?;
         add_scaled(&mut residual, -1.0, &system.host.gather_rows(&self.y, &rows)?);
         self.size = system.root_mean_square(&self.values)?;
-        self.residual = system.root_mean_square(&residual)?.max(row_error * self.size + left);
+        self.residual =
+            system.root_mean_square(&residual)?.max(LEAST_SHARE * row_error * self.size + left);
         Ok(())
     }
 

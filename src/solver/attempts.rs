@@ -283,6 +283,6 @@ impl Attempts {
     }
 }
 
-fn forward_limit(tolerance: f64) -> f64 {
+pub(super) fn forward_limit(tolerance: f64) -> f64 {
     tolerance.sqrt().max(0.01)
 }

@@ -3,7 +3,7 @@
 use std::ops::DerefMut;
 use std::sync::Arc;
 
-use super::attempts::{Attempts, DENSE_ROUNDING};
+use super::attempts::{Attempts, DENSE_ROUNDING, forward_limit};
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::{Columns, Engine};
 use crate::comm::{Team, Transport};
@@ -65,6 +65,11 @@ impl Factored {
         } else {
             enough
         }
+    }
+
+    /// Whether its check has held the error of a solution to the strictest limit that there is.
+    pub fn has_close_solutions(&self) -> bool {
+        self.shortfall.is_none() && forward_limit(self.tolerance) <= forward_limit(0.0)
     }
 
     /// The row error that rounding and the entries' noise leave to any compressed factor.

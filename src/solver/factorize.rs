@@ -159,7 +159,9 @@ fn attempt_until_accepted<'a, B: Backend>(
                         let shortfall = Some(advice::shortfall(attempts, &errors, is_capped));
                         return Ok(Accepted { operator, errors, shortfall });
                     }
-                    Verdict::Retry => {}
+                    Verdict::Retry => team.tell(|| {
+                        format!("a retry, after a backward error of {:.1e} and a forward error of {:.1e}", errors.backward, errors.forward)
+                    }),
                 }
             }
             Err(mut error) => {
@@ -170,6 +172,7 @@ fn attempt_until_accepted<'a, B: Backend>(
                     error.message += "; or else compression fails on it, because it is nearly singular or has large entries between distant points";
                     return Err(error);
                 }
+                team.tell(|| "a retry, after a pivot failed".into());
             }
         }
         if is_complete(PATIENCE_AFTER_FAILURE * spent()?) {

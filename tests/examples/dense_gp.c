@@ -1,7 +1,8 @@
 /* A dense reference for the Gaussian process example, with Matern 3/2 on columns x, y, value.
-   usage: dense_gp DATA PREDICTIONS RANGE NUGGET VARIANCE MEAN
+   usage: dense_gp DATA PREDICTIONS MAP RANGE NUGGET VARIANCE MEAN
    Prints the log-likelihood of the rows that were not held out, the most that changing one
-   parameter by 10% gains, and the largest differences from the predictions and their deviations. */
+   parameter by 10% gains, the largest differences from the predictions and their deviations, the
+   same for the map in standard deviations, and the leave-one-out error. */
 #include "csv_reader.h"
 
 enum { RANGE, NUGGET, VARIANCE, MEAN, PARAMETERS };
@@ -57,33 +58,63 @@ static double best_neighbour(const Dense *gp, double *white) {
     return best;
 }
 
-static void compare_predictions(const Dense *gp, const double *white, const CsvData *data,
-                                const CsvData *held) {
+/* The prediction at a point, and the variance of the field there. `ones` is whitened. */
+static void krige(const Dense *gp, const double *white, const double *ones, const double *point,
+                  double result[2]) {
     size_t n = gp->n;
-    double *ones = allocate(2 * n, sizeof *ones), *cross = ones + n, worst[2] = {0, 0};
-    for (size_t i = 0; i < n; i++) ones[i] = 1;
-    substitute(gp, n, ones);
+    double *cross = allocate(n, sizeof *cross);
+    for (size_t i = 0; i < n; i++) cross[i] = covariance(gp, gp->rows[i], point);
+    substitute(gp, n, cross);
+    result[0] = gp->parameter[MEAN] + product(n, cross, white);
+    result[1] = gp->parameter[VARIANCE] - product(n, cross, cross) +
+                pow(1 - product(n, cross, ones), 2) / product(n, ones, ones);
+    free(cross);
+}
+
+static void compare_predictions(const Dense *gp, const double *white, const double *ones,
+                                const CsvData *data, const CsvData *held) {
+    double worst[2] = {0, 0}, exact[2];
     for (size_t k = 0; k < held->rows; k++) {
         const double *claim = &held->values[4 * k],
                      *point = &data->values[3 * ((size_t)claim[0] - 2)];
         if (claim[1] != point[2]) fail("line %g holds %g, not %g", claim[0], point[2], claim[1]);
-        for (size_t i = 0; i < n; i++) cross[i] = covariance(gp, gp->rows[i], point);
-        substitute(gp, n, cross);
-        double variance = covariance(gp, point, point) - product(n, cross, cross) +
-                          pow(1 - product(n, cross, ones), 2) / product(n, ones, ones);
-        worst[0] = fmax(worst[0], fabs(gp->parameter[MEAN] + product(n, cross, white) - claim[2]));
-        worst[1] = fmax(worst[1], fabs(sqrt(variance) - claim[3]));
+        krige(gp, white, ones, point, exact);
+        worst[0] = fmax(worst[0], fabs(exact[0] - claim[2]));
+        worst[1] = fmax(worst[1], fabs(sqrt(exact[1] + gp->parameter[NUGGET]) - claim[3]));
     }
     printf("predictions %zu %g %g\n", held->rows, worst[0], worst[1]);
-    free(ones);
+}
+
+static void compare_map(const Dense *gp, const double *white, const double *ones,
+                        const CsvData *map) {
+    double worst[2] = {0, 0}, exact[2];
+    for (size_t k = 0; k < map->rows; k++) {
+        const double *claim = &map->values[4 * k];
+        krige(gp, white, ones, claim, exact);
+        for (int part = 0; part < 2; part++)
+            worst[part] = fmax(worst[part], fabs((part ? sqrt(exact[1]) : exact[0]) - claim[2 + part]) /
+                                                sqrt(exact[1]));
+    }
+    printf("map %zu %g %g\n", map->rows, worst[0], worst[1]);
+}
+
+static double left_out_error(const Dense *gp, const double *white) {
+    double *unit = allocate(gp->n, sizeof *unit), squares = 0;
+    for (size_t i = 0; i < gp->n; i++) {
+        for (size_t k = 0; k < gp->n; k++) unit[k] = k == i;
+        substitute(gp, gp->n, unit);
+        squares += pow(product(gp->n, unit, white) / product(gp->n, unit, unit), 2);
+    }
+    free(unit);
+    return sqrt(squares / (double)gp->n);
 }
 
 int main(int argc, char **argv) {
-    if (argc != 3 + PARAMETERS) fail("usage: dense_gp DATA PREDICTIONS RANGE NUGGET VARIANCE MEAN");
+    if (argc != 4 + PARAMETERS) fail("usage: dense_gp DATA PREDICTIONS MAP RANGE NUGGET VARIANCE MEAN");
     CsvData data = read_csv(argv[1], NULL, '.'), held = read_csv(argv[2], NULL, '.');
     Dense gp = {.rows = allocate(data.rows, sizeof *gp.rows),
                 .factor = allocate(data.rows * data.rows, sizeof *gp.factor)};
-    for (int k = 0; k < PARAMETERS; k++) gp.parameter[k] = atof(argv[3 + k]);
+    for (int k = 0; k < PARAMETERS; k++) gp.parameter[k] = atof(argv[4 + k]);
     for (size_t i = 0; i < data.rows; i++) {
         size_t k = 0;
         while (k < held.rows && held.values[4 * k] != (double)data.lines[i]) k++;
@@ -92,6 +123,12 @@ int main(int argc, char **argv) {
     double *white = allocate(gp.n, sizeof *white);
     double neighbour = best_neighbour(&gp, white), here = log_likelihood(&gp, white);
     printf("likelihood %.6f\ngain %g\n", here, neighbour - here);
-    compare_predictions(&gp, white, &data, &held);
+    double *ones = allocate(gp.n, sizeof *ones);
+    for (size_t i = 0; i < gp.n; i++) ones[i] = 1;
+    substitute(&gp, gp.n, ones);
+    CsvData map = read_csv(argv[3], NULL, '.');
+    compare_predictions(&gp, white, ones, &data, &held);
+    compare_map(&gp, white, ones, &map);
+    printf("left-out %g\n", left_out_error(&gp, white));
     return 0;
 }

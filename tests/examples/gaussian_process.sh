@@ -8,6 +8,8 @@ program=$BUILD/gaussian_process
 predicts() {
     between 'the kriging error' "$(field kriging 2)" 0 "$1 * $(field kriging 8)"
     between coverage "$(field coverage 2)" 0.9 0.99
+    between 'the left-out coverage' "$(field left-out 7)" 0.92 0.98
+    between 'the factorizations' "$(field time 5)" 3 29
 }
 
 # table ROWS 'X, Y, VALUE': u and v are uniform in (0, 1) and e in (-1, 1), the same in every awk.
@@ -37,15 +39,21 @@ done
 
 compile dense_gp
 table 1200 'u, v, 3 + sin(14 * u) * cos(19 * u * v) + 0.3 * e'
-run "$program" "$file" --hold-out 200 --tolerance 1e-9 --predictions "$scratch/predictions"
+run "$program" "$file" --hold-out 200 --tolerance 1e-9 --predictions "$scratch/predictions" \
+    --map "$scratch/map" --grid 25
 likelihood=$(field likelihood 2)
-run "$scratch/dense_gp" "$file" "$scratch/predictions" \
+left_out=$(field left-out 2)
+run "$scratch/dense_gp" "$file" "$scratch/predictions" "$scratch/map" \
     "$(field fitted 3)" "$(field fitted 5)" "$(field fitted 7)" "$(field fitted 9)"
 near 'the log-likelihood' "$likelihood" "$(field likelihood 2)" 2e-3
 between 'the gain near the maximum' "$(field gain 2)" -10 0.02
 near 'the number of predictions' "$(field predictions 2)" 200 0
 between 'the error of predictions' "$(field predictions 3)" 0 1e-4
 between 'the error of deviations' "$(field predictions 4)" 0 1e-4
+near 'the points of the map' "$(field map 2)" 625 0
+between 'the error of its means' "$(field map 3)" 0 1e-2
+between 'the error of its deviations' "$(field map 4)" 0 1e-2
+near 'the left-out error' "$left_out" "$(field left-out 2)" 2e-4
 
 # On the sphere it does not matter where the longitudes wrap.
 wave='160 * v - 80, sin(25.132741 * u) * cos(2.8 * v - 1.4) + 0.2 * e'
@@ -53,15 +61,18 @@ table 400 "360 * u, $wave"
 run "$program" "$file" --sphere
 likelihood=$(field likelihood 2)
 table 400 "360 * u - 360 * (u > 0.5), $wave"
-run "$program" "$file" --sphere --columns x,y,value
+run "$program" "$file" --sphere --columns x,y,value --map "$scratch/map" --grid 9
+near 'the lines of the map' "$(grep -c , "$scratch/map")" 82 0
 near 'the log-likelihood after wrapping' "$(field likelihood 2)" "$likelihood" 0.02
 refuses 'longitude comes first' "$program" "$file" --sphere --columns y,x,value
 refuses 'takes 3 columns' "$program" "$file" --sphere --columns x,value
 refuses 'at least one coordinate' "$program" "$file" --columns value
 refuses 'would overwrite' "$program" "$file" --predictions "$file"
+refuses 'would overwrite' "$program" "$file" --map "$file"
 refuses 'cannot write' "$program" "$file" --predictions "$scratch/absent/file"
 refuses 'fewer than 10' "$program" "$file" --hold-out 395
-run "$program" "$file" --rows 100 --hold-out 0 --columns 1,3
+run "$program" "$file" --rows 100 --hold-out 0 --columns 1,3 --map "$scratch/map"
+says 'map         100 points'
 says '100 fitted, 0 held out'
 
 table 200 'u, v, sin(5 * u) + cos(4 * v)'
