@@ -29,15 +29,24 @@ typedef struct {
 /* Uniform points in the unit square and a length of 0.1. New points have no nugget. */
 static Bench begin(Model model, int64_t n) {
     const int64_t m = n / 2;
-    Bench bench = {create_solver(model.tolerance), NULL, NULL, NULL, n, m, cube_points(n + m, 2),
-                   normal_vector(n, 2), constant_vector(n, 0), constant_vector(n, 0)};
+    Bench bench = {create_solver(model.tolerance),
+                   NULL,
+                   NULL,
+                   NULL,
+                   n,
+                   m,
+                   cube_points(n + m, 2),
+                   normal_vector(n, 2),
+                   constant_vector(n, 0),
+                   constant_vector(n, 0)};
     h2_handle_t handle = bench.handle;
     double *nuggets = constant_vector(n + m, model.nugget);
     memset(nuggets + n, 0, (size_t)m * sizeof *nuggets);
     check(handle, h2_set_num_threads(handle, 1));
     check(handle, h2_kernel_create(handle, model.kind, n + m, 2, bench.x, 2, 1, 1, &(double){0.1},
                                    n + m, nuggets, &bench.kernel));
-    check(handle, h2_kernel_derivative(handle, bench.kernel, H2_PARAMETER_LENGTH, -1, &bench.derivative));
+    check(handle,
+          h2_kernel_derivative(handle, bench.kernel, H2_PARAMETER_LENGTH, -1, &bench.derivative));
     check(handle, h2_potrf(handle, n, 2, bench.x, 2, h2_kernel_entries, bench.kernel, NULL));
     check(handle, h2_trmm(handle, 'N', n, 1, bench.y, n, NULL));
     free(nuggets);
@@ -57,14 +66,16 @@ static h2_status_t perform(Bench *b, Task task) {
     switch (task) {
     case FACTOR: return h2_potrf(b->handle, n, 2, b->x, 2, entries, b->kernel, NULL);
     case PREDICT:
-        return h2_predict(b->handle, n, b->m, 2, b->x, 2, entries, b->kernel, b->y, 1e-2, b->first, b->second, NULL);
+        return h2_predict(b->handle, n, b->m, 2, b->x, 2, entries, b->kernel, b->y, 1e-2, b->first,
+                          b->second, NULL);
     case DIAGONAL: return h2_potri_diagonal(b->handle, n, entries, b->kernel, 1e-3, b->first, NULL);
     case DERIVATIVES:
         return h2_derivatives(b->handle, n, 2, b->x, 2, entries, b->kernel, entries, b->derivative,
                               b->y, b->first, b->second, NULL);
     case OPERATOR:
         h2_operator_destroy(b->op);
-        return h2_operator_create(b->handle, n, n, 2, b->x, 2, b->x, 2, entries, b->kernel, &b->op, NULL);
+        return h2_operator_create(b->handle, n, n, 2, b->x, 2, b->x, 2, entries, b->kernel, &b->op,
+                                  NULL);
     default: return h2_operator_apply(b->handle, b->op, 'N', 1, b->y, n, b->first, n, NULL);
     }
 }
@@ -110,7 +121,8 @@ int main(int count, char **arguments) {
                             {"exponential, 0.01, 1e-8", H2_KERNEL_EXPONENTIAL, 0.01, 1e-8},
                             {"Gaussian, 0.01, 1e-8", H2_KERNEL_GAUSSIAN, 0.01, 1e-8},
                             {"Gaussian, 1e-6, 1e-8", H2_KERNEL_GAUSSIAN, 1e-6, 1e-8}};
-    puts("| Kernel, nugget, tolerance | n | Factorization, s | Prediction | Diagonal | Derivatives | "
+    puts("| Kernel, nugget, tolerance | n | Factorization, s | Prediction | Diagonal | Derivatives "
+         "| "
          "Operator | Product |\n|---|---|---|---|---|---|---|---|");
     for (size_t k = 0; k < sizeof models / sizeof *models; k++)
         for (int64_t n = 65536; n <= 262144; n *= 4) print_row(models[k], n / shrink);

@@ -21,7 +21,8 @@ static const char USAGE[] =
     "  --rows N            use N random rows (default: all), or simulate N (default 4000)\n"
     "  --hold-out N        rows to predict and not to fit (default: a tenth, at most 1000)\n"
     "  --predictions FILE  write them to this CSV file\n"
-    "  --map FILE          write the field's mean and standard deviation on a grid to this CSV file\n"
+    "  --map FILE          write the field's mean and standard deviation on a grid to this CSV "
+    "file\n"
     "  --grid N            points along each axis of the map (default 100)\n"
     "  --tolerance T       of the factorizations (default 1e-7)\n"
     "  --seed N            of the simulation and the choice of rows (default 1)\n";
@@ -29,8 +30,8 @@ static const char USAGE[] =
 enum { FEWEST_FITTED = 10 };
 
 typedef struct {
-    const char *path, *columns, *sphere, *decimal, *kernel, *rows, *hold_out, *predictions,
-        *map, *grid, *tolerance, *seed;
+    const char *path, *columns, *sphere, *decimal, *kernel, *rows, *hold_out, *predictions, *map,
+        *grid, *tolerance, *seed;
 } Arguments;
 
 static int same_file(const char *path, const char *other) {
@@ -144,7 +145,8 @@ static void report_kriging(const Fit *fit, FILE *out) {
     const double *observed = data->values + n;
     if (out) fputs("line,observed,predicted,deviation\n", out);
     if (held == 0) return;
-    Prediction *predictions = krige(fit, held, data->points + n * data->dim, fit->model.noise, 1e-4);
+    Prediction *predictions =
+        krige(fit, held, data->points + n * data->dim, fit->model.noise, 1e-4);
     double average = 0, plain_squares = 0;
     for (int64_t i = 0; i < n; i++) average += data->values[i] / (double)n;
     for (int64_t j = 0; j < held; j++) {
@@ -156,7 +158,8 @@ static void report_kriging(const Fit *fit, FILE *out) {
     const Scores scores = score(held, predictions, observed);
     printf("kriging     %.6g root mean square error, against %.6g for the plain average\n",
            scores.error, sqrt(plain_squares / (double)held));
-    printf("coverage    %.3f of the held-out values lie in their 95%% intervals\n", scores.coverage);
+    printf("coverage    %.3f of the held-out values lie in their 95%% intervals\n",
+           scores.coverage);
     free(predictions);
 }
 

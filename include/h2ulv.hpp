@@ -230,8 +230,9 @@ public:
         using Along = detail::Callback<typename std::remove_reference<Derivative>::type>;
         Along along(derivative);
         with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
-            const h2_status_t status = h2_derivatives(get(), n, dim, x, ldx, call, user, Along::call,
-                                                      &along, y, dlogdet, dquadratic, nullptr);
+            const h2_status_t status =
+                h2_derivatives(get(), n, dim, x, ldx, call, user, Along::call, &along, y, dlogdet,
+                               dquadratic, nullptr);
             along.trap.rethrow();
             return status;
         });

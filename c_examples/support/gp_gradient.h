@@ -28,9 +28,9 @@ static inline double slope_by_range(const Fit *fit, const double *weights, doubl
     double *residuals = fitted_residuals(fit), dlogdet, dquadratic;
     h2_kernel_t kernel = create_kernel(handle, &fit->model, fit->data, n), derivative;
     check(handle, h2_kernel_derivative(handle, kernel, H2_PARAMETER_LENGTH, -1, &derivative));
-    check(handle, h2_derivatives(handle, n, dim, x, dim, h2_kernel_entries, kernel,
-                                 h2_kernel_entries, derivative, residuals, &dlogdet, &dquadratic,
-                                 NULL));
+    check(handle,
+          h2_derivatives(handle, n, dim, x, dim, h2_kernel_entries, kernel, h2_kernel_entries,
+                         derivative, residuals, &dlogdet, &dquadratic, NULL));
     h2_operator_t op;
     check(handle, h2_operator_create(handle, n, n, dim, x, dim, x, dim, h2_kernel_entries,
                                      derivative, &op, NULL));
@@ -39,7 +39,7 @@ static inline double slope_by_range(const Fit *fit, const double *weights, doubl
     h2_kernel_destroy(derivative);
     h2_kernel_destroy(kernel);
     free(residuals);
-    return -0.5 * (dlogdet + dquadratic / fit->model.variance);
+    return -0.5 * (dlogdet + dquadratic);
 }
 
 /* The same for D = noise I, whose trace the inverse's diagonal gives with no factorization. */

@@ -1,4 +1,5 @@
-/* Predictions of a fitted Gaussian process: at new points, and of each value from all the others. */
+/* Predictions of a fitted Gaussian process: at new points, and of each value from all the others.
+ */
 #ifndef EXAMPLE_GP_KRIGING_H
 #define EXAMPLE_GP_KRIGING_H
 
@@ -26,8 +27,6 @@ static inline Prediction *krige(const Fit *fit, int64_t m, const double *points,
     check(handle, h2_kernel_create(handle, model->kind, n + m, dim, x, dim, 1.0, 1, &model->range,
                                    n + m, noises, &kernel));
 
-    /* K has a variance of 1, and the accuracy is in its standard deviations. */
-    for (int64_t i = 0; i < n; i++) y[i] /= sqrt(model->variance);
     check(handle, h2_predict(handle, n, m, dim, x, dim, h2_kernel_entries, kernel, y, accuracy,
                              means, variances, NULL));
     for (int64_t i = 0; i < n; i++) y[i] = 1;
@@ -66,12 +65,14 @@ typedef struct {
 static inline Scores score(int64_t count, const Prediction *predictions, const double *observed) {
     double squares = 0, covered = 0, density = 0;
     for (int64_t i = 0; i < count; i++) {
-        const double error = observed[i] - predictions[i].value, deviation = predictions[i].deviation;
+        const double error = observed[i] - predictions[i].value,
+                     deviation = predictions[i].deviation;
         squares += error * error;
         covered += fabs(error) <= 1.96 * deviation;
         density -= 0.5 * pow(error / deviation, 2) + log(sqrt(2 * acos(-1.0)) * deviation);
     }
-    return (Scores){sqrt(squares / (double)count), covered / (double)count, density / (double)count};
+    return (Scores){sqrt(squares / (double)count), covered / (double)count,
+                    density / (double)count};
 }
 
 #endif

@@ -103,10 +103,11 @@ static inline double *fitted_weights(const Fit *fit) {
     return weights;
 }
 
-/* y - mean. The caller frees it. */
+/* y - mean in standard deviations, which K describes. The caller frees it. */
 static inline double *fitted_residuals(const Fit *fit) {
     double *residuals = allocate((size_t)fit->n, sizeof *residuals);
-    for (int64_t i = 0; i < fit->n; i++) residuals[i] = fit->data->values[i] - fit->model.mean;
+    for (int64_t i = 0; i < fit->n; i++)
+        residuals[i] = (fit->data->values[i] - fit->model.mean) / sqrt(fit->model.variance);
     return residuals;
 }
 
@@ -114,8 +115,8 @@ static inline double *fitted_residuals(const Fit *fit) {
 static inline double *inverse_diagonal(const Fit *fit) {
     double *diagonal = allocate((size_t)fit->n, sizeof *diagonal);
     h2_kernel_t kernel = create_kernel(fit->handle, &fit->model, fit->data, fit->n);
-    check(fit->handle, h2_potri_diagonal(fit->handle, fit->n, h2_kernel_entries, kernel, 1e-3,
-                                         diagonal, NULL));
+    check(fit->handle,
+          h2_potri_diagonal(fit->handle, fit->n, h2_kernel_entries, kernel, 1e-3, diagonal, NULL));
     h2_kernel_destroy(kernel);
     return diagonal;
 }

@@ -6,7 +6,9 @@
 
 static const double LOWEST[2] = {1e-5, 1e-6}, HIGHEST[2] = {1e2, 1e3};
 /* In those logarithms, and in that of the likelihood. */
-static const double LONGEST_STEP = 2, NEGLIGIBLE_GAIN = 0.01;
+static const double LONGEST_STEP = 2, NEGLIGIBLE_GAIN = 0.02;
+/* Along a ridge of the likelihood the information is near zero, and would send steps too far. */
+static const double LEAST_DAMPING = 0.4;
 enum { MOST_STEPS = 60, MOST_HALVINGS = 6 };
 
 typedef struct {
@@ -30,13 +32,27 @@ static inline int try_point(Search *search, const double x[2]) {
     return 1;
 }
 
+/* Where the model does not fit, the information overstates the curvature, and steps fall short. The
+   change of slope over a short `move` tells by how much. */
+static inline void soften(Gradient *now, const Gradient *before, const double move[2]) {
+    double (*h)[2] = now->information, seen = 0, expected = 0;
+    for (int k = 0; k < 2; k++) {
+        seen += (before->slope[k] - now->slope[k]) * move[k];
+        expected += inner(2, h[k], move) * move[k];
+    }
+    if (!(hypot(move[0], move[1]) < 0.5 && seen < 0.8 * expected)) return;
+    for (int k = 0; k < 2; k++)
+        for (int l = 0; l < 2; l++) h[k][l] *= fmax(seen / expected, 0.25);
+}
+
 /* Damped until it is short enough, and along a limit that it would cross. Returns its gain. */
 static inline double newton_step(const Search *search, const Gradient *gradient, double step[2]) {
     const double *g = gradient->slope, (*h)[2] = gradient->information;
-    for (double damping = 1e-6;; damping *= 1.5) {
+    for (double damping = LEAST_DAMPING;; damping *= 1.5) {
         const double own[2] = {h[0][0] + damping, h[1][1] + damping};
         for (int k = 0; k < 2; k++)
-            step[k] = (own[1 - k] * g[k] - h[0][1] * g[1 - k]) / (own[0] * own[1] - h[0][1] * h[0][1]);
+            step[k] =
+                (own[1 - k] * g[k] - h[0][1] * g[1 - k]) / (own[0] * own[1] - h[0][1] * h[0][1]);
         for (int k = 0; k < 2; k++)
             if (is_at_limit(search, k, step[k])) {
                 step[k] = 0;
@@ -49,15 +65,16 @@ static inline double newton_step(const Search *search, const Gradient *gradient,
     return 0.5 * (g[0] * step[0] + g[1] * step[1]);
 }
 
-/* Takes the step, or a part of it, if that raises the likelihood. */
-static inline int advance(Search *search, const double step[2]) {
+/* Takes the step, or a part of it, if that raises the likelihood. `move` gets the part. */
+static inline int advance(Search *search, const double step[2], double move[2]) {
     const double before = search->fit.log_likelihood;
     for (int halvings = 0; halvings <= MOST_HALVINGS; halvings++) {
         double x[2];
         for (int k = 0; k < 2; k++)
-            x[k] = fmin(fmax(search->x[k] + ldexp(step[k], -halvings), log(LOWEST[k])), log(HIGHEST[k]));
+            x[k] = fmin(fmax(search->x[k] + ldexp(step[k], -halvings), log(LOWEST[k])),
+                        log(HIGHEST[k]));
         if (try_point(search, x) && search->fit.log_likelihood > before) {
-            memcpy(search->x, x, sizeof x);
+            for (int k = 0; k < 2; k++) move[k] = x[k] - search->x[k], search->x[k] = x[k];
             return 1;
         }
     }
@@ -70,15 +87,19 @@ static inline void maximise(Search *search) {
     if (!try_point(search, search->x)) fail("%s", h2_last_error(search->fit.handle));
     if (!isfinite(search->fit.log_likelihood))
         fail("the squares of the values overflow or vanish; rescale them");
+    Gradient before = {{0}, {{0}}};
+    double move[2] = {0, 0};
     for (; search->steps < MOST_STEPS; search->steps++) {
-        const Gradient gradient = gradient_of(&search->fit);
+        Gradient gradient = gradient_of(&search->fit);
+        soften(&gradient, &before, move);
+        before = gradient;
         search->factorizations += FACTORIZATIONS_PER_GRADIENT;
         double step[2];
         const double gain = newton_step(search, &gradient, step);
         if (gain < NEGLIGIBLE_GAIN) return;
-        if (!advance(search, step)) {
+        if (!advance(search, step, move)) {
             /* So small a gain is lost in the errors of the likelihood. */
-            if (gain < 50 * NEGLIGIBLE_GAIN && try_point(search, search->x)) return;
+            if (gain < 25 * NEGLIGIBLE_GAIN && try_point(search, search->x)) return;
             break;
         }
     }

@@ -157,7 +157,8 @@ pub unsafe extern "C" fn h2_potri_diagonal(
 /// With D = dA/dt, a symmetric matrix from `derivative`, `dlogdet = trace(inv(A) D)` and
 /// `dquadratic = -y' inv(A) D inv(A) y`. x and `kernel` are those of the factored matrix A. Either
 /// result may be NULL, and y with `dquadratic`. Each error is at most 0.005 times the Frobenius
-/// norm of `inv(G) D inv(G')`; otherwise the call returns H2_TOLERANCE_NOT_MET with its best values.
+/// norm of `inv(G) D inv(G')`, or for `dquadratic` 1e-11 times its size if that is more; otherwise
+/// the call returns H2_TOLERANCE_NOT_MET with its best values.
 /// `dlogdet` takes two factorizations, one after the other, whose memory is needed
 /// beside the handle's factor.
 #[unsafe(no_mangle)]

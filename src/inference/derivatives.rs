@@ -13,7 +13,9 @@ use crate::sweeps::{Action, Operation};
 
 /// The promised error, as a share of the Frobenius norm of M = G⁻¹ D G⁻ᵀ.
 const PROMISE: f64 = 0.005;
-/// The share of that which the operator may use up, and as much for the weights.
+/// A large y leaves rounding errors beyond that, which are excused up to this share of the result.
+const ROUNDED: f64 = 1e-11;
+/// The share of the promise that the operator may use up, and as much for the weights.
 const SHARE: f64 = 0.45;
 const PROBES: usize = 8;
 /// The relative error in M that the factor or the operator may cause, which only corrections see.
@@ -71,7 +73,10 @@ fn differentiate(
     wants_trace: bool,
 ) -> Result<Derivatives> {
     let (mut solved, mut inverse) = probes(&system)?;
-    if !system.factor().has_close_solutions() && system.factor().row_error * inverse > ROUGH && system.tighten(0.1 * ROUGH / inverse)? {
+    if !system.factor().has_close_solutions()
+        && system.factor().row_error * inverse > ROUGH
+        && system.tighten(0.1 * ROUGH / inverse)?
+    {
         (solved, inverse) = probes(&system)?;
     }
     let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
@@ -89,7 +94,11 @@ fn differentiate(
         let doubt;
         (derivatives.quadratic, doubt) =
             quadratic(&system, &operator, weights, SHARE * PROMISE * norm)?;
-        excess[1] = doubt / (PROMISE * norm);
+        excess[1] = if doubt <= ROUNDED * derivatives.quadratic.abs() {
+            0.0
+        } else {
+            doubt / (PROMISE * norm)
+        };
     }
     if wants_trace {
         images.iter_mut().for_each(|entry| *entry /= norm);

@@ -36,8 +36,8 @@ static void test_kernels(void) {
     check_everything("smooth", square_problem(all, RADIAL_MATERN52, 0.3, 1e-4), n, 1e-4);
     check_everything("wave", square_problem(all, RADIAL_WAVE, 0.02, 0.1), n, 1e-6);
     check_everything("spherical", square_problem(all, RADIAL_SPHERICAL, 0.2, 1e-3), n, 1e-4);
-    check_everything("line", make_problem(all, 1, cube_points(all, 1), RADIAL_MATERN32, 0.01, 1.001),
-                     n, 1e-6);
+    check_everything(
+        "line", make_problem(all, 1, cube_points(all, 1), RADIAL_MATERN32, 0.01, 1.001), n, 1e-6);
 }
 
 /* New points on old ones, ever closer to them, in a hole, and ever further away. */

@@ -103,7 +103,8 @@ static void test_shapes(void) {
 static void test_field(const char *name, int64_t count, h2_check_t check) {
     Field field = field_case(name, count, 1);
     const int64_t m = count / 3;
-    Part part = {field_matrix(&field), field.dim, FIELD_DIM, field.x, count, m, count - m, 1, 0.1, 0};
+    Part part = {
+        field_matrix(&field), field.dim, FIELD_DIM, field.x, count, m, count - m, 1, 0.1, 0};
     check_part(name, part, 1e-6, check);
     free_field(&field);
 }
@@ -123,9 +124,10 @@ static void test_refinement(void) {
     for (int k = 0; k < COUNT_OF(targets); k++) {
         double *x = constant_vector(2 * n, 0), residuals[2];
         int64_t steps = 0;
-        CHECK_STATUS(handle,
-                     h2_porfs_operator(handle, n, 2, op, b, n, x, n, targets[k], residuals, &steps, NULL),
-                     k < 2 ? H2_SUCCESS : H2_TOLERANCE_NOT_MET);
+        CHECK_STATUS(
+            handle,
+            h2_porfs_operator(handle, n, 2, op, b, n, x, n, targets[k], residuals, &steps, NULL),
+            k < 2 ? H2_SUCCESS : H2_TOLERANCE_NOT_MET);
         double residual = exact_residual(matrix_of(&problem), 2, x, b);
         CHECK_AT_MOST(residual, fmax(targets[k], 1e-10));
         CHECK_AT_MOST(residual, 1.001 * fmax(residuals[0], residuals[1]) + 1e-15);

@@ -181,6 +181,39 @@ static void test_renamed_program(Gpu gpu, System *system, int uplo) {
     free(original);
 }
 
+/* Each result on the device has the bits of the same call on host arrays. */
+static void test_inference(Gpu gpu, System *system) {
+    begin_case("inference on device arrays");
+    Problem *problem = &system->problem;
+    h2_handle_t handle = cuda_handle(1e-6, H2_METHOD_AUTO, 32);
+    enum { OLD = N - 20, NEW = N - OLD, RESULTS = OLD * OLD + 2 * OLD + 2 * NEW };
+    const int64_t dim = problem->dim;
+    const double *x = problem->x;
+    h2_operator_t op = NULL;
+    CHECK_OK(handle, h2_set_stream(handle, gpu.stream));
+    CHECK_OK(handle, h2_potrf(handle, OLD, dim, x, dim, problem_entries, problem, NULL));
+    CHECK_OK(handle, h2_operator_create(handle, OLD, N, dim, x, dim, x, dim, problem_entries,
+                                        problem, &op, NULL));
+    double *inputs[] = {system->b, doubles_to_device(gpu, N, system->b)};
+    double *zeros = constant_vector(RESULTS, 0);
+    double *outputs[] = {constant_vector(RESULTS, 0), doubles_to_device(gpu, RESULTS, zeros)};
+    for (int k = 0; k < 2; k++) {
+        double *y = inputs[k], *out = outputs[k], *rest = out + 2 * NEW;
+        CHECK_OK(handle, h2_predict(handle, OLD, NEW, dim, x, dim, problem_entries, problem, y,
+                                    0.01, out, out + NEW, NULL));
+        CHECK_OK(handle,
+                 h2_potri_diagonal(handle, OLD, problem_entries, problem, 0.01, rest, NULL));
+        CHECK_OK(handle, h2_operator_apply(handle, op, 'N', 1, y, N, rest + OLD, OLD, NULL));
+        CHECK_OK(handle, h2_potri(handle, 'U', OLD, rest + 2 * OLD, OLD, NULL));
+    }
+    double *found = doubles_from_device(gpu, RESULTS, outputs[1]);
+    CHECK(same_bits(RESULTS, found, outputs[0]) && found[RESULTS - 1] > 0);
+    free_on_device(gpu, inputs[1]), free_on_device(gpu, outputs[1]);
+    free(found), free(zeros), free(outputs[0]);
+    h2_operator_destroy(op);
+    h2_destroy(handle);
+}
+
 int main(void) {
     System system = {.problem = bem_problem(N)};
     double *x = normal_vector(N * NRHS, 1), *b = exact_product(matrix_of(&system.problem), NRHS, x);
@@ -194,6 +227,7 @@ int main(void) {
     test_solves(gpu, &system, H2_BACKEND_CUDA);
     test_solves(gpu, &system, H2_BACKEND_CPU);
     test_refusals(gpu, &system);
+    test_inference(gpu, &system);
     test_renamed_program(gpu, &system, DN_UPPER);
     test_renamed_program((Gpu){0, gpu.context, NULL}, &system, DN_LOWER);
     close_gpu(gpu);

@@ -144,6 +144,49 @@ void test_triangle_and_check() {
     CHECK(share < 1 && solver.hint().empty());
 }
 
+void test_operator() {
+    h2ulv::Solver solver = threaded_solver();
+    h2ulv::Operator op;
+    solver.potrf(n, 1, points.data(), 1, entry);
+    solver.set_tolerance(1e-11);
+    solver.compress(n, n, 1, points.data(), 1, points.data(), 1, entry, op);
+    Vector product(n), x(n);
+    solver.apply(op, 'T', 1, solution.data(), n, product.data(), n);
+    CHECK_AT_MOST(distance(product, b), 1e-10);
+    solver.porfs_operator(n, 1, op, b.data(), n, x.data(), n, 1e-9);
+    CHECK_AT_MOST(distance(times_matrix(x), b), 1e-9);
+}
+
+// Leaving out the last unknown ties the calls to each other and to known values.
+void test_inference() {
+    h2ulv::Solver solver = threaded_solver();
+    const int64_t last = n - 1;
+    double mean = 0, variance = 0, dlogdet = 0, dquadratic = 0, quadratic = 0;
+    solver.potrf(last, 1, points.data(), 1, entry);
+    solver.predict(last, 1, 1, points.data(), 1, entry, b.data(), 1e-5, &mean, &variance);
+    CHECK_AT_MOST(std::fabs(b[last] - mean - solution[last] * variance), 1e-4);
+
+    Vector diagonal(n), inverse(n * n);
+    solver.potrf(n, 1, points.data(), 1, entry);
+    solver.potri_diagonal(n, entry, 1e-4, diagonal.data());
+    solver.potri('L', n, inverse.data(), n);
+    CHECK_AT_MOST(std::fabs(diagonal[last] * variance - 1), 2e-4);
+    CHECK_AT_MOST(std::fabs(inverse.back() * variance - 1), 2e-4);
+
+    solver.derivatives(n, 1, points.data(), 1, entry, entry, b.data(), &dlogdet, &dquadratic);
+    for (int64_t i = 0; i < n; i++) quadratic += b[i] * solution[i];
+    CHECK_AT_MOST(std::hypot(dlogdet - n, dquadratic + quadratic), 0.005 * std::sqrt(n));
+    int code = 0;
+    try {
+        solver.derivatives(
+            n, 1, points.data(), 1, entry, [](int64_t, int64_t) -> double { throw Thrown{7}; },
+            nullptr, &dlogdet, nullptr);
+    } catch (const Thrown &thrown) {
+        code = thrown.code;
+    }
+    CHECK_EQUAL(code, 7);
+}
+
 } // namespace
 
 int main() {
@@ -151,5 +194,7 @@ int main() {
     test_kernels();
     test_exceptions();
     test_triangle_and_check();
+    test_operator();
+    test_inference();
     return finish_checks("cxx-wrapper");
 }

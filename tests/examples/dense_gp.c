@@ -92,8 +92,9 @@ static void compare_map(const Dense *gp, const double *white, const double *ones
         const double *claim = &map->values[4 * k];
         krige(gp, white, ones, claim, exact);
         for (int part = 0; part < 2; part++)
-            worst[part] = fmax(worst[part], fabs((part ? sqrt(exact[1]) : exact[0]) - claim[2 + part]) /
-                                                sqrt(exact[1]));
+            worst[part] =
+                fmax(worst[part],
+                     fabs((part ? sqrt(exact[1]) : exact[0]) - claim[2 + part]) / sqrt(exact[1]));
     }
     printf("map %zu %g %g\n", map->rows, worst[0], worst[1]);
 }
@@ -110,7 +111,8 @@ static double left_out_error(const Dense *gp, const double *white) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 4 + PARAMETERS) fail("usage: dense_gp DATA PREDICTIONS MAP RANGE NUGGET VARIANCE MEAN");
+    if (argc != 4 + PARAMETERS)
+        fail("usage: dense_gp DATA PREDICTIONS MAP RANGE NUGGET VARIANCE MEAN");
     CsvData data = read_csv(argv[1], NULL, '.'), held = read_csv(argv[2], NULL, '.');
     Dense gp = {.rows = allocate(data.rows, sizeof *gp.rows),
                 .factor = allocate(data.rows * data.rows, sizeof *gp.factor)};

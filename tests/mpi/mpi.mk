@@ -17,7 +17,7 @@ LINK_H2_MPI = -L$(MPI_LIB_DIR) -Wl,-rpath,$(abspath $(MPI_LIB_DIR)) -lh2ulv -lm
 mpi_dir := $(BUILD)/mpi
 mpi_headers := include/h2ulv_mpi.h $(wildcard tests/mpi/*.h tests/c/*.h tests/cuda/*.h tests/support/*.h)
 mpi_run = timeout -k 10 $(MPI_TIME_LIMIT) $(MPIRUN)
-mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry retries transport devices)
+mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference retries transport devices)
 
 .PHONY: test-mpi mpi-examples packages-mpi
 test: test-mpi
@@ -34,6 +34,8 @@ $(mpi_dir)/%: tests/mpi/%.c $(mpi_headers) | $(MPI_LIBRARY) packages-mpi
 	@mkdir -p $(@D)
 	$(COMPILE_MPI_C) -D_GNU_SOURCE -pthread -o $@ $< $(mpi_link) $(LINK_H2_MPI)
 
+$(mpi_dir)/inference: mpi_link = -lopenblas
+$(mpi_dir)/inference: | packages-c-tests
 $(mpi_dir)/devices: mpi_link = -L$(CUDA_STANDIN_DIR) -lcuda
 $(mpi_dir)/devices: | cuda-standin
 
@@ -53,6 +55,7 @@ test-mpi: $(mpi_tests) mpi-examples
 	for ranks in 2 3 8; do $(mpi_run) -n $$ranks $(mpi_dir)/failures || exit; done
 	for ranks in 2 5; do $(mpi_run) -n $$ranks $(mpi_dir)/retries || exit; done
 	$(mpi_run) -n 3 $(mpi_dir)/geometry
+	OPENBLAS_NUM_THREADS=1 $(mpi_run) -n 3 $(mpi_dir)/inference
 	$(mpi_run) -n 5 $(mpi_dir)/communicators
 	$(mpi_run) -n 2 $(mpi_dir)/transport
 	LD_LIBRARY_PATH=$(CUDA_STANDIN_DIR) CUDA_STANDIN_ABORT=1 OPENBLAS_NUM_THREADS=1 \
