@@ -1,5 +1,6 @@
 /* What follows a factorization, as multiples of its time. All run on one thread, in turns, and each
-   keeps its best time. Argument: a divisor of the sizes. Prints Markdown. */
+   keeps its best time of two, or of one at the larger size. Argument: a divisor of the sizes.
+   Prints Markdown. */
 #include <math.h>
 
 #include "../c_examples/support/solver.h"
@@ -9,13 +10,14 @@
 void dpotrf_(const char *uplo, const int *n, double *a, const int *lda, int *info, size_t);
 void dpotri_(const char *uplo, const int *n, double *a, const int *lda, int *info, size_t);
 
-enum { ROUNDS = 2 };
+enum { SMALL = 65536, LARGE = 4 * SMALL };
 typedef enum { FACTOR, PREDICT, DIAGONAL, DERIVATIVES, OPERATOR, PRODUCT, TASKS } Task;
 
 typedef struct {
     const char *name;
     h2_kernel_kind_t kind;
     double nugget, tolerance;
+    Task last;
 } Model;
 
 typedef struct {
@@ -80,17 +82,19 @@ static h2_status_t perform(Bench *b, Task task) {
     }
 }
 
-static void print_row(Model model, int64_t n) {
+static void print_row(Model model, int64_t n, int rounds) {
     Bench bench = begin(model, n);
     double best[TASKS];
-    for (int round = 0; round < ROUNDS; round++)
-        for (Task task = FACTOR; task < TASKS; task++) {
+    for (int round = 0; round < rounds; round++)
+        for (Task task = FACTOR; task <= model.last; task++) {
             const double start = wall_seconds();
             check(bench.handle, perform(&bench, task));
             best[task] = fmin(round ? best[task] : HUGE_VAL, wall_seconds() - start);
         }
     printf("| %s | %ld | %.3g |", model.name, (long)n, best[FACTOR]);
-    for (Task task = PREDICT; task < TASKS; task++) printf(" %.2g |", best[task] / best[FACTOR]);
+    for (Task task = PREDICT; task < TASKS; task++)
+        if (task <= model.last) printf(" %.2g |", best[task] / best[FACTOR]);
+        else printf(" – |");
     puts("");
     fflush(stdout);
     end(&bench);
@@ -116,16 +120,16 @@ static void print_inverse(Model model, int n) {
 int main(int count, char **arguments) {
     const int shrink = count == 2 ? atoi(arguments[1]) : 0;
     if (shrink < 1) fail("usage: inference SHRINK");
-    const Model models[] = {{"Matérn 3/2, 0.01, 1e-6", H2_KERNEL_MATERN32, 0.01, 1e-6},
-                            {"Matérn 3/2, 0.01, 1e-8", H2_KERNEL_MATERN32, 0.01, 1e-8},
-                            {"exponential, 0.01, 1e-8", H2_KERNEL_EXPONENTIAL, 0.01, 1e-8},
-                            {"Gaussian, 0.01, 1e-8", H2_KERNEL_GAUSSIAN, 0.01, 1e-8},
-                            {"Gaussian, 1e-6, 1e-8", H2_KERNEL_GAUSSIAN, 1e-6, 1e-8}};
+    const Model models[] = {{"Matérn 3/2, 0.01, 1e-8", H2_KERNEL_MATERN32, 0.01, 1e-8, PRODUCT},
+                            {"Matérn 3/2, 0.01, 1e-6", H2_KERNEL_MATERN32, 0.01, 1e-6, PRODUCT},
+                            {"Gaussian, 0.01, 1e-8", H2_KERNEL_GAUSSIAN, 0.01, 1e-8, PRODUCT},
+                            {"Gaussian, 1e-6, 1e-8", H2_KERNEL_GAUSSIAN, 1e-6, 1e-8, PREDICT}};
     puts("| Kernel, nugget, tolerance | n | Factorization, s | Prediction | Diagonal | Derivatives "
          "| "
          "Operator | Product |\n|---|---|---|---|---|---|---|---|");
     for (size_t k = 0; k < sizeof models / sizeof *models; k++)
-        for (int64_t n = 65536; n <= 262144; n *= 4) print_row(models[k], n / shrink);
+        for (int64_t n = SMALL; n <= LARGE; n *= 4)
+            print_row(models[k], n / shrink, n == SMALL ? 2 : 1);
     print_inverse(models[0], 16384 / shrink);
     return EXIT_SUCCESS;
 }

@@ -695,7 +695,8 @@ h2_status_t h2_porfs_operator(h2_handle_t handle,
  * times `kernel(n+j, n+j)` over `accuracy`. No variance is negative.
  *
  * The call measures its errors, and makes a tighter factor of its own if it must. An accuracy of 0
- * takes what the handle's factor gives, at half a solve for each variance. H2_TOLERANCE_NOT_MET
+ * takes what the handle's factor gives, at half a solve for each variance and n entries for each mean.
+ * H2_TOLERANCE_NOT_MET
  * leaves the best results that were found; any other failure leaves the arrays as they are.
  */
 h2_status_t h2_predict(h2_handle_t handle,

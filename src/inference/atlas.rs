@@ -84,13 +84,19 @@ impl Atlas {
 pub(super) struct Border(RefCell<Option<(f64, Checked)>>);
 
 impl Border {
+    /// Drops the one that there is, which has proved too loose, and returns what it was made for.
+    pub fn discard(&self) -> f64 {
+        self.0.take().map_or(f64::INFINITY, |(aim, _)| aim)
+    }
+
     pub fn operator(
         &self,
         system: &System<'_>,
         atlas: &Atlas,
         row_error: f64,
     ) -> Result<Ref<'_, Checked>> {
-        let serves = |(aim, checked): &(f64, Checked)| aim.min(checked.row_error) <= row_error;
+        let row_error = row_error.max(f64::EPSILON * system.factor().row_norm);
+        let serves = |(aim, _): &(f64, Checked)| *aim <= row_error;
         if !self.0.borrow().as_ref().is_some_and(serves) {
             self.0.take();
             let (site, aim) = (atlas.site(system), FORESIGHT * row_error);

@@ -1,7 +1,7 @@
 //! The derivatives of log det A and of yᵀ A⁻¹ y along a symmetric matrix D.
 
 use super::logdet_slope::{DETERMINANTS, Moments, trace};
-use super::system::{MARGIN, System};
+use super::system::{MARGIN, System, require_finite};
 use super::weights::Weights;
 use crate::dense::{dot, norm, random_vectors};
 use crate::error::{Error, ErrorKind, Result};
@@ -80,11 +80,8 @@ fn differentiate(
         (solved, inverse) = probes(&system)?;
     }
     let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
-    let squares = weights.as_ref().map_or(0.0, |weights| weights.size * weights.size);
-    // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most, and αᵀ D α by 2 √n ε `squares`.
-    let demand =
-        (system.size() as f64).sqrt() * (inverse / ROUGH).max(2.0 * squares / (SHARE * PROMISE));
-    let (operator, mut images, norm) = compress(&system, derivative, &solved, demand)?;
+    let Direction { operator, mut images, norm, coherence } =
+        Direction::new(&system, derivative, (&solved, inverse), weights.as_ref())?;
     if norm == 0.0 {
         return Ok(Derivatives::default());
     }
@@ -94,6 +91,7 @@ fn differentiate(
         let doubt;
         (derivatives.quadratic, doubt) =
             quadratic(&system, &operator, weights, SHARE * PROMISE * norm)?;
+        let doubt = doubt + operator.row_error * form_error(weights, coherence);
         excess[1] = if doubt <= ROUNDED * derivatives.quadratic.abs() {
             0.0
         } else {
@@ -119,6 +117,7 @@ fn differentiate(
         (derivatives.log_determinant, *doubt) = trace(&system, derivative, moments)?;
         *doubt /= 1.2 * DETERMINANTS;
     }
+    require_finite(&[derivatives.log_determinant, derivatives.quadratic], "a derivative")?;
     let missed = ["the log-determinant", "the quadratic form"]
         .into_iter()
         .zip(excess)
@@ -145,36 +144,60 @@ fn whitened_product(system: &System<'_>, operator: &Checked, vectors: &Matrix) -
         .apply(Operation::half(Action::Solve, false), operator.apply(system.team, false, vectors)?)
 }
 
-/// D with an error in a row of ‖M‖ / `demand`, M z, and ‖M‖.
-fn compress(
-    system: &System<'_>,
-    derivative: &dyn Kernel,
-    solved: &Matrix,
-    demand: f64,
-) -> Result<(Checked, Matrix, f64)> {
-    let source =
-        Exact::Kernel(derivative).source(system.options, system.team).of_form(Form::Square);
-    let site = system.site(&source);
-    let magnitude = Magnitude::measure(&site)?;
-    let mut aim = FIRST_GUESS * magnitude.norm
-        / magnitude.unit
-        / magnitude.unit
-        / system.factor().row_norm
-        / demand;
-    for attempt in 1.. {
-        let operator = Checked::new(&site, magnitude, system.demand(aim))?;
-        let images = whitened_product(system, &operator, solved)?;
-        let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
-        let (error, needed) = (operator.row_error, norm / demand);
-        if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
-            return Ok((operator, images, norm));
-        }
-        aim = 0.25 * needed.min(aim);
-    }
-    unreachable!("the attempts are few")
+/// D, compressed as finely as both derivatives need.
+struct Direction {
+    operator: Checked,
+    /// M z, and ‖M‖.
+    images: Matrix,
+    norm: f64,
+    /// That of the operator's product with α.
+    coherence: f64,
 }
 
-/// −αᵀ D α, and a bound on its error. A residual ρ changes it by 2 ρᵀ A⁻¹ D α.
+impl Direction {
+    /// Takes what [`probes`] gives.
+    fn new(
+        system: &System<'_>,
+        derivative: &dyn Kernel,
+        (solved, inverse): (&Matrix, f64),
+        weights: Option<&Weights>,
+    ) -> Result<Self> {
+        let source =
+            Exact::Kernel(derivative).source(system.options, system.team).of_form(Form::Square);
+        let site = system.site(&source);
+        let (magnitude, root) = (Magnitude::measure(&site)?, (system.size() as f64).sqrt());
+        // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most.
+        let demand = |coherence: f64| {
+            let of_form = weights.map_or(0.0, |weights| form_error(weights, coherence));
+            (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE))
+        };
+        let guess = FIRST_GUESS * magnitude.norm
+            / magnitude.unit
+            / magnitude.unit
+            / system.factor().row_norm;
+        let mut aim = guess / demand(1.0);
+        for attempt in 1.. {
+            let operator = Checked::new(&site, magnitude, system.demand(aim))?;
+            let images = whitened_product(system, &operator, solved)?;
+            let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
+            let coherence =
+                weights.map_or(Ok(1.0), |weights| operator.coherence(&site, &weights.values))?;
+            let (error, needed) = (operator.row_error, norm / demand(coherence));
+            if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
+                return Ok(Self { operator, images, norm, coherence });
+            }
+            aim = 0.25 * needed.min(aim);
+        }
+        unreachable!("the attempts are few")
+    }
+}
+
+/// What an error of 1 in the rows of D does to αᵀ D α. A smooth α gathers it from both sides.
+fn form_error(weights: &Weights, coherence: f64) -> f64 {
+    2.0 * (weights.values.len() as f64).sqrt() * (coherence * weights.size).powi(2)
+}
+
+/// −αᵀ D α, and what the residual ρ of α does to it, which is 2 ρᵀ A⁻¹ D α.
 fn quadratic(
     system: &System<'_>,
     operator: &Checked,
@@ -190,11 +213,10 @@ fn quadratic(
         * root
         * system
             .root_mean_square(&system.apply(Operation::SOLVE, system.host.copy(product.mat())?)?)?;
-    if reach * weights.residual > allowed {
-        weights.refine(system, allowed / reach)?;
+    if reach * weights.coherence * weights.residual > allowed {
+        weights.refine(system, allowed / (reach * weights.coherence))?;
         product = image(weights)?;
     }
-    let doubt =
-        reach * weights.residual + 2.0 * root * operator.row_error * weights.size * weights.size;
+    let doubt = reach * weights.coherence * weights.residual;
     Ok((-dot(&weights.values, &product), doubt))
 }

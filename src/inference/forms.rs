@@ -115,11 +115,12 @@ impl<'a> Forms<'a> {
         }
         let solves = Solves::new(system)?;
         if let Some(atlas) = self.atlas {
-            let (before, mut scouts) = (self.unsolved().len(), self.scout(&solves)?);
-            self.patch(&solves, atlas, &scouts)?;
-            if self.unsolved().len() + scouts.len() < before {
-                scouts = self.scout(&solves)?;
+            let (before, mut drawn) = (self.unsolved().len(), self.scout(&solves)?);
+            self.patch(&solves, atlas, &self.estimates_of(&drawn))?;
+            if self.unsolved().len() + drawn.len() < before {
+                drawn = self.scout(&solves)?;
             }
+            let scouts = self.estimates_of(&drawn);
             if may_tighten
                 && scouts.iter().filter(|scout| !self.goal.is_met(scout)).count() > SCOUTS / 8
             {
@@ -138,12 +139,16 @@ impl<'a> Forms<'a> {
         Ok(())
     }
 
-    fn scout(&mut self, solves: &Solves<'_>) -> Result<Vec<Estimate>> {
+    fn scout(&mut self, solves: &Solves<'_>) -> Result<Vec<usize>> {
         let unsolved = self.unsolved();
         let drawn = spread(unsolved.len(), SCOUTS, &mut fastrand::Rng::with_seed(8));
         let columns = Vec::from_iter(drawn.into_iter().map(|at| unsolved[at]));
         self.solve(solves, &columns)?;
-        Ok(columns.into_iter().map(|j| self.estimates[j]).collect())
+        Ok(columns)
+    }
+
+    fn estimates_of(&self, columns: &[usize]) -> Vec<Estimate> {
+        columns.iter().map(|&j| self.estimates[j]).collect()
     }
 
     fn patch(&mut self, solves: &Solves<'_>, atlas: &Atlas, scouts: &[Estimate]) -> Result<()> {

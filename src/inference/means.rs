@@ -10,6 +10,9 @@ use crate::operator::{Side, Site, Symmetry};
 
 /// So many of the most demanding sums are exact, and spare the operator their accuracy.
 const EXACT_SUMS: usize = 64;
+/// So many of the others are checked.
+const CHECKED_SUMS: usize = 192;
+const MAX_OPERATORS: usize = 3;
 
 /// The exact sums of some new points.
 pub(super) fn exact_sums(
@@ -26,6 +29,39 @@ pub(super) fn exact_sums(
         ..system.site(&system.source)
     };
     Ok(site.exact_rows(columns, &weights.values)?.to_vec())
+}
+
+/// All sums, unless no operator brings those of `columns`, the most demanding first, within what is
+/// `allowed`. Its own check does not tell: α may be smooth, and few rows may hold all of the error.
+fn fast_sums(
+    system: &System<'_>,
+    (atlas, border): (&Atlas, &Border),
+    weights: &Weights,
+    columns: &[usize],
+    allowed: impl Fn(usize) -> f64,
+) -> Result<Option<Vec<f64>>> {
+    // Evenly in the logarithm of their rank.
+    let rank = |k: usize| {
+        k + ((columns.len() - CHECKED_SUMS) as f64).powf(k as f64 / CHECKED_SUMS as f64) as usize
+    };
+    let checked = Vec::from_iter((0..CHECKED_SUMS).map(|k| columns[rank(k)]));
+    let exact = exact_sums(system, weights, &checked)?;
+    let mut row_error = allowed(columns[0]) / (MARGIN * weights.size);
+    for _ in 0..MAX_OPERATORS {
+        let sums = border.operator(system, atlas, row_error)?.apply(
+            system.team,
+            false,
+            &weights.values,
+        )?;
+        let shares =
+            checked.iter().zip(&exact).map(|(&j, exact)| (sums[j] - exact).abs() / allowed(j));
+        let excess = MARGIN * shares.fold(0.0, f64::max);
+        if excess <= 1.0 {
+            return Ok(Some(sums.to_vec()));
+        }
+        row_error = border.discard() / excess;
+    }
+    Ok(None)
 }
 
 /// Each within `accuracy` times the root of its variance, or else with the reason why not.
@@ -49,14 +85,17 @@ pub(super) fn means(
     weights
         .refine(system, open.iter().map(|&j| bearable(j, false)).fold(f64::INFINITY, f64::min))?;
 
-    let (mut means, mut exact) = (vec![0.0; variances.len()], open.clone());
-    if let Some(atlas) = atlas.filter(|_| open.len() > EXACT_SUMS && weights.size > 0.0) {
-        let row_error = |j: usize| allowed(j) / (MARGIN * weights.size);
-        let demanding =
-            *exact.select_nth_unstable_by(EXACT_SUMS, |&a, &b| allowed(a).total_cmp(&allowed(b))).1;
-        let operator = border.operator(system, atlas, row_error(demanding))?;
-        means.copy_from_slice(&operator.apply(system.team, false, &weights.values)?);
-        exact.retain(|&j| row_error(j) < operator.row_error);
+    let mut means = vec![0.0; variances.len()];
+    let mut exact = open.clone();
+    if let Some(atlas) =
+        atlas.filter(|_| open.len() > EXACT_SUMS + CHECKED_SUMS && weights.size > 0.0)
+    {
+        exact.sort_by(|&a, &b| allowed(a).total_cmp(&allowed(b)));
+        let rest = &exact[EXACT_SUMS..];
+        if let Some(sums) = fast_sums(system, (atlas, border), weights, rest, allowed)? {
+            means = sums;
+            exact.truncate(EXACT_SUMS);
+        }
     }
     exact.iter().zip(exact_sums(system, weights, &exact)?).for_each(|(&j, sum)| means[j] = sum);
     for (mean, variance) in means.iter_mut().zip(variances) {

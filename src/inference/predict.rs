@@ -4,7 +4,7 @@ use super::atlas::{Atlas, Border};
 use super::estimate::{Goal, Subject};
 use super::forms::Forms;
 use super::means::{exact_sums, means};
-use super::system::System;
+use super::system::{System, require_finite};
 use super::weights::Weights;
 use crate::dense::pieces;
 use crate::error::{Error, ErrorKind, Result};
@@ -14,6 +14,8 @@ use crate::tree::Points;
 
 /// Means alone need their standard deviations only this well.
 const ROUGH_ACCURACY: f64 = 0.5;
+/// Refinement may not converge with a looser one.
+const LOOSEST_FACTOR: f64 = 1e-2;
 const ENTRIES_PER_TASK: usize = 1024;
 
 #[derive(Clone, Copy)]
@@ -91,6 +93,7 @@ impl Factored {
             {
                 diagonal[i] = estimate.value * scale * scale;
             }
+            require_finite(&diagonal, "a diagonal entry")?;
             Ok((diagonal, forms.shortfall("diagonal entries", |position| self.order()[position])))
         })
     }
@@ -134,6 +137,11 @@ fn predict(
     let mut prediction =
         Prediction { means: Vec::new(), variances: variances.collect(), shortfall };
     if let Some(y) = y {
+        if accuracy > 0.0
+            && (system.factor().shortfall.is_some() || system.factor().tolerance > LOOSEST_FACTOR)
+        {
+            system.tighten(0.1 * LOOSEST_FACTOR * system.factor().row_norm)?;
+        }
         let mut weights = Weights::new(&system, y)?;
         let (means, shortfall) = if accuracy > 0.0 {
             means(&system, (atlas.as_ref(), &border), &mut weights, &forms.estimates, accuracy)?
@@ -142,6 +150,7 @@ fn predict(
         };
         prediction.means =
             means.iter().zip(&system.scale[size..]).map(|(mean, scale)| mean / scale).collect();
+        require_finite(&prediction.means, "a mean")?;
         prediction.shortfall = prediction.shortfall.or(shortfall);
     }
     Ok(prediction)

@@ -137,3 +137,13 @@ impl<'a> System<'a> {
         Ok(is_better)
     }
 }
+
+pub(super) fn require_finite(results: &[f64], name: &str) -> Result<()> {
+    match results.iter().find(|result| !result.is_finite()) {
+        Some(result) => {
+            Err(ErrorKind::NotFinite
+                .because(format!("{name} overflows to {result}; rescale the data")))
+        }
+        None => Ok(()),
+    }
+}

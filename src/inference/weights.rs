@@ -1,6 +1,6 @@
 //! α = A⁻¹ y, refined as far as its use needs.
 
-use super::system::System;
+use super::system::{System, require_finite};
 use crate::dense::add_scaled;
 use crate::error::Result;
 use crate::operator::{Checked, Magnitude, spread};
@@ -23,6 +23,8 @@ pub(super) struct Weights {
     /// Root mean squares: of the values, and of y − A α.
     pub size: f64,
     pub residual: f64,
+    /// As [`Checked::coherence`], for that residual.
+    pub coherence: f64,
     /// Whether that residual is rounding errors alone.
     pub is_exact: bool,
 }
@@ -34,7 +36,9 @@ impl Weights {
             system.factor().order().iter().zip(&system.scale).map(|(&i, scale)| y[i] * scale);
         let y = system.host.column(&Vec::from_iter(scaled))?;
         let values = system.apply(Operation::SOLVE, system.host.copy(y.mat())?)?;
-        let mut weights = Self { y, values, size: 0.0, residual: 0.0, is_exact: false };
+        let mut weights =
+            Self { y, values, size: 0.0, residual: 0.0, coherence: 1.0, is_exact: false };
+        require_finite(&weights.values, "inv(A) y")?;
         weights.measure(system, system.factor().row_error, 0.0)?;
         Ok(weights)
     }
@@ -51,6 +55,7 @@ impl Weights {
         self.size = system.root_mean_square(&self.values)?;
         self.residual =
             system.root_mean_square(&residual)?.max(LEAST_SHARE * row_error * self.size + left);
+        self.coherence = (self.residual / (row_error * self.size + left)).max(1.0);
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::comm::{Team, Transport};
-use crate::dense::{add_scaled, norm};
+use crate::dense::{add_scaled, norm, random_vectors};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Form, Kernel, Scaled, Source};
 use crate::operator::{Checked, Demand, Goal, Magnitude, Side, Site, Symmetry, spread};
@@ -151,7 +151,7 @@ impl Task<'_> {
         };
         let magnitude = Magnitude::measure(&site)?;
         if Checked::is_small(rows.count, cols.count) {
-            return Checked::new(&site, magnitude, self.demand());
+            return self.checked(&site, magnitude);
         }
         if rows.values().eq(cols.values()) && self.seems_symmetric(&site, magnitude)? {
             let magnitude = Magnitude { peak: magnitude.peak.map(|i| i % border), ..magnitude };
@@ -169,8 +169,21 @@ impl Task<'_> {
         Source::new(self.kernel, caller, None).of_form(form)
     }
 
-    fn demand(&self) -> Demand {
-        Demand { goal: Goal::Tolerance(self.options.tolerance()), check: self.options.check }
+    /// The row error of a square one also covers smooth vectors, which solutions often are.
+    fn checked(&self, site: &Site<'_>, magnitude: Magnitude) -> Result<Checked> {
+        let demand =
+            Demand { goal: Goal::Tolerance(self.options.tolerance()), check: self.options.check };
+        let (mut checked, size) = (Checked::new(site, magnitude, demand)?, self.cols.count);
+        if self.rows.count == size {
+            let mut smooth =
+                checked.apply(self.team, true, &random_vectors(self.host, size, 1, 12)?)?;
+            let length = norm(&smooth).max(f64::MIN_POSITIVE);
+            smooth.iter_mut().for_each(|entry| *entry /= length);
+            let constant = self.host.column(&vec![1.0; size])?;
+            checked.row_error *=
+                checked.coherence(site, &smooth)?.max(checked.coherence(site, &constant)?);
+        }
+        Ok(checked)
     }
 
     /// Whether one side's skeletons may serve the other, which halves the work. The check decides.
@@ -199,10 +212,6 @@ impl Task<'_> {
         let entries =
             Scaled { source, order: &geometry.tree.order, scale: &vec![1.0; count], memo: None };
         let symmetry = if source.form == Form::Square { Symmetry::Far } else { Symmetry::None };
-        Checked::new(
-            &Site { host, team, geometry, entries, rows, cols, symmetry },
-            magnitude,
-            self.demand(),
-        )
+        self.checked(&Site { host, team, geometry, entries, rows, cols, symmetry }, magnitude)
     }
 }

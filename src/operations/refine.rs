@@ -14,7 +14,7 @@ const MAX_STEPS: usize = 200;
 const MAX_RESTARTS: usize = 3;
 /// A residual within this many roundings of the product is as small as a stable solver's.
 const ROUNDINGS: f64 = 2.0;
-/// An operator's error is measured on random vectors, and may be so much larger on a solution.
+/// An operator's error is measured on a few vectors, and may be so much larger on a solution.
 const MARGIN: f64 = 3.0;
 
 pub(crate) struct Refinement {
@@ -164,11 +164,10 @@ impl Iteration<'_> {
             if target > 0.0 { residuals[j] <= target } else { sizes[j] <= slack * goals[j] }
         };
         let shortfall = columns.clone().find(|&j| !is_met(j)).map(|j| {
-            let is_operators = self.doubt(x.col(j)) > norm(residual.col(j));
             ErrorKind::ToleranceNotMet.because(format!(
                 "the residual of right-hand side {j} is still {:.1e} after {steps} steps{}",
                 residuals[j],
-                if is_operators { "; the operator needs a tighter tolerance" } else { "" }
+                if self.row_error > 0.0 { "; the operator needs a tighter tolerance" } else { "" }
             ))
         });
         Ok(Refinement { residuals, steps, shortfall })
@@ -199,7 +198,10 @@ impl Iteration<'_> {
             let image = (self.product)(&direction)?;
             for &j in &open {
                 let curvature = dot(direction.col(j), image.col(j));
-                if curvature <= 0.0 {
+                if curvature <= 0.0 && self.row_error > 0.0 {
+                    // The operator's errors exceed the matrix's least eigenvalue.
+                    return Ok(());
+                } else if curvature <= 0.0 {
                     let magnitude = |&i: &usize| direction.col(j)[i].abs();
                     return Err(Error::indefinite_at(
                         (0..x.rows())

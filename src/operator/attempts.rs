@@ -6,11 +6,11 @@ use std::time::Instant;
 use super::build::{Builder, SAMPLED_ENTRIES, Settings};
 use super::check::{Checker, Errors};
 use super::product::Compressed;
-use super::{Magnitude, Site, Symmetry};
+use super::{Magnitude, Site, Symmetry, spread};
 use crate::check::Check;
 use crate::comm::Team;
 use crate::compress::Noise;
-use crate::dense::{Precision, pieces};
+use crate::dense::{Precision, add_scaled, pieces, root_mean_square};
 use crate::error::Result;
 use crate::kernel::Scaled;
 use crate::runtime::{Host, Matrix};
@@ -19,6 +19,10 @@ use crate::survey::measure_noise;
 /// The shares of the tolerance that are aimed at, and that are worth another attempt.
 const AIM: f64 = 0.25;
 const ACCEPTED: f64 = 0.55;
+/// At this share, a complete check overrules a sample.
+const FAILED: f64 = 0.8;
+/// So many exact rows show the error of a product.
+const SAMPLED_ROWS: usize = 128;
 /// The stages and bases together round a row about so many times as much as storing it would.
 const ROUNDINGS: f64 = 3.0;
 /// Boxes hold up to so many rows, and as many columns.
@@ -120,10 +124,16 @@ impl Checked {
             let is_complete = !compressed.levels.is_empty()
                 && demand.check.is_complete(entries.isqrt(), 2.0 * magnitude.entry_seconds, spent);
             let complete = is_complete.then(|| checker.complete()).transpose()?;
-            let Errors { squares, matrix_squares, culprits } =
-                complete.as_ref().unwrap_or(&sampled);
-            let least = magnitude.largest.powi(2).max(f64::MIN_POSITIVE);
-            let error = (squares / matrix_squares.max(least)).sqrt();
+            let relative = |errors: &Errors| {
+                let least = magnitude.largest.powi(2).max(f64::MIN_POSITIVE);
+                (errors.squares / errors.matrix_squares.max(least)).sqrt()
+            };
+            // The clock has a say in the complete check, which so decides only where samples fail.
+            let decisive = complete
+                .as_ref()
+                .filter(|all| relative(all) > FAILED * tolerance)
+                .unwrap_or(&sampled);
+            let (error, Errors { squares, culprits, .. }) = (relative(decisive), decisive);
 
             let may_help = relative_noise < tolerance && !settings.is_dense;
             let is_safe = error <= ACCEPTED * tolerance || !may_help;
@@ -136,8 +146,6 @@ impl Checked {
             } else if may_help && error > tolerance && may_go_dense {
                 settings.is_dense = true;
             } else {
-                let squares =
-                    if *squares > 9.0 * sampled.squares { *squares } else { sampled.squares };
                 let in_row = |squares: f64| (squares / height).sqrt() / unit / unit;
                 team.tell(|| {
                     format!(
@@ -155,13 +163,27 @@ impl Checked {
                     indices: [rows.indices.clone(), cols.indices.clone()],
                     unit,
                     error,
-                    row_error: in_row(squares),
+                    row_error: in_row(*squares),
                     noise: relative_noise,
                 });
             }
             (settings.precision, settings.may_thin) = (Precision::Double, false);
         }
         unreachable!("the retries are few")
+    }
+
+    /// How many times the error in the product with a `vector` exceeds that for a random one of its
+    /// size, if it does. The errors of compression are smooth, and add up over a smooth vector.
+    pub fn coherence(&self, site: &Site<'_>, vector: &Matrix) -> Result<f64> {
+        let slots = spread(site.rows.count(), SAMPLED_ROWS, &mut fastrand::Rng::with_seed(11));
+        let mut errors = site.exact_rows(&slots, vector)?;
+        let product = self
+            .host
+            .gather_rows(&self.apply(site.team, false, vector)?, &site.rows.indices(&slots))?;
+        add_scaled(&mut errors, -1.0, &product);
+        let expected = self.row_error * root_mean_square(vector)
+            + ROUNDINGS * f64::EPSILON * root_mean_square(&product);
+        site.team.agreed((root_mean_square(&errors) / expected).max(1.0))
     }
 
     /// The product with the matrix or its transpose.

@@ -151,10 +151,18 @@ impl Builder<'_> {
         let is_mirrored =
             symmetry == Symmetry::Whole || symmetry == Symmetry::Far && below.is_some();
         let own = (0..1 << fine).filter(|&i| team.speaks_for(fine, i));
+        let holders =
+            Vec::from_iter((0..1 << fine).filter(|&j| !cols.within(tree.span(fine, j)).is_empty()));
+        let holders_below = |&parent: &usize| {
+            let (boxes, before) = (descendants(parent, fine - depth), |end: usize| {
+                holders.partition_point(|&j| j < end)
+            });
+            holders[before(boxes.start)..before(boxes.end)].iter().copied()
+        };
         let mut wanted = Vec::new();
         for i in own.filter(|&i| !rows.within(tree.span(fine, i)).is_empty()) {
             let parents = &self.near.level(depth)[i >> (fine - depth)];
-            let partners = parents.iter().flat_map(|&parent| descendants(parent, fine - depth));
+            let partners = parents.iter().flat_map(holders_below);
             let is_new = |&j: &usize| below.is_none() || !self.near.are_near(fine, i, j);
             wanted.push((
                 i,

@@ -95,6 +95,23 @@ static void test_accuracies(void) {
     free_problem(&problem);
 }
 
+/* Errors of compression add up over smooth weights, and only the few new points near the data have
+ * any. */
+static void test_smooth_weights(double nugget, double offset) {
+    begin_case("smooth weights, nugget %g, offset %g", nugget, offset);
+    const int64_t n = 3000 * growth, m = 2 * n;
+    Problem problem = square_problem(n + m, RADIAL_MATERN32, 0.2, nugget);
+    predict_the_field_itself(&problem, n);
+    for (int64_t at = 2 * (n + m / 20); at < 2 * (n + m); at++)
+        problem.x[at] = 100 + 30 * problem.x[at];
+    Study study = study_of_problem(handle_at(1e-6), &problem, n);
+    for (int64_t i = 0; i < n; i++) study.y[i] += offset;
+    check_prediction(&study, 1e-2);
+    check_length_derivative(&study, &problem);
+    end_study(&study);
+    free_problem(&problem);
+}
+
 typedef enum { NUGGET, CONSTANT, ONE_UNKNOWN, TREND, NOTHING, DIRECTIONS } Direction;
 
 typedef struct {
@@ -160,7 +177,10 @@ int main(int count, char **arguments) {
 
     test_awkward_points(RADIAL_EXPONENTIAL, 0.2, 0, 56);
     test_awkward_points(RADIAL_GAUSSIAN, 0.1, 1e-6, 1200);
+    test_smooth_weights(0.01, 1000);
     if (is_long) {
+        test_smooth_weights(10, 1000);
+        test_smooth_weights(1, 30);
         test_awkward_points(RADIAL_MATERN32, 0.05, 0, 1200);
         test_directions(1e-10);
         for (int k = 0; k < COUNT_OF(FIELD_CASES); k++) test_field(FIELD_CASES[k].name, 6000);

@@ -134,6 +134,10 @@ static void test_bad_values(Study *study, Problem *problem) {
     study->y[3] = NAN;
     CHECK_STATUS(handle, run(study, PREDICT, problem_entries, problem, out), H2_NOT_FINITE);
     CHECK_STATUS(handle, run(study, DERIVATIVES, problem_entries, problem, out), H2_NOT_FINITE);
+    study->y[3] = 1e308;
+    CHECK_STATUS(handle, run(study, PREDICT, problem_entries, problem, out), H2_NOT_FINITE);
+    study->y[3] = 1e200;
+    CHECK_STATUS(handle, run(study, DERIVATIVES, problem_entries, problem, out), H2_NOT_FINITE);
     study->y[3] = kept;
 
     Problem other = gp2d_problem(problem->n);
@@ -211,6 +215,18 @@ static void test_size(int64_t n, int64_t m) {
     free_problem(&problem);
 }
 
+static void test_capped_factor(Problem *problem, int64_t n) {
+    begin_case("a factor whose ranks are capped");
+    Study study = study_of_problem(handle_with(1e-6, H2_METHOD_AUTO, forcing_leaf()), problem, n);
+    CHECK_OK(study.handle, h2_set_max_rank(study.handle, 2));
+    CHECK_STATUS(study.handle,
+                 h2_potrf(study.handle, n, 2, problem->x, 2, problem_entries, problem, NULL),
+                 H2_TOLERANCE_NOT_MET);
+    check_prediction(&study, 1e-2);
+    check_length_derivative(&study, problem);
+    end_study(&study);
+}
+
 int main(void) {
     const int64_t n = sized(1800, 100);
     Problem problem = gp2d_problem(n + n / 2);
@@ -221,6 +237,7 @@ int main(void) {
     test_bad_values(&study, &problem);
     check_inverse(&study, 'L', 1e-3);
     end_study(&study);
+    test_capped_factor(&problem, n);
     free_problem(&problem);
     test_size(0, 3);
     test_size(1, 1);

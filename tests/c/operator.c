@@ -140,6 +140,28 @@ static void test_refinement(void) {
     free_problem(&problem);
 }
 
+/* Whatever the operator's tolerance, a smooth solution's residual is no more than is reported. */
+static void test_smooth_refinement(Radial radial, double nugget, double tol, h2_status_t expected) {
+    begin_case("refinement to a constant, kernel %d", radial);
+    const int64_t n = 4000;
+    Problem problem = make_problem(n, 2, cube_points(n, 2), radial, 0.2, 1 + nugget);
+    Part part = part_of(&problem, n, 0, n);
+    h2_handle_t handle = handle_with(tol, H2_METHOD_AUTO, 0);
+    h2_operator_t op = NULL;
+    CHECK_OK(handle, compress(handle, &part, &op));
+    CHECK_OK(handle, factor_problem(handle, &problem, NULL));
+    double *x = constant_vector(n, 1), *b = exact_product(matrix_of(&problem), 1, x), residual = 0;
+    memset(x, 0, (size_t)n * sizeof *x);
+    CHECK_STATUS(handle,
+                 h2_porfs_operator(handle, n, 1, op, b, n, x, n, 1e-7, &residual, NULL, NULL),
+                 expected);
+    CHECK_AT_MOST(exact_residual(matrix_of(&problem), 1, x, b), residual);
+    h2_operator_destroy(op);
+    h2_destroy(handle);
+    free(x), free(b);
+    free_problem(&problem);
+}
+
 int main(int count, char **arguments) {
     if (count > 1 && !strcmp(arguments[1], "long")) {
         for (int k = 0; k < COUNT_OF(FIELD_CASES); k++)
@@ -148,7 +170,10 @@ int main(int count, char **arguments) {
     }
     test_shapes();
     test_refinement();
-    if (!test_is_small()) test_field("seconds", 5000, H2_CHECK_SAMPLED);
-    if (!test_is_small()) test_field("globe", 5000, H2_CHECK_SAMPLED);
+    if (test_is_small()) return finish_checks("operator");
+    test_smooth_refinement(RADIAL_EXPONENTIAL, 1, 1e-7, H2_SUCCESS);
+    test_smooth_refinement(RADIAL_GAUSSIAN, 1e-6, 1e-4, H2_TOLERANCE_NOT_MET);
+    test_field("seconds", 5000, H2_CHECK_SAMPLED);
+    test_field("globe", 5000, H2_CHECK_SAMPLED);
     return finish_checks("operator");
 }
