@@ -695,9 +695,9 @@ h2_status_t h2_porfs_operator(h2_handle_t handle,
  * times `kernel(n+j, n+j)` over `accuracy`. No variance is negative.
  *
  * The call measures its errors, and makes a tighter factor of its own if it must. An accuracy of 0
- * takes what the handle's factor gives, at half a solve for each variance and n entries for each mean.
- * H2_TOLERANCE_NOT_MET
- * leaves the best results that were found; any other failure leaves the arrays as they are.
+ * takes what the handle's factor gives, at half a solve for each variance and n entries for each
+ * mean. H2_TOLERANCE_NOT_MET leaves the best results that were found; any other failure leaves the
+ * arrays as they are.
  */
 h2_status_t h2_predict(h2_handle_t handle,
                        int64_t n,
@@ -768,18 +768,18 @@ h2_status_t h2_set_tolerance(h2_handle_t handle, double tol);
 
 /**
  * H2_CHECK_COMPLETE holds the factor against every entry of one triangle, read in blocks, so no
- * entry can escape the tolerance. H2_CHECK_SAMPLED holds it against about 200 columns, and can miss
- * a few far entries that the others do not predict. The default, H2_CHECK_AUTO, is complete for
- * n <= 4096; for n <= 16384 if the reading takes at most about 3 CPU seconds; and for any n if it
- * adds at most a quarter to the time. An array is always checked completely. A factor that passes
- * has the same bits under either check. H2_STAT_CHECKED_SHARE tells which it was.
+ * entry can escape the tolerance. H2_CHECK_SAMPLED holds it against about 200 columns, and can
+ * miss a few far entries that the others do not predict. The default, H2_CHECK_AUTO, is complete
+ * for n <= 4096; for n <= 16384 if the reading takes at most about 3 CPU seconds; and for any n if
+ * it adds at most a quarter to the time. An array is always checked completely. A factor that
+ * passes has the same bits under either check. H2_STAT_CHECKED_SHARE tells which it was.
  */
 h2_status_t h2_set_check(h2_handle_t handle, h2_check_t check);
 
 /**
- * With 'L' or 'U', only that triangle of a callback counts, in h2_potrf and h2_porfs, as in LAPACK.
- * The callback still fills whole blocks, but may write anything in the other triangle, NaN too.
- * That takes up to a sixth more entries. The default, 'A', says that both triangles agree.
+ * With 'L' or 'U', only that triangle of a callback counts, in h2_potrf and h2_porfs, as in
+ * LAPACK. The callback still fills whole blocks, but may write anything in the other triangle, NaN
+ * too. That takes up to a sixth more entries. The default, 'A', says that both triangles agree.
  */
 h2_status_t h2_set_triangle(h2_handle_t handle, char uplo);
 

@@ -15,7 +15,8 @@ pure recursive subroutine read_last_error(handle, message)
     message = string_at(text)
     select case (message)
     case ('a is NULL', 'b is NULL', 'c is NULL', 'x is NULL', 'y is NULL', 'xcols is NULL')
-        message = 'the shape of ' // message(:len(message) - 8) // ' does not match the other arguments'
+        message = 'the shape of ' // message(:len(message) - 8) // &
+                  ' does not match the other arguments'
     case ('the handle is NULL', 'the kernel is NULL', 'the operator is NULL')
         message = message(:len(message) - 8) // ' has not been created'
     end select

@@ -60,9 +60,9 @@ unsafe fn write(target: Option<Staged>, values: &[f64], factored: &Factored) -> 
 /// times `kernel(n+j, n+j)` over `accuracy`. No variance is negative.
 ///
 /// The call measures its errors, and makes a tighter factor of its own if it must. An accuracy of 0
-/// takes what the handle's factor gives, at half a solve for each variance and n entries for each mean.
-/// H2_TOLERANCE_NOT_MET
-/// leaves the best results that were found; any other failure leaves the arrays as they are.
+/// takes what the handle's factor gives, at half a solve for each variance and n entries for each
+/// mean. H2_TOLERANCE_NOT_MET leaves the best results that were found; any other failure leaves the
+/// arrays as they are.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_predict(
     handle: h2_handle_t,

@@ -41,11 +41,11 @@ pub unsafe extern "C" fn h2_set_tolerance(handle: h2_handle_t, tol: f64) -> h2_s
 }
 
 /// H2_CHECK_COMPLETE holds the factor against every entry of one triangle, read in blocks, so no
-/// entry can escape the tolerance. H2_CHECK_SAMPLED holds it against about 200 columns, and can miss
-/// a few far entries that the others do not predict. The default, H2_CHECK_AUTO, is complete for
-/// n <= 4096; for n <= 16384 if the reading takes at most about 3 CPU seconds; and for any n if it
-/// adds at most a quarter to the time. An array is always checked completely. A factor that passes
-/// has the same bits under either check. H2_STAT_CHECKED_SHARE tells which it was.
+/// entry can escape the tolerance. H2_CHECK_SAMPLED holds it against about 200 columns, and can
+/// miss a few far entries that the others do not predict. The default, H2_CHECK_AUTO, is complete
+/// for n <= 4096; for n <= 16384 if the reading takes at most about 3 CPU seconds; and for any n if
+/// it adds at most a quarter to the time. An array is always checked completely. A factor that
+/// passes has the same bits under either check. H2_STAT_CHECKED_SHARE tells which it was.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_set_check(handle: h2_handle_t, check: h2_check_t) -> h2_status_t {
     let check = choice((1, "the check", check), &[Check::Auto, Check::Sampled, Check::Complete]);
@@ -53,9 +53,9 @@ pub unsafe extern "C" fn h2_set_check(handle: h2_handle_t, check: h2_check_t) ->
     unsafe { set(handle, |engine| check.map(|check| engine.options.check = check)) }
 }
 
-/// With 'L' or 'U', only that triangle of a callback counts, in h2_potrf and h2_porfs, as in LAPACK.
-/// The callback still fills whole blocks, but may write anything in the other triangle, NaN too.
-/// That takes up to a sixth more entries. The default, 'A', says that both triangles agree.
+/// With 'L' or 'U', only that triangle of a callback counts, in h2_potrf and h2_porfs, as in
+/// LAPACK. The callback still fills whole blocks, but may write anything in the other triangle, NaN
+/// too. That takes up to a sixth more entries. The default, 'A', says that both triangles agree.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_set_triangle(handle: h2_handle_t, uplo: c_char) -> h2_status_t {
     let triangles = [Some(Triangle::Lower), Some(Triangle::Upper), None];

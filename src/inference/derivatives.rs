@@ -124,7 +124,8 @@ fn differentiate(
         .find(|(_, excess)| *excess > 1.0);
     derivatives.shortfall = missed.map(|(name, excess)| {
         ErrorKind::ToleranceNotMet.because(format!(
-            "the derivative of {name} may be off by {:.1e}; the matrix is too close to singular for the precision of its entries",
+            "the derivative of {name} may be off by {:.1e}; the matrix is too close to \
+             singular for the precision of its entries, or y is too large",
             excess * PROMISE * norm
         ))
     });

@@ -12,7 +12,8 @@ use super::thinning::Thinning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::operator::spread;
 
-/// So many columns are solved for first, to show how small the values are and whether ε allows that.
+/// So many columns are solved for first, to show how small the values are and whether ε allows
+/// that.
 const SCOUTS: usize = 32;
 /// Fewer columns than this are best just solved for.
 const MANY_COLUMNS: usize = 256;
@@ -69,8 +70,8 @@ impl<'a> Forms<'a> {
             (self.open(), |j: usize| self.estimates[j].doubt / self.estimates[j].value.abs());
         let worst = open.iter().copied().max_by(|&a, &b| relative(a).total_cmp(&relative(b)))?;
         Some(ErrorKind::ToleranceNotMet.because(format!(
-            "{} of the {name} may miss the accuracy of {:e}, number {} by a relative error of {:.1e}; \
-             the matrix is too close to singular for the precision of its entries",
+            "{} of the {name} may miss the accuracy of {:e}, number {} by a relative error of \
+             {:.1e}; the matrix is too close to singular for the precision of its entries",
             open.len(),
             self.goal.accuracy,
             index(worst),
@@ -95,7 +96,8 @@ impl<'a> Forms<'a> {
             && estimate.value < -NEGATIVE - MARGIN * MARGIN * estimate.doubt
         {
             return Err(ErrorKind::NotPositiveDefinite.because(format!(
-                "the kernel is not positive definite with new point {j}, whose variance would be {:.1e} times its own entry",
+                "the kernel is not positive definite with new point {j}, whose variance would be \
+                 {:.1e} times its own entry",
                 estimate.value
             )));
         }

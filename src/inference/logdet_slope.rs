@@ -14,9 +14,10 @@ use crate::solver::Factored;
 const CHANCE: f64 = 6e-4;
 /// What the errors of the determinants may add.
 pub(super) const DETERMINANTS: f64 = 2.5e-3;
-/// A log-determinant errs by tr(A⁻¹ E). Part of that has one sign, is `BIAS` n ε over the rows' norm,
-/// and is much the same at both steps. The rest is `ALIGNMENT` √n ε times the mean of A⁻¹'s diagonal.
-/// Together they are twice the largest difference seen, over covariances and boundary elements.
+/// A log-determinant errs by tr(A⁻¹ E). Part of that has one sign, is `BIAS` n ε over the rows'
+/// norm, and is much the same at both steps. The rest is `ALIGNMENT` √n ε times the mean of A⁻¹'s
+/// diagonal. Together they are twice the largest difference seen, over covariances and boundary
+/// elements.
 const BIAS: f64 = 0.35;
 const ALIGNMENT: f64 = 0.02;
 const MAX_ATTEMPTS: usize = 3;

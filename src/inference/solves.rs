@@ -13,9 +13,9 @@ pub(super) const COLUMNS_PER_SWEEP: usize = 128;
 /// A new point is next to an old one if that alone leaves it this share of the variance that the
 /// old ones leave each other.
 const NEXT_TO: f64 = 0.01;
-/// With q the form, wᵀ E w is at most ε ‖w‖ (`SMOOTH` √q + `ROUGH` ‖w‖). What compression leaves out
-/// is smooth like A, and adds up over smooth weights; rounding errors do not. Over covariances and
-/// boundary elements, from well to badly conditioned, the factors seen were up to 5 and 0.05.
+/// With q the form, wᵀ E w is at most ε ‖w‖ (`SMOOTH` √q + `ROUGH` ‖w‖). What compression leaves
+/// out is smooth like A, and adds up over smooth weights; rounding errors do not. Covariances and
+/// boundary elements, from well to badly conditioned, came to about a third of this at most.
 const SMOOTH: f64 = 16.0;
 const ROUGH: f64 = 0.25;
 

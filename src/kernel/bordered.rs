@@ -1,4 +1,5 @@
-//! A rectangular matrix B as the symmetric [0 B; Bᵀ 0], so that one tree holds its rows and columns.
+//! A rectangular matrix B as the symmetric [0 B; Bᵀ 0], so that one tree holds its rows and
+//! columns.
 
 use crate::error::Result;
 

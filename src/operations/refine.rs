@@ -1,4 +1,5 @@
-//! Conjugate gradients against the exact matrix or a tighter operator, preconditioned by the factor.
+//! Conjugate gradients against the exact matrix or a tighter operator, preconditioned by the
+//! factor.
 
 use super::rectangular::Rectangular;
 use crate::comm::Team;
@@ -18,7 +19,8 @@ const ROUNDINGS: f64 = 2.0;
 const MARGIN: f64 = 3.0;
 
 pub(crate) struct Refinement {
-    /// ‖b − A x‖ / ‖b‖ for each right-hand side, from a final product, plus what an operator may add.
+    /// ‖b − A x‖ / ‖b‖ for each right-hand side, from a final product, plus what an operator may
+    /// add.
     pub residuals: Vec<f64>,
     pub steps: usize,
     pub shortfall: Option<Error>,

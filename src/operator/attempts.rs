@@ -149,7 +149,8 @@ impl Checked {
                 let in_row = |squares: f64| (squares / height).sqrt() / unit / unit;
                 team.tell(|| {
                     format!(
-                        "a {height} by {} operator: {} levels, {:.1} MB, error {error:.1e}, {retries} retries, {:.3} s",
+                        "a {height} by {} operator: {} levels, {:.1} MB, error {error:.1e}, \
+                         {retries} retries, {:.3} s",
                         cols.count(),
                         compressed.levels.len(),
                         compressed.bytes() as f64 / 1e6,

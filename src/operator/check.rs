@@ -40,7 +40,8 @@ impl Checker<'_> {
         Ok(errors)
     }
 
-    /// Against a few columns and a few rows, and those of the `peak`, the positions of a large entry.
+    /// Against a few columns and a few rows, and those of the `peak`, the positions of a large
+    /// entry.
     pub fn sampled(&self, peak: [usize; 2], attempt: usize) -> Result<Errors> {
         let Site { host, rows, cols, symmetry, .. } = *self.site;
         let mut random = fastrand::Rng::with_seed(!(attempt as u64));

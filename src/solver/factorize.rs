@@ -160,7 +160,8 @@ fn attempt_until_accepted<'a, B: Backend>(
                         return Ok(Accepted { operator, errors, shortfall });
                     }
                     Verdict::Retry => team.tell(|| {
-                        format!("a retry, after a backward error of {:.1e} and a forward error of {:.1e}", errors.backward, errors.forward)
+                        let Errors { backward, forward, .. } = errors;
+format!("a retry, after errors of {backward:.1e} backward, {forward:.1e} forward")
                     }),
                 }
             }

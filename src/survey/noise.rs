@@ -16,8 +16,8 @@ const PLATEAU_SLOPE: f64 = 1.7;
 /// In more dimensions, smooth kernels have spectra as level as those of noise.
 const SPECTRAL_DIM: usize = 4;
 
-/// Measures blocks between distant runs of these positions: their asymmetry and, in few dimensions, the
-/// level at which their pivots stop falling. Ranks share the blocks, and all get one result.
+/// Measures blocks between distant runs of these positions: their asymmetry and, in few dimensions,
+/// the level at which their pivots stop falling. Ranks share the blocks, and all get one result.
 pub(crate) fn measure_noise(
     host: &Host,
     team: &Team<'_>,

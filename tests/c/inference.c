@@ -165,6 +165,39 @@ static void test_real_data(const char *name, int64_t count) {
     check_everything(name, problem, problem.n * 2 / 3, 1e-6);
 }
 
+/* Too large for dense algebra, and for its memory: a few columns are refined on the exact matrix.
+ */
+static void test_large(void) {
+    enum { N = 65536, M = N / 2, CHECKED = 12 };
+    begin_case("n = %d", N);
+    Problem problem = gp2d_problem(N + M);
+    predict_the_field_itself(&problem, N);
+    h2_handle_t handle = handle_at(1e-6);
+    CHECK_OK(handle, h2_set_memory_limit(handle, 2000 << 20));
+    CHECK_OK(handle, h2_potrf(handle, N, 2, problem.x, 2, problem_entries, &problem, NULL));
+    double *y = normal_vector(N, 1), *mean = constant_vector(2 * M + N, NAN);
+    double *variance = mean + M, *diagonal = mean + 2 * M;
+    CHECK_OK(handle, h2_predict(handle, N, M, 2, problem.x, 2, problem_entries, &problem, y, 1e-2,
+                                mean, variance, NULL));
+    CHECK_OK(handle, h2_potri_diagonal(handle, N, problem_entries, &problem, 1e-3, diagonal, NULL));
+
+    int64_t *indices = all_indices(N + M);
+    double *b = constant_vector(2 * N * CHECKED, 0), *w = constant_vector(2 * N * CHECKED, 0);
+    problem_entries(N, indices, CHECKED, indices + N, b, N, &problem);
+    for (int j = 0; j < CHECKED; j++) b[(CHECKED + j) * N + j] = 1;
+    CHECK_OK(handle, h2_porfs(handle, N, 2 * CHECKED, problem_entries, &problem, b, N, w, N, 1e-10,
+                              NULL, NULL, NULL));
+    for (int j = 0; j < CHECKED; j++) {
+        const double exact = 1 - dot_product(N, b + j * N, w + j * N);
+        CHECK_AT_MOST(fabs(variance[j] / exact - 1), 1e-2);
+        CHECK_AT_MOST(fabs(mean[j] - dot_product(N, y, w + j * N)), 1e-2 * sqrt(exact));
+        CHECK_AT_MOST(fabs(diagonal[j] / w[(CHECKED + j) * N + j] - 1), 1e-3);
+    }
+    h2_destroy(handle);
+    free(y), free(mean), free(indices), free(b), free(w);
+    free_problem(&problem);
+}
+
 int main(int count, char **arguments) {
     const char *tables[] = {"argo", "jason3", "housing"};
     const int is_long = count > 1 && !strcmp(arguments[1], "long");
@@ -183,6 +216,7 @@ int main(int count, char **arguments) {
         test_smooth_weights(1, 30);
         test_awkward_points(RADIAL_MATERN32, 0.05, 0, 1200);
         test_directions(1e-10);
+        test_large();
         for (int k = 0; k < COUNT_OF(FIELD_CASES); k++) test_field(FIELD_CASES[k].name, 6000);
     } else {
         test_field("periodic", 2400);
