@@ -123,7 +123,7 @@ int main(int count, char **arguments) {
     const Model models[] = {{"Matérn 3/2, 0.01, 1e-8", H2_KERNEL_MATERN32, 0.01, 1e-8, PRODUCT},
                             {"Matérn 3/2, 0.01, 1e-6", H2_KERNEL_MATERN32, 0.01, 1e-6, PRODUCT},
                             {"Gaussian, 0.01, 1e-8", H2_KERNEL_GAUSSIAN, 0.01, 1e-8, PRODUCT},
-                            {"Gaussian, 1e-6, 1e-8", H2_KERNEL_GAUSSIAN, 1e-6, 1e-8, PREDICT}};
+                            {"Gaussian, 1e-6, 1e-8", H2_KERNEL_GAUSSIAN, 1e-6, 1e-8, DIAGONAL}};
     puts("| Kernel, nugget, tolerance | n | Factorization, s | Prediction | Diagonal | Derivatives "
          "| "
          "Operator | Product |\n|---|---|---|---|---|---|---|---|");

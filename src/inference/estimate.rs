@@ -48,7 +48,7 @@ pub(super) struct Estimate {
     pub weights: f64,
     /// The position whose column of A is b, if there is one.
     pub twin: Option<usize>,
-    /// The ε at which a solve would have had no more doubt than 1, if a solve gave this estimate.
+    /// The ε at which a solve would have had no more doubt than 1, if the factor is what limits it.
     pub row_error_per_doubt: Option<f64>,
 }
 

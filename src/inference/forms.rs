@@ -7,6 +7,7 @@ use super::neighbours::groups;
 use super::patches::{PROBES_PER_BATCH, Patches};
 use super::planner::{ENTRY_FLOPS, FACTOR_FLOPS, PATCH_SIZES, Planner, SWEEP_FLOPS};
 use super::solves::{COLUMNS_PER_SWEEP, Solves};
+use super::spikes;
 use super::system::{MARGIN, System};
 use super::thinning::Thinning;
 use crate::error::{Error, ErrorKind, Result};
@@ -56,9 +57,7 @@ impl<'a> Forms<'a> {
                 break;
             };
             let is_better = system.tighten(SHARE * row_error)?;
-            if is_better {
-                forms.estimates.iter_mut().for_each(|estimate| estimate.row_error_per_doubt = None);
-            }
+            forms.estimates.iter_mut().for_each(|estimate| estimate.row_error_per_doubt = None);
             may_tighten = is_better && tightenings < MAX_TIGHTENINGS;
         }
         Ok(forms)
@@ -118,17 +117,37 @@ impl<'a> Forms<'a> {
         let solves = Solves::new(system)?;
         if let Some(atlas) = self.atlas {
             let (before, mut drawn) = (self.unsolved().len(), self.scout(&solves)?);
-            self.patch(&solves, atlas, &self.estimates_of(&drawn))?;
+            let is_diagonal = self.goal.subject == Subject::Diagonal;
+            let sizes =
+                &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
+            // Skeletons for the diagonal cost less than the larger patches, if the kernel is smooth.
+            let (first, later) =
+                sizes.split_at(if is_diagonal { sizes.len().min(2) } else { sizes.len() });
+            let mut patches = Patches::new(system, atlas, self.goal.subject, solves.gain);
+            self.patch(&solves, &mut patches, first, &drawn)?;
+            if is_diagonal && self.unsolved().len() > system.size() / 8 {
+                let estimates =
+                    spikes::diagonal(&solves, atlas, &self.open(), SHARE * self.goal.accuracy)?;
+                if self.record_thinned(system, estimates, may_tighten)? {
+                    return Ok(());
+                }
+            }
+            self.patch(&solves, &mut patches, later, &drawn)?;
+            drop(patches);
             if self.unsolved().len() + drawn.len() < before {
                 drawn = self.scout(&solves)?;
             }
             let scouts = self.estimates_of(&drawn);
-            if may_tighten
-                && scouts.iter().filter(|scout| !self.goal.is_met(scout)).count() > SCOUTS / 8
-            {
+            let failed = scouts.iter().filter(|scout| !self.goal.is_met(scout)).count();
+            if may_tighten && failed > SCOUTS / 8 {
                 return Ok(());
             }
-            self.thin(&solves, atlas, &scouts)?;
+            if !is_diagonal && self.unsolved().len() > MANY_COLUMNS {
+                let estimates = self.thinned(&solves, atlas, &scouts)?;
+                if self.record_thinned(system, estimates, may_tighten)? {
+                    return Ok(());
+                }
+            }
         }
         self.solve(&solves, &self.unsolved())
     }
@@ -153,31 +172,35 @@ impl<'a> Forms<'a> {
         columns.iter().map(|&j| self.estimates[j]).collect()
     }
 
-    fn patch(&mut self, solves: &Solves<'_>, atlas: &Atlas, scouts: &[Estimate]) -> Result<()> {
-        let (system, goal, border) = (solves.system, self.goal, self.border);
+    fn patch(
+        &mut self,
+        solves: &Solves<'_>,
+        patches: &mut Patches<'_>,
+        mut sizes: &[usize],
+        drawn: &[usize],
+    ) -> Result<()> {
+        let (system, goal, border, atlas) = (solves.system, self.goal, self.border, patches.atlas);
+        let scouts = &self.estimates_of(drawn);
         let is_read = goal.subject == Subject::Variances;
         let solve = SWEEP_FLOPS * system.factor().entries as f64
             + f64::from(is_read) * ENTRY_FLOPS * system.size() as f64;
         let row_error = BLUR * low(scouts, |scout| goal.aim(scout).sqrt()) / (MARGIN * solves.gain);
         let is_limited = scouts.iter().any(|scout| !goal.is_met(scout));
         let tightening = f64::from(is_limited) * FACTOR_FLOPS * system.factor().entries as f64;
-        let mut patches = Patches::new(system, atlas, goal.subject, solves.gain);
         let add_probes = |patches: &mut Patches<'_>, probes: usize| {
             let operator =
                 is_read.then(|| border.operator(system, atlas, row_error)).transpose()?;
             patches.add_probes(probes, operator.as_deref())
         };
-        let mut sizes =
-            &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
         while let Some(&smallest) = sizes.first() {
             let groups = groups(atlas, &self.open());
             let planner = Planner { goal, groups: &groups, solve, tightening };
             if groups.is_empty() || !planner.may_pay(smallest, patches.probes()) {
                 break;
             }
-            add_probes(&mut patches, PROBES_PER_BATCH)?;
-            let Some(plan) = planner.choose(&patches, sizes)? else { break };
-            add_probes(&mut patches, plan.probes)?;
+            add_probes(patches, PROBES_PER_BATCH)?;
+            let Some(plan) = planner.choose(patches, sizes)? else { break };
+            add_probes(patches, plan.probes)?;
             let groups = Vec::from_iter(groups.iter().map(Vec::as_slice));
             for (group, outcomes) in groups.iter().zip(patches.run(&groups, plan.size)?) {
                 for (&j, outcome) in group.iter().zip(&outcomes) {
@@ -190,22 +213,42 @@ impl<'a> Forms<'a> {
         Ok(())
     }
 
-    fn thin(&mut self, solves: &Solves<'_>, atlas: &Atlas, scouts: &[Estimate]) -> Result<()> {
-        let (goal, columns) = (self.goal, self.unsolved());
-        if goal.subject == Subject::Variances && columns.len() > MANY_COLUMNS {
-            let bearable = |scout: &Estimate| {
-                let share = SHARE * goal.aim(scout);
-                (0.5 * share / scout.weights).min(share.sqrt() / (MARGIN * solves.gain))
-            };
-            let thinning = Thinning { solves, atlas, error: low(scouts, bearable) };
-            let estimates = thinning.run(self.border, &columns)?;
-            estimates
-                .into_iter()
-                .flatten()
-                .try_for_each(|(j, estimate)| self.record(j, estimate))?;
-            self.tell(solves.system, "skeletons");
+    fn thinned(
+        &self,
+        solves: &Solves<'_>,
+        atlas: &Atlas,
+        scouts: &[Estimate],
+    ) -> Result<Vec<(usize, Estimate)>> {
+        let bearable = |scout: &Estimate| {
+            let share = SHARE * self.goal.aim(scout);
+            (0.5 * share / scout.weights).min(share.sqrt() / (MARGIN * solves.gain))
+        };
+        let (system, error) = (solves.system, low(scouts, bearable));
+        let multiply = |vectors: &_| {
+            self.border.operator(system, atlas, error)?.apply(system.team, false, vectors)
+        };
+        Thinning { solves, atlas, site: atlas.site(system), error, most_kept: 1.0 }
+            .run(multiply, &self.unsolved())
+    }
+
+    /// Returns whether the factor fails so many that a tighter one should come before any solves.
+    fn record_thinned(
+        &mut self,
+        system: &System<'_>,
+        estimates: Vec<(usize, Estimate)>,
+        may_tighten: bool,
+    ) -> Result<bool> {
+        let is_limited = |(_, estimate): &&(usize, Estimate)| {
+            estimate.row_error_per_doubt.is_some() && !self.goal.is_met(estimate)
+        };
+        let must_tighten =
+            may_tighten && estimates.iter().filter(is_limited).count() > MANY_COLUMNS;
+        for (j, mut estimate) in estimates {
+            estimate.row_error_per_doubt.take_if(|_| !must_tighten);
+            self.record(j, estimate)?;
         }
-        Ok(())
+        self.tell(system, "skeletons");
+        Ok(must_tighten)
     }
 
     fn tell(&self, system: &System<'_>, way: &str) {

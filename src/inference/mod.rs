@@ -16,6 +16,7 @@ mod patches;
 mod planner;
 mod predict;
 mod solves;
+mod spikes;
 mod system;
 mod thinning;
 mod weights;

@@ -32,7 +32,7 @@ struct Batch {
 
 pub(super) struct Patches<'a> {
     system: &'a System<'a>,
-    atlas: &'a Atlas,
+    pub atlas: &'a Atlas,
     subject: Subject,
     batches: Vec<Batch>,
     /// The operator's error in a row.

@@ -1,13 +1,14 @@
-//! Variances where the kernel is smooth: nested skeletons interpolate whole columns, so only the
+//! Forms where the kernel is smooth: nested skeletons interpolate whole columns, so only the
 //! last skeletons need solves. Their forms with each other are then interpolated down.
 
-use super::atlas::{Atlas, Border};
+use super::atlas::Atlas;
 use super::estimate::{Estimate, Subject};
 use super::solves::{COLUMNS_PER_SWEEP, GAUGES, Solves};
 use super::system::MARGIN;
 use crate::compress::{Compressor, Expected, Skeleton, Skeletons, Survivors, Trial};
 use crate::dense::{Shape, Start, Target, View, evaluate, pieces, sum, sum_of};
 use crate::error::Result;
+use crate::operator::Site;
 use crate::runtime::Matrix;
 use crate::sweeps::{Action, Operation};
 use crate::tree::NearLists;
@@ -38,33 +39,35 @@ struct Forms {
 pub(super) struct Thinning<'a> {
     pub solves: &'a Solves<'a>,
     pub atlas: &'a Atlas,
+    /// The columns' entries, by the atlas's positions.
+    pub site: Site<'a>,
     /// The norm of the error that a column may get.
     pub error: f64,
+    /// The share of the columns that the last skeletons may keep.
+    pub most_kept: f64,
 }
 
 impl Thinning<'_> {
-    /// Estimates for the `columns`, unless their skeletons keep too many.
+    /// Estimates of 1 − bᵀ A⁻¹ b for the `columns`, unless their skeletons keep too many.
+    /// `multiply` gives all columns' products with some vectors, to the same error.
     pub fn run(
         &self,
-        border: &Border,
+        multiply: impl FnOnce(&Matrix) -> Result<Matrix>,
         columns: &[usize],
-    ) -> Result<Option<Vec<(usize, Estimate)>>> {
-        let (system, atlas) = (self.solves.system, self.atlas);
+    ) -> Result<Vec<(usize, Estimate)>> {
+        let atlas = self.atlas;
         let mut places = Vec::from_iter(columns.iter().map(|&j| atlas.places[j]));
         places.sort_unstable();
         let (levels, last) = self.levels(Survivors::at(places))?;
-        let Some(top) = levels.last() else { return Ok(None) };
+        let is_thin = last.positions.len() as f64 <= self.most_kept * columns.len() as f64;
+        let Some(top) = levels.last().filter(|_| is_thin) else { return Ok(Vec::new()) };
         let mut forms = self.solve(top.depth, last)?;
         for level in levels.into_iter().rev() {
             forms = self.interpolate(&forms, level)?;
         }
 
         // Samples may miss what a single column does near its own point. The operator does not.
-        let products = border.operator(system, atlas, self.error)?.apply(
-            system.team,
-            false,
-            &self.solves.random,
-        )?;
+        let products = multiply(&self.solves.random)?;
         let mut estimates = Vec::new();
         for (index, rows) in forms.boxes.iter().enumerate() {
             let members = self.columns_at(
@@ -79,24 +82,28 @@ impl Thinning<'_> {
                 let weights = squares(&|k| entry(GAUGES + k)).sqrt();
                 let mut estimate =
                     self.solves.estimate(Subject::Variances, entry(2 * GAUGES + row), weights);
-                estimate.doubt +=
+                let of_skeletons =
                     2.0 * weights * error + (MARGIN * self.solves.gain * error).powi(2);
-                estimates.push((j, Estimate { row_error_per_doubt: None, ..estimate }));
+                estimate.row_error_per_doubt.take_if(|_| of_skeletons > estimate.doubt);
+                estimate.doubt += of_skeletons;
+                estimates.push((j, estimate));
             }
         }
-        Ok(Some(estimates))
+        Ok(estimates)
     }
 
     fn columns_at(&self, positions: &[usize]) -> Vec<usize> {
-        let (order, size) = (&self.atlas.geometry.tree.order, self.solves.system.size());
-        positions.iter().map(|&position| order[position] - size).collect()
+        let side = &self.atlas.columns;
+        positions
+            .iter()
+            .map(|&position| side.indices[side.members.within(0..position).end])
+            .collect()
     }
 
     /// The levels that pay, and the columns that they leave.
     fn levels(&self, mut survivors: Survivors) -> Result<(Vec<Level>, Survivors)> {
         let (system, geometry) = (self.solves.system, &self.atlas.geometry);
-        let (tree, site, count) =
-            (&geometry.tree, self.atlas.site(system), survivors.positions.len());
+        let (tree, site, count) = (&geometry.tree, &self.site, survivors.positions.len());
         let fullest = |survivors: &Survivors, depth: usize| {
             (0..1 << depth).map(|i| survivors.within(tree.span(depth, i)).len()).max().unwrap_or(0)
         };
@@ -145,10 +152,15 @@ impl Thinning<'_> {
     fn solve(&self, depth: usize, columns: Survivors) -> Result<Forms> {
         let Solves { system, random, whitened, .. } = self.solves;
         let (host, size, tree) = (&*system.host, system.size(), &self.atlas.geometry.tree);
-        let (rows, mut boxes) = (Vec::from_iter(0..size), Vec::new());
+        let (mut rows, mut boxes, unknowns) = (vec![0; size], Vec::new(), &self.atlas.unknowns);
+        unknowns
+            .indices
+            .iter()
+            .zip(&unknowns.members.positions)
+            .for_each(|(&i, &place)| rows[i] = place);
         let counts =
             Vec::from_iter((0..1 << depth).map(|i| columns.within(tree.span(depth, i)).len()));
-        let mut members = &self.columns_at(&columns.positions)[..];
+        let mut members = &columns.positions[..];
         while boxes.len() < counts.len() {
             // Small boxes share a sweep.
             let rest = &counts[boxes.len()..];
@@ -159,7 +171,7 @@ impl Thinning<'_> {
             let (mut halves, mut products) =
                 (host.matrix(size, batch.len())?, host.matrix(batch.len(), GAUGES)?);
             for run in pieces(batch.len(), COLUMNS_PER_SWEEP) {
-                let block = Subject::Variances.block(system, &rows, &batch[run.clone()])?;
+                let block = self.site.entries.block(host, &rows, &batch[run.clone()])?;
                 let target = products.mat_mut().subrows_mut(run.start, run.len());
                 sum(
                     host,

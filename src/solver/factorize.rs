@@ -107,13 +107,14 @@ struct Accepted<B: Backend> {
 }
 
 /// `is_complete` chooses the check, given the processor seconds that the factorization has taken.
+/// After a failure they count `patience` times.
 fn attempt_until_accepted<'a, B: Backend>(
     backend: &Arc<B>,
     mut job: Job<'a, B>,
     attempts: &mut Attempts,
     quadratic: Quadratic,
     checker: &'a Checker<'_>,
-    is_complete: impl Fn(f64) -> bool,
+    (is_complete, patience): (impl Fn(f64) -> bool, f64),
 ) -> Result<Accepted<B>> {
     let (host, team, mut is_first_failed_pivot) = (backend.host(), job.team, true);
     job.evidence = is_complete(0.0).then_some(checker);
@@ -176,7 +177,7 @@ format!("a retry, after errors of {backward:.1e} backward, {forward:.1e} forward
                 team.tell(|| "a retry, after a pivot failed".into());
             }
         }
-        if is_complete(PATIENCE_AFTER_FAILURE * spent()?) {
+        if is_complete(patience * spent()?) {
             job.evidence = Some(checker);
         }
     }
@@ -204,6 +205,8 @@ fn factorize<B: Backend>(
         let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
         check.is_complete(size, entry_seconds, spent)
     };
+    // An earlier factor has passed on such entries, so a failure is no sign of unseen ones.
+    let patience = if matches!(input, Input::Placed(..)) { 1.0 } else { PATIENCE_AFTER_FAILURE };
     let job = Job {
         backend: &*backend,
         team,
@@ -220,8 +223,14 @@ fn factorize<B: Backend>(
         leaf_depth,
         adaptive: options.is_adaptive(),
     };
-    let Accepted { operator, errors, shortfall } =
-        attempt_until_accepted(&backend, job, &mut attempts, quadratic, &checker, is_complete)?;
+    let Accepted { operator, errors, shortfall } = attempt_until_accepted(
+        &backend,
+        job,
+        &mut attempts,
+        quadratic,
+        &checker,
+        (is_complete, patience),
+    )?;
     monitor.enter(Phase::Check, 1.0)?;
     drop(checker);
 

@@ -40,6 +40,17 @@ static void test_kernels(void) {
         "line", make_problem(all, 1, cube_points(all, 1), RADIAL_MATERN32, 0.01, 1.001), n, 1e-6);
 }
 
+/* So smooth and so dense that skeletons give the diagonal, with a nugget that varies. */
+static void test_smooth_diagonal(double tol) {
+    begin_case("the diagonal of a smooth kernel, tolerance %g", tol);
+    Problem problem = square_problem(3000 * growth, RADIAL_GAUSSIAN, 0.5, 0);
+    for (int64_t i = 0; i < problem.n; i++) problem.diagonal[i] += 1e-3 * (double)(1 + i % 5);
+    Study study = study_of_problem(handle_at(tol), &problem, problem.n);
+    check_inverse_diagonal(&study, 1e-4);
+    end_study(&study);
+    free_problem(&problem);
+}
+
 /* New points on old ones, ever closer to them, in a hole, and ever further away. */
 static void test_awkward_points(Radial radial, double length, double nugget, int64_t m) {
     begin_case("awkward points, kernel %d, nugget %g, m = %ld", radial, nugget, (long)m);
@@ -211,6 +222,7 @@ int main(int count, char **arguments) {
     test_awkward_points(RADIAL_EXPONENTIAL, 0.2, 0, 56);
     test_awkward_points(RADIAL_GAUSSIAN, 0.1, 1e-6, 1200);
     test_smooth_weights(0.01, 1000);
+    test_smooth_diagonal(is_long ? 1e-10 : 1e-6);
     if (is_long) {
         test_smooth_weights(10, 1000);
         test_smooth_weights(1, 30);
