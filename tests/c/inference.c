@@ -179,7 +179,7 @@ static void test_real_data(const char *name, int64_t count) {
 /* Too large for dense algebra, and for its memory: a few columns are refined on the exact matrix.
  */
 static void test_large(void) {
-    enum { N = 65536, M = N / 2, CHECKED = 12 };
+    enum { N = 65537, M = N / 2, CHECKED = 12 };
     begin_case("n = %d", N);
     Problem problem = gp2d_problem(N + M);
     predict_the_field_itself(&problem, N);
