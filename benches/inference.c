@@ -17,7 +17,6 @@ typedef struct {
     const char *name;
     h2_kernel_kind_t kind;
     double nugget, tolerance;
-    Task last;
 } Model;
 
 typedef struct {
@@ -86,15 +85,13 @@ static void print_row(Model model, int64_t n, int rounds) {
     Bench bench = begin(model, n);
     double best[TASKS];
     for (int round = 0; round < rounds; round++)
-        for (Task task = FACTOR; task <= model.last; task++) {
+        for (Task task = FACTOR; task < TASKS; task++) {
             const double start = wall_seconds();
             check(bench.handle, perform(&bench, task));
             best[task] = fmin(round ? best[task] : HUGE_VAL, wall_seconds() - start);
         }
     printf("| %s | %ld | %.3g |", model.name, (long)n, best[FACTOR]);
-    for (Task task = PREDICT; task < TASKS; task++)
-        if (task <= model.last) printf(" %.2g |", best[task] / best[FACTOR]);
-        else printf(" – |");
+    for (Task task = PREDICT; task < TASKS; task++) printf(" %.2g |", best[task] / best[FACTOR]);
     puts("");
     fflush(stdout);
     end(&bench);
@@ -120,10 +117,9 @@ static void print_inverse(Model model, int n) {
 int main(int count, char **arguments) {
     const int shrink = count == 2 ? atoi(arguments[1]) : 0;
     if (shrink < 1) fail("usage: inference SHRINK");
-    const Model models[] = {{"Matérn 3/2, 0.01, 1e-8", H2_KERNEL_MATERN32, 0.01, 1e-8, PRODUCT},
-                            {"Matérn 3/2, 0.01, 1e-6", H2_KERNEL_MATERN32, 0.01, 1e-6, PRODUCT},
-                            {"Gaussian, 0.01, 1e-8", H2_KERNEL_GAUSSIAN, 0.01, 1e-8, PRODUCT},
-                            {"Gaussian, 1e-6, 1e-8", H2_KERNEL_GAUSSIAN, 1e-6, 1e-8, DIAGONAL}};
+    const Model models[] = {{"Matérn 3/2, 0.01, 1e-8", H2_KERNEL_MATERN32, 0.01, 1e-8},
+                            {"Matérn 3/2, 0.01, 1e-6", H2_KERNEL_MATERN32, 0.01, 1e-6},
+                            {"Gaussian, 0.01, 1e-8", H2_KERNEL_GAUSSIAN, 0.01, 1e-8}};
     puts("| Kernel, nugget, tolerance | n | Factorization, s | Prediction | Diagonal | Derivatives "
          "| "
          "Operator | Product |\n|---|---|---|---|---|---|---|---|");

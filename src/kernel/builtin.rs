@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Kernel;
-use super::profile::{Family, Profile};
+use super::profile::Profile;
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::require_memory;
@@ -54,11 +54,10 @@ impl Builtin {
             let axes = points.at(i).iter().zip(points.at(0)).zip(lengths.iter().cycle());
             coordinates.extend(axes.map(|((value, origin), length)| (value - origin) / length));
         }
-        let at_zero = if matches!(profile, Profile::Value(Family::Laplace | Family::Yukawa)) {
-            0.0
-        } else {
-            variance
-        };
+        // A singular kernel has no value of its own there.
+        let mut at_zero = [0.0];
+        profile.apply(variance, &mut at_zero);
+        let at_zero = if at_zero[0].is_finite() { at_zero[0] } else { 0.0 };
         let diagonal = diagonal.iter().cycle().take(count).copied().collect();
         Ok(Self {
             profile,

@@ -114,7 +114,7 @@ static void test_repeats_and_failures(const Study *study, Problem *problem, Call
     CHECK_OK(handle, run(study, call, watched_entries, &watched, first));
     CHECK_EQUAL(watched.foreign_calls + watched.malformed_calls, 0);
     CHECK(!h2_set_num_threads(handle, 1) && !h2_set_serial_callback(handle, 0));
-    const int64_t failing[] = {1, watched.calls / 20 + 1, watched.calls * 2 / 3};
+    const int64_t failing[] = {1, watched.calls / 20 + 1, watched.calls * 2 / 3 + 1};
     for (int k = 0; k < COUNT_OF(failing); k++) {
         Watched fails = watch(problem, failing[k]);
         CHECK_STATUS(handle, run(study, call, watched_entries, &fails, again), H2_CALLBACK_FAILED);

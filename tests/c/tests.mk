@@ -16,7 +16,7 @@ c_test_run = printf '%s\n' $(2) | xargs -P 2 -I PROGRAM \
 	sh -c 'OPENBLAS_NUM_THREADS=1 $(1) PROGRAM || { echo FAILED PROGRAM; exit 1; }'
 
 .PHONY: c-tests test-c test-valgrind test-long packages-c-tests packages-valgrind
-test: test-c test-valgrind
+test: test-c
 
 c-tests: $(c_test_programs)
 
@@ -26,7 +26,7 @@ test-c: c-tests
 test-valgrind: c-tests | packages-valgrind
 	@$(call c_test_run,H2ULV_TEST_SMALL=1 $(c_test_valgrind),$(c_test_programs))
 
-test-long: $(addprefix $(c_test_dir)/,large field_cases operator inference properties)
+test-long: test-valgrind $(addprefix $(c_test_dir)/,large field_cases operator inference properties)
 	$(c_test_dir)/large
 	$(c_test_dir)/field_cases long
 	$(c_test_dir)/operator long
