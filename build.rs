@@ -3,15 +3,18 @@
 use std::path::Path;
 
 /// In the order in which a reader meets them.
-const MODULES: [&str; 12] = [
+const MODULES: [&str; 15] = [
     "constants",
     "handle",
     "kernels",
+    "complex",
     "builtin",
     "factor",
     "solve",
+    "lu",
     "operator",
     "refine",
+    "lu_refine",
     "inference",
     "settings",
     "statistics",

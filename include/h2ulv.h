@@ -1,12 +1,12 @@
-/* h2ulv: A ~ G G' for dense symmetric positive definite kernel matrices, at close to linear cost.
+/* h2ulv: Cholesky and LU factorizations of dense kernel matrices, at close to linear cost.
  * SPDX-License-Identifier: MIT OR Apache-2.0
  *
  * Arrays are column-major. Indices are 0-based and in the caller's order. No pointer to an array,
  * a kernel or its `user` is kept after a call returns.
  *
  * `info` may be NULL. It is 0 on success; -i for a bad argument i, not counting the handle; k in
- * 1..n if the matrix is not positive definite, k - 1 being an unknown of the failing block; and
- * n + 1 for every other failure.
+ * 1..n if the matrix is not positive definite or is singular, k - 1 being an unknown to look at;
+ * and n + 1 for every other failure.
  */
 
 #ifndef H2ULV_H
@@ -16,6 +16,18 @@
 
 #include <stddef.h>
 #include <stdint.h>
+
+/* The entries of the z calls: a real part and then an imaginary part. */
+#if defined(__cplusplus)
+extern "C++" {
+#include <complex>
+}
+typedef std::complex<double> h2_complex_t;
+#elif defined(__GNUC__)
+__extension__ typedef double _Complex h2_complex_t;
+#else
+typedef double _Complex h2_complex_t;
+#endif
 
 /**
  * For h2_set_admissibility.
@@ -83,6 +95,17 @@ typedef int (*h2_kernel_fn)(int64_t m,
                             double *block,
                             int64_t ld,
                             void *user);
+
+/**
+ * As h2_kernel_fn, for complex entries. `ld` counts those.
+ */
+typedef int (*h2_zkernel_fn)(int64_t m,
+                             const int64_t *rows,
+                             int64_t n,
+                             const int64_t *cols,
+                             h2_complex_t *block,
+                             int64_t ld,
+                             void *user);
 
 /**
  * It never changes and outlives its handle, so handles and threads may share it.
@@ -204,6 +227,11 @@ typedef struct h2_entrywise_t {
 #define H2_INTERNAL_ERROR 12
 
 /**
+ * The matrix of an LU factorization is singular to working precision.
+ */
+#define H2_SINGULAR 13
+
+/**
  * The library's choice, at present the recompressed method.
  */
 #define H2_METHOD_AUTO 0
@@ -249,7 +277,7 @@ typedef struct h2_entrywise_t {
 #define H2_PHASE_BASIS 3
 
 /**
- * Cholesky factorizations, transforms and Schur updates.
+ * Factorizations of blocks, transforms and Schur updates.
  */
 #define H2_PHASE_ELIMINATE 4
 
@@ -581,7 +609,8 @@ h2_status_t h2_trsm(h2_handle_t handle,
                     int64_t *info);
 
 /**
- * The natural logarithm of the determinant of G G'.
+ * The natural logarithm of the determinant of G G'; after an LU factorization, of its absolute
+ * value, with the sign left to h2_slogdet.
  */
 h2_status_t h2_logdet(h2_handle_t handle, double *logdet);
 
@@ -589,6 +618,97 @@ h2_status_t h2_logdet(h2_handle_t handle, double *logdet);
  * An estimate of the reciprocal condition number in the 1-norm, as from dpocon.
  */
 h2_status_t h2_pocon(h2_handle_t handle, double *rcond);
+
+/**
+ * As h2_potrf, by LU, for any square matrix: unsymmetric, indefinite, with zeros on its diagonal
+ * or with a dense border. The tolerance refers to the matrix with its rows and columns scaled to
+ * norms of about 1. Every entry counts, whatever h2_set_triangle says, and h2_set_method has no
+ * effect. A matrix that is singular to working precision gives H2_SINGULAR.
+ */
+h2_status_t h2_getrf(h2_handle_t handle,
+                     int64_t n,
+                     int64_t dim,
+                     const double *x,
+                     int64_t ldx,
+                     h2_kernel_fn kernel,
+                     void *user,
+                     int64_t *info);
+
+/**
+ * As h2_getrf, for an array, which is left as it is. The check covers every entry. With dim = 0
+ * and x = NULL, coordinates are inferred from the entries.
+ */
+h2_status_t h2_getrf_dense(h2_handle_t handle,
+                           int64_t n,
+                           const double *a,
+                           int64_t lda,
+                           int64_t dim,
+                           const double *x,
+                           int64_t ldx,
+                           int64_t *info);
+
+/**
+ * Overwrites the n by nrhs array b with the solution of A x = b for trans 'N', or of A' x = b for
+ * 'T' or 'C'. It takes any real factor. A failure leaves b as it is.
+ */
+h2_status_t h2_getrs(h2_handle_t handle,
+                     char trans,
+                     int64_t n,
+                     int64_t nrhs,
+                     double *b,
+                     int64_t ldb,
+                     int64_t *info);
+
+/**
+ * The determinant of a real factor is `sign` times exp(`logdet`), where the sign is 1 or -1.
+ */
+h2_status_t h2_slogdet(h2_handle_t handle, double *sign, double *logdet);
+
+/**
+ * As h2_getrf, for complex entries.
+ */
+h2_status_t h2_zgetrf(h2_handle_t handle,
+                      int64_t n,
+                      int64_t dim,
+                      const double *x,
+                      int64_t ldx,
+                      h2_zkernel_fn kernel,
+                      void *user,
+                      int64_t *info);
+
+/**
+ * As h2_getrf_dense, for complex entries.
+ */
+h2_status_t h2_zgetrf_dense(h2_handle_t handle,
+                            int64_t n,
+                            const h2_complex_t *a,
+                            int64_t lda,
+                            int64_t dim,
+                            const double *x,
+                            int64_t ldx,
+                            int64_t *info);
+
+/**
+ * As h2_getrs, for a complex factor: 'T' solves with the transpose, and 'C' with its conjugate.
+ */
+h2_status_t h2_zgetrs(h2_handle_t handle,
+                      char trans,
+                      int64_t n,
+                      int64_t nrhs,
+                      h2_complex_t *b,
+                      int64_t ldb,
+                      int64_t *info);
+
+/**
+ * As h2_slogdet, for a complex factor, whose sign is a number of modulus 1.
+ */
+h2_status_t h2_zslogdet(h2_handle_t handle, h2_complex_t *sign, double *logdet);
+
+/**
+ * An estimate of the reciprocal condition number of any factor, real or complex: in the 1-norm for
+ * `norm` '1' or 'O', and in the infinity norm for 'I', as from dgecon and zgecon.
+ */
+h2_status_t h2_gecon(h2_handle_t handle, char norm, double *rcond);
 
 /**
  * Compresses the m by n matrix of `kernel` to the handle's tolerance, relative to its Frobenius
@@ -623,6 +743,36 @@ h2_status_t h2_operator_apply(h2_handle_t handle,
                               double *c,
                               int64_t ldc,
                               int64_t *info);
+
+/**
+ * As h2_operator_create, for complex entries.
+ */
+h2_status_t h2_zoperator_create(h2_handle_t handle,
+                                int64_t m,
+                                int64_t n,
+                                int64_t dim,
+                                const double *xrows,
+                                int64_t ldr,
+                                const double *xcols,
+                                int64_t ldc,
+                                h2_zkernel_fn kernel,
+                                void *user,
+                                h2_operator_t *op,
+                                int64_t *info);
+
+/**
+ * As h2_operator_apply, for a complex operator: 'T' takes its transpose, and 'C' the conjugate of
+ * that.
+ */
+h2_status_t h2_zoperator_apply(h2_handle_t handle,
+                               h2_operator_t op,
+                               char trans,
+                               int64_t nrhs,
+                               const h2_complex_t *b,
+                               int64_t ldb,
+                               h2_complex_t *c,
+                               int64_t ldc,
+                               int64_t *info);
 
 /**
  * Frees an operator. NULL is allowed.
@@ -685,6 +835,113 @@ h2_status_t h2_porfs_operator(h2_handle_t handle,
                               double *residuals,
                               int64_t *steps,
                               int64_t *info);
+
+/**
+ * As h2_porfs, for the system that h2_getrs solves with this `trans`. The iteration minimises the
+ * residual, as GMRES does, and each step evaluates all n^2 entries.
+ */
+h2_status_t h2_gerfs(h2_handle_t handle,
+                     char trans,
+                     int64_t n,
+                     int64_t nrhs,
+                     h2_kernel_fn kernel,
+                     void *user,
+                     const double *b,
+                     int64_t ldb,
+                     double *x,
+                     int64_t ldx,
+                     double target,
+                     double *residuals,
+                     int64_t *steps,
+                     int64_t *info);
+
+/**
+ * As h2_gerfs, against an array.
+ */
+h2_status_t h2_gerfs_dense(h2_handle_t handle,
+                           char trans,
+                           int64_t n,
+                           int64_t nrhs,
+                           const double *a,
+                           int64_t lda,
+                           const double *b,
+                           int64_t ldb,
+                           double *x,
+                           int64_t ldx,
+                           double target,
+                           double *residuals,
+                           int64_t *steps,
+                           int64_t *info);
+
+/**
+ * As h2_gerfs at linear cost a step, against an operator; see h2_porfs_operator.
+ */
+h2_status_t h2_gerfs_operator(h2_handle_t handle,
+                              char trans,
+                              int64_t n,
+                              int64_t nrhs,
+                              h2_operator_t op,
+                              const double *b,
+                              int64_t ldb,
+                              double *x,
+                              int64_t ldx,
+                              double target,
+                              double *residuals,
+                              int64_t *steps,
+                              int64_t *info);
+
+/**
+ * As h2_gerfs, for complex entries.
+ */
+h2_status_t h2_zgerfs(h2_handle_t handle,
+                      char trans,
+                      int64_t n,
+                      int64_t nrhs,
+                      h2_zkernel_fn kernel,
+                      void *user,
+                      const h2_complex_t *b,
+                      int64_t ldb,
+                      h2_complex_t *x,
+                      int64_t ldx,
+                      double target,
+                      double *residuals,
+                      int64_t *steps,
+                      int64_t *info);
+
+/**
+ * As h2_gerfs_dense, for complex entries.
+ */
+h2_status_t h2_zgerfs_dense(h2_handle_t handle,
+                            char trans,
+                            int64_t n,
+                            int64_t nrhs,
+                            const h2_complex_t *a,
+                            int64_t lda,
+                            const h2_complex_t *b,
+                            int64_t ldb,
+                            h2_complex_t *x,
+                            int64_t ldx,
+                            double target,
+                            double *residuals,
+                            int64_t *steps,
+                            int64_t *info);
+
+/**
+ * As h2_gerfs_operator, for complex entries.
+ */
+h2_status_t h2_zgerfs_operator(h2_handle_t handle,
+                               char trans,
+                               int64_t n,
+                               int64_t nrhs,
+                               h2_operator_t op,
+                               const h2_complex_t *b,
+                               int64_t ldb,
+                               h2_complex_t *x,
+                               int64_t ldx,
+                               double target,
+                               double *residuals,
+                               int64_t *steps,
+                               int64_t *info);
 
 /**
  * Predicts at m new points. x and `kernel` cover n + m points: those of the factored matrix A,

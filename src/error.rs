@@ -30,10 +30,12 @@ pub enum ErrorKind {
     Cancelled = 11,
     /// A fault in this library.
     Internal = 12,
+    /// The matrix of an LU factorization is singular to working precision.
+    Singular = 13,
 }
 
 impl ErrorKind {
-    pub(crate) const ALL: [Self; 12] = [
+    pub(crate) const ALL: [Self; 13] = [
         Self::InvalidValue,
         Self::NotPositiveDefinite,
         Self::NotFactored,
@@ -46,6 +48,7 @@ impl ErrorKind {
         Self::BackendFailed,
         Self::Cancelled,
         Self::Internal,
+        Self::Singular,
     ];
 
     pub(crate) fn because(self, message: impl Into<String>) -> Error {
@@ -59,7 +62,7 @@ pub(crate) enum Culprit {
     None,
     /// The 1-based position of an argument of a C call.
     Argument(usize),
-    /// An unknown at which exact entries proved the matrix not positive definite, or not finite.
+    /// An unknown at which exact entries proved the matrix indefinite, singular or not finite.
     Unknown(usize),
     /// An unknown at which a pivot failed after compression, which may be to blame.
     Pivot(usize),
@@ -81,7 +84,7 @@ impl Error {
         self.kind
     }
 
-    /// For a matrix that is not positive definite or not finite, an unknown to look at.
+    /// For a matrix that is indefinite, singular or not finite, an unknown to look at.
     pub fn unknown(&self) -> Option<usize> {
         match self.culprit {
             Culprit::Unknown(unknown) | Culprit::Pivot(unknown) => Some(unknown),
@@ -94,6 +97,11 @@ impl Error {
             "the matrix is indefinite or singular: a pivot is not positive in the block of unknown {unknown}"
         );
         ErrorKind::NotPositiveDefinite.because(message).blaming(Culprit::Unknown(unknown))
+    }
+
+    pub(crate) fn singular_at(unknown: usize, evidence: &str) -> Self {
+        let message = format!("the matrix is singular: {evidence} unknown {unknown}");
+        ErrorKind::Singular.because(message).blaming(Culprit::Unknown(unknown))
     }
 
     pub(crate) fn blaming(self, culprit: Culprit) -> Self {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Backend, Pivots};
 use crate::dense::{self, Mixed, Precision, Shape, Start, Target, Term};
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 
 const ONLY_DOUBLE: &str = "triangular factors are made and used in double precision";
 
@@ -23,10 +23,15 @@ impl Backend for Cpu {
         &self.0
     }
 
-    fn allocate(&self, rows: usize, cols: usize, precision: Precision) -> Result<Mixed> {
+    fn allocate(
+        &self,
+        field: Field,
+        (rows, cols): (usize, usize),
+        precision: Precision,
+    ) -> Result<Mixed> {
         match precision {
-            Precision::Single => self.0.matrix_of(rows, cols).map(Mixed::Single),
-            Precision::Double => self.0.matrix(rows, cols).map(Mixed::Double),
+            Precision::Single => self.0.matrix_over(field, rows, cols).map(Mixed::Single),
+            Precision::Double => self.0.matrix_over(field, rows, cols).map(Mixed::Double),
         }
     }
 
@@ -39,16 +44,14 @@ impl Backend for Cpu {
             return self.upload(matrix);
         }
         // A sum would flush the tiny entries, and ranks that repeat a box would differ.
-        let mut single = self.0.matrix_of(matrix.rows(), matrix.cols())?;
+        let mut single = self.0.matrix_over(matrix.field(), matrix.shape().0, matrix.cols())?;
         single.iter_mut().zip(matrix.iter()).for_each(|(entry, &value)| *entry = value as f32);
         Ok(Mixed::Single(single))
     }
 
     fn download(&self, block: Mixed) -> Result<Matrix> {
         match block {
-            Mixed::Single(block) => {
-                dense::sum_of(&self.0, block.rows(), block.cols(), &[block.view().term()])
-            }
+            Mixed::Single(block) => dense::evaluate(&self.0, block.view().term()),
             Mixed::Double(block) => Ok(block),
         }
     }
@@ -64,6 +67,7 @@ impl Backend for Cpu {
         part: Target,
         terms: &[Term<'_, Mixed>],
     ) -> Result<()> {
+        assert!(dense::field_of(terms) <= target.field());
         match target {
             Mixed::Single(target) => dense::sum(&self.0, target.mat_mut(), start, part, terms),
             Mixed::Double(target) => dense::sum(&self.0, target.mat_mut(), start, part, terms),

@@ -11,9 +11,9 @@ use std::sync::Arc;
 
 pub(crate) use cpu::Cpu;
 
-use crate::dense::{Precision, Shape, Start, Target, Term, View};
+use crate::dense::{Precision, Shape, Start, Target, Term, View, field_of};
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 
 /// The diagonal of a Cholesky factor, or the position of the pivot that failed.
 pub(crate) type Pivots = std::result::Result<Vec<f64>, usize>;
@@ -33,7 +33,12 @@ pub(crate) trait Backend: Send + Sync + 'static {
     fn host(&self) -> &Arc<Host>;
 
     /// A block with arbitrary entries.
-    fn allocate(&self, rows: usize, cols: usize, precision: Precision) -> Result<Self::Block>;
+    fn allocate(
+        &self,
+        field: Field,
+        shape: (usize, usize),
+        precision: Precision,
+    ) -> Result<Self::Block>;
 
     fn upload(&self, matrix: Matrix) -> Result<Self::Block>;
 
@@ -46,8 +51,14 @@ pub(crate) trait Backend: Send + Sync + 'static {
 
     fn receive(&self, download: Self::Download) -> Result<Matrix>;
 
+    /// Downloads a block, and waits for it.
+    fn fetch(&self, block: Self::Block) -> Result<Matrix> {
+        self.receive(self.download(block)?)
+    }
+
     /// Adds up `terms` in `target`. They may overlap, and any size may be zero. A product is
-    /// formed in the precision of its factors, or in the target's if they differ.
+    /// formed in the precision of its factors, or in the target's if they differ. Only a complex
+    /// target takes complex terms.
     fn sum(
         &self,
         target: &mut Self::Block,
@@ -57,7 +68,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
     ) -> Result<()>;
 
     /// Replaces the lower triangle by its Cholesky factor and the rest by zeros. This and
-    /// [`Self::solve`] take blocks in double precision.
+    /// [`Self::solve`] take real blocks in double precision.
     fn cholesky(&self, block: &mut Self::Block) -> Result<Self::Verdict>;
 
     fn pivots(&self, verdict: Self::Verdict) -> Result<Pivots>;
@@ -70,7 +81,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
         Ok(())
     }
 
-    /// A new block that holds the sum of `terms`.
+    /// A new block that holds the sum of `terms`, and is complex if one of them is.
     fn build(
         &self,
         rows: usize,
@@ -87,14 +98,14 @@ pub(crate) trait Backend: Send + Sync + 'static {
         cols: usize,
         terms: &[Term<'_, Self::Block>],
     ) -> Result<Self::Block> {
-        let mut block = self.allocate(rows, cols, precision)?;
+        let mut block = self.allocate(field_of(terms), (rows, cols), precision)?;
         self.sum(&mut block, Start::Zero, Target::Full, terms)?;
         Ok(block)
     }
 
     /// A new block that holds the lower triangle of the sum of `terms`.
     fn build_lower(&self, size: usize, terms: &[Term<'_, Self::Block>]) -> Result<Self::Block> {
-        let mut block = self.allocate(size, size, Precision::Double)?;
+        let mut block = self.allocate(Field::Real, (size, size), Precision::Double)?;
         self.sum(&mut block, Start::Zero, Target::Lower, terms)?;
         Ok(block)
     }
@@ -119,13 +130,14 @@ pub(crate) trait Backend: Send + Sync + 'static {
         Ok(block)
     }
 
-    /// The lower triangle of `rows` times their transpose, formed in double precision.
+    /// The lower triangle of the real part of `rows` times their adjoint, formed in double
+    /// precision.
     fn gram(&self, rows: View<'_, Self::Block>) -> Result<Self::Block> {
         let is_single = rows.block.precision() < Precision::Double;
         let stored = rows.t_if(rows.transposed);
         let wide = is_single.then(|| self.evaluate(stored.term())).transpose()?;
         let rows = wide.as_ref().map_or(rows, |wide| wide.view().t_if(rows.transposed));
-        self.build_lower(rows.rows, &[rows.times(rows.t())])
+        self.build_lower(rows.rows, &Vec::from_iter(rows.planes().map(|rows| rows.times(rows.t()))))
     }
 
     /// Maps `items` through two steps, of which the second awaits results of the first.

@@ -5,14 +5,15 @@ use std::sync::OnceLock;
 use super::probe::Probe;
 use super::split_product::{SplitProduct, VECTORS};
 use crate::comm::Team;
-use crate::dense::random_vectors;
+use crate::dense::{random_vectors, squared_norm};
 use crate::error::Result;
 use crate::factor::Evidence;
-use crate::kernel::{Scaled, WholeColumns};
+use crate::kernel::{Scaled, Sides, WholeColumns};
 use crate::runtime::{Host, Matrix};
 use crate::sweeps::Operator;
 use crate::tree::NearLists;
 
+/// Of all sides together.
 const COLUMNS: usize = 160;
 /// An estimate that fails by less than this factor may rest on one unlucky column. A second sample,
 /// so many times as large, is cheaper than a retry.
@@ -26,6 +27,9 @@ const CULPRITS_ONE_IN: usize = 32;
 const CONTRAST: f64 = 30.0;
 /// A bad row holds half of its error, and the rows that it meets the other half.
 const CULPRITS_SHARE: f64 = 0.4;
+/// With two sides the scaling rests on estimates. A row that it leaves far too long must not excuse
+/// errors in the others, so the mean square of their norms counts as this at most.
+const LONGEST_ROWS: f64 = 4.0;
 
 #[derive(Default)]
 pub(crate) struct Errors {
@@ -39,6 +43,18 @@ pub(crate) struct Errors {
     pub culprits: Vec<usize>,
 }
 
+impl Errors {
+    /// An error in one row shows in every column but hardly in any other row, so neither side
+    /// excuses the other.
+    fn worse(mut self, other: Self) -> Self {
+        (self.backward, self.forward) =
+            (self.backward.max(other.backward), self.forward.max(other.forward));
+        self.checked_share = 1.0 - (1.0 - self.checked_share) * (1.0 - other.checked_share);
+        self.culprits.extend(other.culprits);
+        self
+    }
+}
+
 pub(crate) struct Checker<'a> {
     host: &'a Host,
     team: &'a Team<'a>,
@@ -49,7 +65,7 @@ pub(crate) struct Checker<'a> {
     /// Nothing is compressed, so only rounding and asymmetry can show, and little will do.
     dense: bool,
     /// Each is made once, and is good for every attempt.
-    complete: OnceLock<Probe>,
+    complete: OnceLock<Vec<Probe>>,
     split: OnceLock<SplitProduct>,
 }
 
@@ -66,7 +82,20 @@ impl<'a> Checker<'a> {
     }
 
     fn vectors(&self) -> usize {
-        if self.dense { 1 } else { VECTORS }
+        if self.dense { self.entries.source.field.planes() } else { VECTORS }
+    }
+
+    fn sides(&self) -> Sides {
+        self.entries.source.sides()
+    }
+
+    /// An error with these squares in the probe's columns, relative to the matrix.
+    fn relative(&self, squares: f64, probe: &Probe) -> f64 {
+        let most = match self.sides() {
+            Sides::One => f64::INFINITY,
+            Sides::Two => LONGEST_ROWS * squared_norm(&probe.x) / probe.x.cols() as f64,
+        };
+        (squares / probe.squares.min(most)).sqrt()
     }
 
     /// Against every entry.
@@ -81,14 +110,17 @@ impl<'a> Checker<'a> {
         if self.complete.get().is_none() {
             self.gather(report)?;
         }
-        let probe = self.complete.get().expect("the entries have been read");
-        let rows = probe.row_errors(self.team, factor)?;
-        Ok(Errors {
-            backward: (rows.iter().sum::<f64>() / probe.squares).sqrt(),
-            forward: probe.forward_error(self.team, factor)?,
-            checked_share: 1.0,
-            culprits: culprits(&rows),
-        })
+        let mut errors = Errors::default();
+        for probe in self.complete.get().expect("the entries have been read") {
+            let rows = probe.row_errors(self.team, factor)?;
+            errors = errors.worse(Errors {
+                backward: self.relative(rows.iter().sum(), probe),
+                forward: probe.forward_error(self.team, factor)?,
+                checked_share: 1.0,
+                culprits: culprits(&rows),
+            });
+        }
+        Ok(errors)
     }
 
     /// Against a few columns, which differ from one `attempt` to the next. `failing` is the
@@ -103,11 +135,26 @@ impl<'a> Checker<'a> {
         if count == 0 {
             return self.complete_errors(factor, &|| Ok(()));
         }
-        let (mut random, mut checked) = (fastrand::Rng::with_seed(!1 - attempt as u64), Vec::new());
-        let columns = if self.dense { (4 + count / 128).min(64) } else { COLUMNS };
-        let mut errors = self.sample(factor, columns, &mut random, &mut checked)?;
+        let mut random = fastrand::Rng::with_seed(!1 - attempt as u64);
+        let mut of_side = |side| self.side_errors(factor, side, &mut random, failing);
+        let first = of_side(0)?;
+        Ok(if self.sides() == Sides::Two { first.worse(of_side(1)?) } else { first })
+    }
+
+    fn side_errors(
+        &self,
+        factor: &dyn Operator,
+        side: usize,
+        random: &mut fastrand::Rng,
+        failing: f64,
+    ) -> Result<Errors> {
+        let (count, mut checked) = (self.entries.order.len(), Vec::new());
+        let columns =
+            if self.dense { (4 + count / 128).min(64) } else { COLUMNS / self.sides().count() };
+        let mut errors = self.sample(factor, (side, columns), random, &mut checked)?;
         if (failing..DOUBTFUL * failing).contains(&errors.backward) {
-            let second = self.sample(factor, SECOND_SAMPLE * columns, &mut random, &mut checked)?;
+            let second =
+                self.sample(factor, (side, SECOND_SAMPLE * columns), random, &mut checked)?;
             let pooled = |first: f64, second: f64| {
                 ((first * first + SECOND_SAMPLE as f64 * second * second)
                     / (1 + SECOND_SAMPLE) as f64)
@@ -125,7 +172,7 @@ impl<'a> Checker<'a> {
     fn sample(
         &self,
         factor: &dyn Operator,
-        columns: usize,
+        (side, columns): (usize, usize),
         random: &mut fastrand::Rng,
         checked: &mut Vec<usize>,
     ) -> Result<Errors> {
@@ -137,30 +184,31 @@ impl<'a> Checker<'a> {
         columns.positions.extend(self.loners);
         columns.positions.sort_unstable();
         columns.positions.dedup();
-        let probe = Probe::sparse(&columns, weight, self.vectors(), random)?;
+        let probe = Probe::sparse(&columns, side, weight, self.vectors(), random)?;
         let mut rows = probe.row_errors(team, factor)?;
         let mut squares = rows.iter().sum::<f64>();
         checked.extend(&columns.positions);
 
-        // By symmetry, the whole of a suspect row is a column away.
+        // The whole of a suspect row is a column of the opposite side.
+        let (opposite, images) = (self.sides().opposite(side), 2 / self.sides().count());
         columns.positions = if self.dense { Vec::new() } else { suspects(&rows) };
         if !columns.positions.is_empty() {
-            let mirrored = Probe::sparse(&columns, |_| 1.0, self.vectors(), random)?
+            let mirrored = Probe::sparse(&columns, opposite, |_| 1.0, self.vectors(), random)?
                 .row_errors(team, factor)?;
             let whole_rows = sampled_share * mirrored.iter().sum::<f64>();
             let estimated: f64 = columns.positions.iter().map(|&i| rows[i]).sum();
-            // What the sample missed of those rows, it missed of their mirror images too.
-            squares += 2.0 * (whole_rows - estimated).max(0.0);
+            // What the sample missed of those rows, it missed of any mirror images too.
+            squares += images as f64 * (whole_rows - estimated).max(0.0);
             rows.iter_mut().zip(mirrored).for_each(|(row, mirrored)| *row += mirrored);
             checked.extend(&columns.positions);
         }
         checked.sort_unstable();
         checked.dedup();
         Ok(Errors {
-            backward: (squares / probe.squares).sqrt(),
+            backward: self.relative(squares, &probe),
             forward: probe.forward_error(team, factor)?,
-            // A column stands for its mirror image too.
-            checked_share: 1.0 - (1.0 - checked.len() as f64 / count as f64).powi(2),
+            // A column stands for its mirror image too, if it has one.
+            checked_share: 1.0 - (1.0 - checked.len() as f64 / count as f64).powi(images as i32),
             culprits: culprits(&rows),
         })
     }
@@ -172,8 +220,12 @@ impl Evidence for Checker<'_> {
         if self.split.get().is_none() {
             let x = random_vectors(host, entries.order.len(), VECTORS, 1)?;
             let split = SplitProduct::new(host, team, entries, near, &x, report)?;
-            let b = split.rows(host, entries.order.iter().copied(), 0..=near.leaf_depth())?;
-            self.complete.get_or_init(|| Probe { x, b, squares: split.squares });
+            let probes = host.map(self.sides().each(), |side| {
+                let unknowns = entries.order.iter().copied();
+                let b = split.rows(host, side..side + 1, unknowns, 0..=near.leaf_depth())?;
+                Ok(Probe { side, x: host.copy(x.mat())?, b, squares: split.squares })
+            })?;
+            self.complete.get_or_init(|| probes);
             self.split.get_or_init(|| split);
         }
         Ok(())
@@ -181,20 +233,30 @@ impl Evidence for Checker<'_> {
 
     fn far_products(&self, depth: usize, positions: &[usize]) -> Result<Matrix> {
         let unknowns = positions.iter().map(|&position| self.entries.order[position]);
-        self.split.get().expect("the entries have been read").rows(self.host, unknowns, 1..=depth)
+        let split = self.split.get().expect("the entries have been read");
+        split.rows(self.host, self.sides().each(), unknowns, 1..=depth)
     }
 
-    fn offer(&self, strips: &[(Matrix, Matrix)]) -> Result<()> {
+    fn offer_lower(&self, strips: &[(Matrix, Matrix)]) -> Result<()> {
         if self.complete.get().is_none() {
             let probe = Probe::of_lower(self.host, strips, self.vectors())?;
-            self.complete.get_or_init(|| probe);
+            self.complete.get_or_init(|| vec![probe]);
+        }
+        Ok(())
+    }
+
+    fn offer_whole(&self, matrix: &Matrix) -> Result<()> {
+        if self.complete.get().is_none() {
+            let probe = |side| Probe::of_whole(self.host, side, matrix, self.vectors());
+            let probes = self.host.map(self.sides().each(), probe)?;
+            self.complete.get_or_init(|| probes);
         }
         Ok(())
     }
 }
 
 /// So many of the rows with the largest errors, and the largest error of the others.
-fn worst(row_errors: &[f64], count: usize) -> (Vec<usize>, f64) {
+pub(super) fn worst(row_errors: &[f64], count: usize) -> (Vec<usize>, f64) {
     let (mut rows, count) = (Vec::from_iter(0..row_errors.len()), count.min(row_errors.len() - 1));
     let next =
         *rows.select_nth_unstable_by(count, |&a, &b| row_errors[b].total_cmp(&row_errors[a])).1;

@@ -3,10 +3,14 @@
 mod checker;
 mod coverage;
 mod indefinite;
+mod margins;
 mod probe;
+mod singular;
 mod split_product;
 
 pub(crate) use checker::{Checker, Errors, culprits};
 pub(crate) use coverage::Check;
 pub(crate) use indefinite::require_definite_blocks;
+pub(crate) use margins::{ACCEPTED, AIM, Correction};
 pub(crate) use probe::mean_square_differences;
+pub(crate) use singular::Weakest;

@@ -1,13 +1,17 @@
-//! Random vectors x and their exact products b = A x, to hold against the factor F.
+//! Random vectors x and their exact products b = A x, to hold against the factor F. Complex ones
+//! are unfolded.
 
 use crate::comm::Team;
-use crate::dense::{Shape, random_vectors, squared_norm, sum_of, symmetric_times, unit_variance};
+use crate::dense::{
+    Shape, evaluate, random_vectors, squared_norm, sum_of, symmetric_times, unit_variance,
+};
 use crate::error::Result;
 use crate::kernel::WholeColumns;
 use crate::runtime::{Host, Matrix};
 use crate::sweeps::{Action, Operation, Operator};
 
 pub(super) struct Probe {
+    pub side: usize,
     pub x: Matrix,
     pub b: Matrix,
     /// The sum of the squares of the columns of A on which x is not zero.
@@ -18,6 +22,7 @@ impl Probe {
     /// From a few distinct columns, each of which counts with the square of its `weight`.
     pub fn sparse(
         columns: &WholeColumns<'_>,
+        side: usize,
         weight: impl Fn(usize) -> f64 + Sync,
         vectors: usize,
         random: &mut fastrand::Rng,
@@ -28,10 +33,10 @@ impl Probe {
         for j in 0..vectors {
             positions.iter().for_each(|&i| x.col_mut(j)[i] = weight(i) * unit_variance(random));
         }
-        let coefficients = host.gather_rows(&x, positions)?;
-        let parts = columns.map(|rows, block| {
-            let product =
-                sum_of(host, rows.len(), vectors, &[block.view().times(coefficients.view())])?;
+        let coefficients = host.gather_rows(&x, positions)?.folded(entries.source.field);
+        let parts = columns.map_rows(|rows| {
+            let block = entries.block_of(host, side, rows, positions)?;
+            let product = evaluate(host, block.view().times(coefficients.view()))?.unfolded();
             let squares = positions
                 .iter()
                 .enumerate()
@@ -43,7 +48,7 @@ impl Probe {
         let mut squares = parts.iter().map(|(.., squares)| squares).sum::<f64>();
         team.add_up(&mut b)?;
         team.add_up(std::slice::from_mut(&mut squares))?;
-        Ok(Self { x, b, squares })
+        Ok(Self { side, x, b, squares })
     }
 
     /// From the lower triangle of the scaled matrix, in tree order.
@@ -55,19 +60,29 @@ impl Probe {
             1,
         )?;
         let (b, squares) = symmetric_times(host, strips, x.mat())?;
-        Ok(Self { x, b, squares })
+        Ok(Self { side: 0, x, b, squares })
+    }
+
+    /// From the whole of it.
+    pub fn of_whole(host: &Host, side: usize, matrix: &Matrix, vectors: usize) -> Result<Self> {
+        let x = random_vectors(host, matrix.cols(), vectors, 1)?.folded(matrix.field());
+        let b = evaluate(host, matrix.view().t_if(side == 1).times(x.view()))?.unfolded();
+        Ok(Self { side, x: x.unfolded(), b, squares: squared_norm(matrix) })
     }
 
     /// For each row, an estimate of the squares of A − F in the probe's columns.
     pub fn row_errors(&self, team: &Team<'_>, factor: &dyn Operator) -> Result<Vec<f64>> {
         let mut product = factor.host().copy(self.x.mat())?;
         if team.size() == 1 {
-            product = factor.apply(team, Operation::MULTIPLY, product)?;
+            product = factor.apply(team, Operation::MULTIPLY.on(self.side), product)?;
         } else {
             // Ranks that repeat a box and chose different bases for it show only between Gᵀ and G.
             for transposed in [true, false] {
-                product =
-                    factor.apply(team, Operation::half(Action::Multiply, transposed), product)?;
+                product = factor.apply(
+                    team,
+                    Operation::half(Action::Multiply, transposed).on(self.side),
+                    product,
+                )?;
             }
         }
         Ok(mean_square_differences(&product, &self.b))
@@ -75,7 +90,11 @@ impl Probe {
 
     /// ‖F⁻¹ b − x‖ / ‖x‖.
     pub fn forward_error(&self, team: &Team<'_>, factor: &dyn Operator) -> Result<f64> {
-        let solution = factor.apply(team, Operation::SOLVE, factor.host().copy(self.b.mat())?)?;
+        let solution = factor.apply(
+            team,
+            Operation::SOLVE.on(self.side),
+            factor.host().copy(self.b.mat())?,
+        )?;
         let error: f64 = mean_square_differences(&solution, &self.x).iter().sum();
         Ok((error * self.x.cols() as f64 / squared_norm(&self.x)).sqrt())
     }

@@ -6,7 +6,7 @@
 use crate::comm::Team;
 use crate::dense::vectorised;
 use crate::error::Result;
-use crate::kernel::{Pass, Scaled, Tile};
+use crate::kernel::{ByUnknown, Pass, Scaled, Tile};
 use crate::runtime::{Host, Matrix};
 use crate::tree::{NearLists, descendants, holder};
 
@@ -23,8 +23,9 @@ const MOST_PARTS: usize = 32;
 type Lanes = [f64; VECTORS];
 
 pub(super) struct SplitProduct {
-    /// A column for each unknown in the caller's order: the near part, and that of each depth.
-    sums: Matrix,
+    /// For each side, a column for each unknown in the caller's order: the near part, and that of
+    /// each depth.
+    sums: Vec<Matrix>,
     /// The squared Frobenius norm of the matrix.
     pub squares: f64,
 }
@@ -40,12 +41,14 @@ impl SplitProduct {
         report: &dyn Fn() -> Result<()>,
     ) -> Result<Self> {
         let (size, depth) = (entries.order.len(), near.leaf_depth());
-        let (mut scale, mut leaf_of, mut x) =
-            (vec![0.0; size], vec![0; size], vec![Lanes::default(); size]);
-        for (position, &i) in entries.order.iter().enumerate() {
-            (scale[i], leaf_of[i]) = (entries.scale[position], holder(size, depth, position));
-            x[i] = std::array::from_fn(|k| vectors.col(k)[position]);
-        }
+        let ByUnknown { positions, scales: [rows, cols] } = &entries.by_unknown();
+        let leaf_of = Vec::from_iter(positions.iter().map(|&at| holder(size, depth, at)));
+        let pass = Pass { host, team, source: entries.source, size, scales: Some([rows, cols]) };
+        let lanes = |vectors: &Matrix| -> Vec<Lanes> {
+            positions.iter().map(|&at| std::array::from_fn(|k| vectors.col(k)[at])).collect()
+        };
+        let by_plane =
+            Vec::from_iter([vectors].into_iter().chain(&pass.turned(vectors)?).map(lanes));
         // For one column, the part to which the rows of each leaf belong.
         let parts_of = |&col: &usize| {
             let mut parts = vec![0; 1 << depth];
@@ -54,45 +57,57 @@ impl SplitProduct {
             }
             parts
         };
-        let pass = Pass { host, team, source: entries.source, size, scale: Some(&scale) };
         let (sums, squares) = pass.sum(
-            VECTORS * (depth + 1),
+            (entries.source.sides().each(), VECTORS * (depth + 1)),
             |cols| {
                 (size > SILENT_SIZE).then(report).transpose()?;
                 Ok(Vec::from_iter(cols.iter().map(parts_of)))
             },
-            |parts, tile| {
-                vectorised(
-                    #[inline(always)]
-                    || add(tile, parts, &leaf_of, &x, depth + 1),
-                )
+            |parts, mut tile| {
+                for (plane, x) in by_plane.iter().enumerate() {
+                    vectorised(
+                        #[inline(always)]
+                        || add((&mut tile, plane), parts, &leaf_of, x, depth + 1),
+                    );
+                }
             },
         )?;
         Ok(Self { sums, squares })
     }
 
-    /// The sum of some `parts`, for these of the caller's indices.
+    /// The sum of some `parts`, for these of the caller's indices; the `sides` lie side by side.
     pub fn rows(
         &self,
         host: &Host,
+        sides: std::ops::Range<usize>,
         unknowns: impl ExactSizeIterator<Item = usize>,
         parts: std::ops::RangeInclusive<usize>,
     ) -> Result<Matrix> {
-        let mut rows = host.matrix(unknowns.len(), VECTORS)?;
+        let mut rows = host.matrix(unknowns.len(), VECTORS * sides.len())?;
         for (row, i) in unknowns.enumerate() {
-            let parts: &[Lanes] = &self.sums.col(i).as_chunks().0[parts.clone()];
-            (0..VECTORS)
-                .for_each(|k| rows.col_mut(k)[row] = parts.iter().map(|part| part[k]).sum());
+            for (first, sums) in (0..).step_by(VECTORS).zip(&self.sums[sides.clone()]) {
+                let parts: &[Lanes] = &sums.col(i).as_chunks().0[parts.clone()];
+                for k in 0..VECTORS {
+                    rows.col_mut(first + k)[row] = parts.iter().map(|part| part[k]).sum();
+                }
+            }
         }
         Ok(rows)
     }
 }
 
 #[inline(always)]
-fn add(tile: Tile<'_>, parts: &[Vec<u8>], leaf_of: &[usize], x: &[Lanes], count: usize) {
+fn add(
+    (tile, plane): (&mut Tile<'_>, usize),
+    parts: &[Vec<u8>],
+    leaf_of: &[usize],
+    x: &[Lanes],
+    count: usize,
+) {
     let add_to = |sum: &mut Lanes, entry: f64, x: &Lanes| {
         *sum = std::array::from_fn(|k| sum[k] + entry * x[k]);
     };
+    let top = plane * tile.rows.len();
     let rows = tile.rows[0]..tile.rows[0] + tile.rows.len();
     let (leaves, row_x) = (&leaf_of[rows.clone()], &x[rows]);
     let row_sums = tile.row_sums.as_chunks_mut::<VECTORS>().0;
@@ -101,7 +116,8 @@ fn add(tile: Tile<'_>, parts: &[Vec<u8>], leaf_of: &[usize], x: &[Lanes], count:
     let runs = row_sums.chunks_mut(RUN * count).zip(leaves.chunks(RUN));
     for (first, (run, leaves)) in (0..).step_by(RUN).zip(runs) {
         for (j, parts) in parts.iter().map(Vec::as_slice).enumerate() {
-            let (down, x) = (tile.entries.col(j)[first..].iter().zip(leaves), x[tile.cols[j]]);
+            let (down, x) =
+                (tile.entries.col(j)[top + first..].iter().zip(leaves), x[tile.cols[j]]);
             for ((&entry, &leaf), sums) in down.zip(run.chunks_exact_mut(count)) {
                 add_to(&mut sums[usize::from(parts[leaf])], entry, &x);
             }
@@ -111,7 +127,7 @@ fn add(tile: Tile<'_>, parts: &[Vec<u8>], leaf_of: &[usize], x: &[Lanes], count:
     for (j, (sums, parts)) in col_sums.zip(parts).enumerate() {
         let parts = &parts[..];
         for (i, ((&entry, &leaf), x)) in
-            tile.entries.col(j).iter().zip(leaves).zip(row_x).enumerate()
+            tile.mirrored.col(j)[top..].iter().zip(leaves).zip(row_x).enumerate()
         {
             add_to(&mut sets[usize::from(parts[leaf]) % MOST_PARTS][i % INTERLEAVED], entry, x);
         }

@@ -10,6 +10,7 @@ use super::{Place, Team};
 use crate::backend::Backend;
 use crate::dense::{Precision, Shape, View};
 use crate::error::Result;
+use crate::runtime::Field;
 
 /// Stands in a message for the number of rows of a block that was never made.
 const ABSENT: f64 = -1.0;
@@ -102,9 +103,9 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
         let downloads: Vec<_> = sends.values().flatten().map(start).collect::<Result<_>>()?;
         let mut downloads = downloads.into_iter();
         let pack_one = |(&rank, keys): (&usize, &Vec<K>)| {
-            let length = keys
-                .iter()
-                .map(|&key| self.find(key).map_or(1, |block| 3 + block.rows * block.cols));
+            let length = keys.iter().map(|&key| {
+                self.find(key).map_or(1, |block| 4 + block.rows * block.cols * block.field.planes())
+            });
             let mut message = message_buffer(length.sum())?;
             for (&key, download) in keys.iter().zip(downloads.by_ref()) {
                 let Some(download) = download else {
@@ -113,7 +114,8 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
                 };
                 let matrix = backend.receive(download)?;
                 let is_single = self.view(key).block.precision() == Precision::Single;
-                message.extend([matrix.rows() as f64, matrix.cols() as f64, is_single.into()]);
+                let ((rows, cols), planes) = (matrix.shape(), matrix.field().planes());
+                message.extend([rows as f64, cols as f64, is_single.into(), planes as f64]);
                 message.extend_from_slice(&matrix);
             }
             Ok((rank, message))
@@ -127,10 +129,12 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
                 message = &message[1..];
                 continue;
             }
-            let mut matrix = backend.host().matrix(message[0] as usize, message[1] as usize)?;
+            let field = Field::complex_if(message[3] > 1.0);
+            let mut matrix =
+                backend.host().matrix_over(field, message[0] as usize, message[1] as usize)?;
             let (precision, entries);
             precision = Precision::single_if(message[2] > 0.0);
-            (entries, message) = message[3..].split_at(matrix.len());
+            (entries, message) = message[4..].split_at(matrix.len());
             matrix.copy_from_slice(entries);
             self.blocks.insert(key, backend.restore(matrix, precision)?);
         }

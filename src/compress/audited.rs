@@ -3,8 +3,8 @@
 use super::skeleton::ascending;
 use super::{Compressor, Skeleton};
 use crate::dense::{
-    Orthogonal, Shape, Start, Target, Truncation, row_factor, solve_triangular, squared_norm, sum,
-    sum_of,
+    Orthogonal, Shape, Start, Target, Truncation, dot, norm, row_factor, solve_triangular,
+    squared_norm, sum, sum_of,
 };
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
@@ -84,10 +84,9 @@ impl<'a> Audited<'a> {
         let far = near.far_field(depth, self.index);
         let far = far.flat_map(|(level, i)| survivors.positions_within(tree.span(level, i)));
         let in_block = |cols: &[usize]| {
-            let block = entries.block(host, &rows, cols)?;
-            let miss =
-                |j: usize| block.col(j).iter().zip(&weights).map(|(a, b)| a * b).sum::<f64>();
-            Ok(Vec::from_iter(cols.iter().enumerate().map(|(j, &col)| (miss(j).abs(), col))))
+            let block = entries.spanning(host, &rows, cols)?;
+            let misses = Vec::from_iter((0..block.cols()).map(|j| dot(block.col(j), &weights)));
+            Ok(Vec::from_iter(misses.chunks(entries.copies()).map(norm).zip(cols.iter().copied())))
         };
         let mut misses =
             host.map(Vec::from_iter(far.copied()).chunks(COLUMNS_PER_BLOCK), in_block)?.concat();

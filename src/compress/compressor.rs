@@ -25,7 +25,7 @@ pub(crate) struct Compressor<'a> {
     pub near: &'a NearLists,
     /// The candidates for the skeletons.
     pub survivors: &'a Survivors,
-    /// The columns of their far fields: the same, unless the matrix has two sides.
+    /// The columns of their far fields: the same, unless rows and columns have points of their own.
     pub partners: &'a Survivors,
     pub long: Long,
     pub depth: usize,

@@ -1,7 +1,8 @@
 //! Nested far-field bases: each box keeps a skeleton of its unknowns that interpolates the rest.
 //!
 //! A parent chooses among its children's skeletons, and samples only the skeletons of other boxes,
-//! which stand for all their points.
+//! which stand for all their points. The interpolation is real, and serves both sides of a matrix
+//! and both planes of a complex one.
 
 mod audited;
 mod compressor;

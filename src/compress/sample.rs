@@ -16,6 +16,7 @@ const MOST_NOVELTY: f64 = 5.0;
 /// Weighted columns of the far field, whose squares estimate sums over all of it.
 pub(super) struct Sample {
     pub entries: Matrix,
+    /// How many were drawn from each stratum. Each gave [`crate::kernel::Scaled::copies`].
     pub counts: Vec<usize>,
     pub squared_weights: f64,
 }
@@ -57,11 +58,13 @@ impl Compressor<'_> {
         };
         let (cols, weights): (Vec<usize>, Vec<f64>) = drawn.iter().map(weighted).unzip();
         let mut entries =
-            self.entries.block(self.host, &survivors.positions[candidates.clone()], &cols)?;
+            self.entries.spanning(self.host, &survivors.positions[candidates.clone()], &cols)?;
+        let copies = self.entries.copies();
         vectorised(
             #[inline(always)]
             || {
-                for (j, weight) in weights.iter().enumerate() {
+                for j in 0..entries.cols() {
+                    let weight = weights[j / copies];
                     let rows =
                         entries.col_mut(j).iter_mut().zip(&survivors.weights[candidates.clone()]);
                     rows.for_each(|(entry, row_weight)| *entry *= row_weight * weight);
@@ -86,7 +89,9 @@ impl Compressor<'_> {
             false,
             coordinates.mat_mut(),
         )?;
-        let leverages = (0..sample.cols()).map(|j| squared_norm(coordinates.col(j)).min(1.0));
+        let drawn = coordinates.rows() * self.entries.copies();
+        let leverages = (0..counts.iter().sum())
+            .map(|j: usize| squared_norm(&coordinates[j * drawn..][..drawn]).min(1.0));
         let mut novelties =
             leverages.map(|leverage| leverage / (1.0 + 1.0 / MOST_NOVELTY - leverage));
         Ok(counts.iter().map(|&count| novelties.by_ref().take(count).sum()).collect())
@@ -103,10 +108,9 @@ impl Compressor<'_> {
         let mut residual = self.host.copy(fresh.entries.mat())?;
         let fitted = interpolation.view().t().times(skeleton_rows.view()).scaled(-1.0);
         sum(self.host, residual.mat_mut(), Start::Contents, Target::Full, &[fitted])?;
-        let mut rest = &residual[..];
-        let square = |&count: &usize| {
-            squared_norm(rest.split_off(..count * residual.rows()).unwrap_or_default())
-        };
+        let (mut rest, drawn) = (&residual[..], residual.rows() * self.entries.copies());
+        let square =
+            |&count: &usize| squared_norm(rest.split_off(..count * drawn).unwrap_or_default());
         Ok(fresh.counts.iter().map(square).collect())
     }
 }

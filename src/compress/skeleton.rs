@@ -88,7 +88,7 @@ impl Compressor<'_> {
 
         let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank: self.max_rank };
         let mut distant_novelty = 0.0;
-        let mut entries = first.entries.len();
+        let mut entries = first.entries.len() / self.entries.source.field.planes();
         let mut first_counts = Some(first.counts);
         let mut training = self.with_long_rows(&candidates, first.entries)?;
         loop {
@@ -111,7 +111,7 @@ impl Compressor<'_> {
                 && factor.remainder > truncation.error.powi(2);
             if !(exact || capped || field.strata.is_empty()) {
                 let fresh = self.sample(&candidates, &mut field)?;
-                entries += fresh.entries.len();
+                entries += fresh.entries.len() / self.entries.source.field.planes();
                 let misses = self.misses(&fresh, &factor.pivots, &interpolation)?;
                 let excess = misses.iter().sum::<f64>().sqrt() / error;
                 if excess > 1.0 {

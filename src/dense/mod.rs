@@ -2,11 +2,15 @@
 //!
 //! Large operations are cut into tiles whose shape never depends on the number of threads, so the
 //! same bits come out of any pool. Sums are written over the [`Scalar`], and take factors of
-//! either precision.
+//! either precision, real or complex.
 
 mod cholesky;
 mod copy;
+mod determinant;
+mod halves;
+mod lu;
 mod orthogonal;
+mod planes;
 mod product;
 mod row_factor;
 mod scalar;
@@ -20,7 +24,11 @@ mod tiles;
 mod vectors;
 
 pub(crate) use cholesky::{cholesky, solve_triangular};
+pub(crate) use determinant::Determinant;
+pub(crate) use halves::Halves;
+pub(crate) use lu::Lu;
 pub(crate) use orthogonal::Orthogonal;
+pub(crate) use planes::{conjugate, field_of, in_plane, interleaved, separate, separated, times_i};
 pub(crate) use product::multiply;
 pub(crate) use row_factor::{RowFactor, Truncation, gram_factor, row_factor};
 pub(crate) use scalar::{Entries, Mixed, Scalar, Stored};

@@ -5,7 +5,7 @@ use faer::{MatMut, MatRef};
 use pulp::bytemuck::Pod;
 
 use super::{Precision, Shape, View};
-use crate::runtime::Matrix;
+use crate::runtime::{Field, Matrix};
 
 pub(crate) trait Scalar: RealField + Pod + std::ops::AddAssign + Send + Sync {
     const PRECISION: Precision;
@@ -89,7 +89,11 @@ pub(crate) trait Stored: Shape + Sync {
 
 impl<T: Scalar> Shape for Matrix<T> {
     fn shape(&self) -> (usize, usize) {
-        (self.rows(), self.cols())
+        (self.rows() / self.field().planes(), self.cols())
+    }
+
+    fn field(&self) -> Field {
+        Matrix::field(self)
     }
 
     fn precision(&self) -> Precision {
@@ -114,6 +118,13 @@ impl Shape for Mixed {
         match self {
             Self::Single(matrix) => matrix.shape(),
             Self::Double(matrix) => matrix.shape(),
+        }
+    }
+
+    fn field(&self) -> Field {
+        match self {
+            Self::Single(matrix) => matrix.field(),
+            Self::Double(matrix) => matrix.field(),
         }
     }
 

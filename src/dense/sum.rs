@@ -5,9 +5,9 @@ use faer::{Accum, MatMut};
 
 use super::product::{add_apart, add_term};
 use super::tiles::runs;
-use super::{Precision, Scalar, Start, Stored, TILE, Target, Term, pieces};
+use super::{Precision, Scalar, Start, Stored, TILE, Target, Term, field_of, in_plane, pieces};
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 
 /// A part of a target, with its place in the whole.
 struct Tile<'a, T> {
@@ -87,7 +87,7 @@ fn sum_tile<'a, T: Scalar, M: Stored>(
 }
 
 /// Adds up `terms`, in their order, in `target`. A product is formed in the precision of its
-/// factors, or in the target's if they differ.
+/// factors, or in the target's if they differ. If a term is complex, `target` holds two planes.
 pub(crate) fn sum<T: Scalar, M: Stored>(
     host: &Host,
     target: MatMut<'_, T>,
@@ -95,6 +95,12 @@ pub(crate) fn sum<T: Scalar, M: Stored>(
     part: Target,
     terms: &[Term<'_, M>],
 ) -> Result<()> {
+    if field_of(terms) == Field::Complex {
+        let height = target.nrows() / 2;
+        let (real, imaginary) = target.split_at_row_mut(height);
+        sum(host, real, start, part, &in_plane(terms, 0))?;
+        return sum(host, imaginary, start, part, &in_plane(terms, 1));
+    }
     let fits = |term: &Term<'_, M>| {
         term.row + term.rows() <= target.nrows() && term.col + term.cols() <= target.ncols()
     };
@@ -106,14 +112,14 @@ pub(crate) fn sum<T: Scalar, M: Stored>(
     host.each(tiles(target, part), |tile| sum_tile(host, tile, start, part, terms))
 }
 
-/// A new matrix that holds the sum of `terms`.
+/// A new matrix that holds the sum of `terms`, and is complex if one of them is.
 pub(crate) fn sum_of<M: Stored>(
     host: &Host,
     rows: usize,
     cols: usize,
     terms: &[Term<'_, M>],
 ) -> Result<Matrix> {
-    let mut target = host.matrix(rows, cols)?;
+    let mut target = host.matrix_over(field_of(terms), rows, cols)?;
     sum(host, target.mat_mut(), Start::Zero, Target::Full, terms)?;
     Ok(target)
 }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use faer::MatRef;
 
+use crate::runtime::Field;
+
 /// The least that a block needs. A back end may give it more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Precision {
@@ -28,20 +30,24 @@ pub(crate) trait Shape: Sized {
         Precision::Double
     }
 
+    fn field(&self) -> Field;
+
     fn bytes(&self) -> usize {
         let is_single = self.precision() == Precision::Single;
         self.shape().0
             * self.shape().1
+            * self.field().planes()
             * if is_single { size_of::<f32>() } else { size_of::<f64>() }
     }
 
     fn view(&self) -> View<'_, Self> {
         let (rows, cols) = self.shape();
-        View { block: self, row: 0, col: 0, rows, cols, transposed: false }
+        View { block: self, row: 0, col: 0, rows, cols, transposed: false, field: self.field() }
     }
 }
 
 /// A rectangle of a block or of its transpose; offsets and sizes are those after transposing.
+/// No transpose conjugates.
 pub(crate) struct View<'a, M> {
     pub block: &'a M,
     pub row: usize,
@@ -49,6 +55,7 @@ pub(crate) struct View<'a, M> {
     pub rows: usize,
     pub cols: usize,
     pub transposed: bool,
+    pub field: Field,
 }
 
 impl<M> Clone for View<'_, M> {
@@ -61,8 +68,8 @@ impl<M> Copy for View<'_, M> {}
 
 impl<'a, M> View<'a, M> {
     pub fn t(self) -> Self {
-        let Self { block, row, col, rows, cols, transposed } = self;
-        Self { block, row: col, col: row, rows: cols, cols: rows, transposed: !transposed }
+        let Self { row, col, rows, cols, transposed, .. } = self;
+        Self { row: col, col: row, rows: cols, cols: rows, transposed: !transposed, ..self }
     }
 
     pub fn t_if(self, transpose: bool) -> Self {
@@ -78,7 +85,7 @@ impl<'a, M> View<'a, M> {
         self.t().take_rows(range).t()
     }
 
-    /// This part of the block's entries.
+    /// This part of the block's entries, or of one plane of them.
     pub(super) fn of<T>(self, whole: MatRef<'_, T>) -> MatRef<'_, T> {
         let whole = if self.transposed { whole.transpose() } else { whole };
         whole.submatrix(self.row, self.col, self.rows, self.cols)

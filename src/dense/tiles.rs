@@ -19,10 +19,10 @@ pub(super) fn runs(length: usize, step: usize) -> impl Iterator<Item = Range<usi
 }
 
 /// Runs of `width` columns; the last may be shorter.
-pub(crate) fn col_strips(
-    whole: MatMut<'_, f64>,
+pub(crate) fn col_strips<T>(
+    whole: MatMut<'_, T>,
     width: usize,
-) -> impl Iterator<Item = MatMut<'_, f64>> {
+) -> impl Iterator<Item = MatMut<'_, T>> {
     let mut rest = Some(whole);
     std::iter::from_fn(move || {
         let whole = rest.take().filter(|whole| whole.ncols() > 0)?;

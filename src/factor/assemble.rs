@@ -8,6 +8,7 @@ use crate::comm::Place;
 use crate::compress::Skeleton;
 use crate::dense::{Shape, Start, Target, Term};
 use crate::error::{Culprit, Error, Result};
+use crate::kernel::Sides;
 
 /// A child's far field against all the children that it meets in one block row.
 struct FarRow<B: Backend> {
@@ -26,25 +27,28 @@ impl<B: Backend> Workbench<'_, B> {
             .into_iter()
             .chain(layout.neighbours[i].iter().copied().filter(|&j| layout.precedes(i, j)))
             .collect();
-        let mut blocks = match &self.below {
-            None => backend.host().map(&targets, |&j| self.evaluate_block(i, j))?,
-            Some(_) => self.merge_row(i, &targets, |j, terms| {
-                if i == j {
-                    return backend.build_lower(layout.sizes[i], terms);
-                }
-                let precision = self.job.thresholds.precision_of_rows(1.0);
-                backend.build_in(precision, layout.sizes[i], layout.sizes[j], terms)
-            })?,
-        };
-        let mut diagonal = blocks.remove(0);
-        backend.sum(&mut diagonal, Start::Contents, Target::Lower, &self.updates(i, i))?;
-        let mut made: Made<B> = targets[1..].iter().map(|&j| Key::Pair(i, j)).zip(blocks).collect();
+        let mut blocks = self.block_row(0, i, &targets)?;
+        let (mut diagonal, later) = (blocks.remove(0), &targets[1..]);
+        backend.sum(
+            &mut diagonal,
+            Start::Contents,
+            self.diagonal_part(),
+            &self.updates(0, i, i),
+        )?;
+        let mut made: Made<B> = later.iter().map(|&j| Key::Pair(0, i, j)).zip(blocks).collect();
+        if layout.sides == Sides::Two {
+            made.extend(
+                later.iter().map(|&j| Key::Pair(1, i, j)).zip(self.block_row(1, i, later)?),
+            );
+        }
         if let Some(below) = &self.below {
             made.extend(self.carry(&below.layout, &below.shelf, i)?);
         }
         if let Some(skeleton) = skeleton {
             made.push((Key::Far(i), self.far_basis(i, backend.upload(skeleton.bases)?)?));
-            made.push((Key::Gauge(i), self.gauge(i)?));
+            if layout.sides == Sides::One {
+                made.push((Key::Gauge(i), self.gauge(i)?));
+            }
             if let Some(grading) = skeleton.grading {
                 made.push((Key::Grading(i), backend.upload(grading)?));
             }
@@ -52,7 +56,27 @@ impl<B: Backend> Workbench<'_, B> {
         Ok((diagonal, made))
     }
 
-    fn evaluate_block(&self, i: usize, j: usize) -> Result<B::Block> {
+    /// What is read of a diagonal block.
+    fn diagonal_part(&self) -> Target {
+        if self.layout.sides == Sides::One { Target::Lower } else { Target::Full }
+    }
+
+    fn block_row(&self, side: usize, i: usize, targets: &[usize]) -> Result<Vec<B::Block>> {
+        let (backend, sizes) = (self.job.backend, &self.layout.sizes);
+        if self.below.is_none() {
+            return backend.host().map(targets, |&j| self.evaluate_block(side, i, j));
+        }
+        self.merge_row(side, i, targets, |j, terms| match self.diagonal_part() {
+            Target::Lower if i == j => backend.build_lower(sizes[i], terms),
+            Target::Full if i == j => backend.build(sizes[i], sizes[i], terms),
+            _ => {
+                let precision = self.job.thresholds.precision_of_rows(1.0);
+                backend.build_in(precision, sizes[i], sizes[j], terms)
+            }
+        })
+    }
+
+    fn evaluate_block(&self, side: usize, i: usize, j: usize) -> Result<B::Block> {
         let (job, depth) = (self.job, self.layout.depth);
         let host = job.backend.host();
         if i == j {
@@ -60,8 +84,8 @@ impl<B: Backend> Workbench<'_, B> {
             job.thresholds.apply_shift(&mut block);
             return job.backend.upload(block);
         }
-        let block =
-            job.entries.range_block(host, job.tree.span(depth, i), job.tree.span(depth, j))?;
+        let [rows, cols] = [i, j].map(|index| Vec::from_iter(job.tree.span(depth, index)));
+        let block = job.entries.block_of(host, side, &rows, &cols)?;
         job.backend.rounded(job.thresholds.precision_of_rows(1.0), job.backend.upload(block)?)
     }
 
@@ -124,10 +148,11 @@ impl<B: Backend> Workbench<'_, B> {
         )
     }
 
-    /// Hands `build` each of the `targets`, and the terms of its block with box `i`: only those
-    /// of the lower triangle if it is that box.
+    /// Hands `build` each of the `targets`, and the terms of its block with box `i`: of its own,
+    /// only those that are read.
     pub fn merge_row<R: Send>(
         &self,
+        side: usize,
         i: usize,
         targets: &[usize],
         build: impl Fn(usize, &[Term<'_, B::Block>]) -> Result<R> + Sync,
@@ -135,18 +160,19 @@ impl<B: Backend> Workbench<'_, B> {
         let below = self.below.as_ref().expect("the first level has nothing to merge");
         let (backend, layout) = (self.job.backend, &self.layout);
         let children: Vec<(usize, usize)> = layout.children(&below.layout, i).collect();
-        let far_rows =
-            backend.host().map(&children, |&(child, _)| self.far_row(below, i, child, targets))?;
+        let far_rows = backend
+            .host()
+            .map(&children, |&(child, _)| self.far_row(below, (side, i), child, targets))?;
         backend.host().map(targets, |&j| {
             let mut terms = Vec::new();
             for (other, col) in layout.children(&below.layout, j) {
                 for (&(child, row), far_row) in children
                     .iter()
                     .zip(&far_rows)
-                    .filter(|((child, _), _)| i != j || *child >= other)
+                    .filter(|((child, _), _)| self.is_read((i, *child), (j, other)))
                 {
                     terms.extend(
-                        self.left_between(below, child, other, far_row)
+                        self.left_between(below, side, child, other, far_row)
                             .map(|term| term.at(row, col)),
                     );
                 }
@@ -155,11 +181,16 @@ impl<B: Backend> Workbench<'_, B> {
         })
     }
 
+    /// Whether a box takes the block between a child of its own and one of another box.
+    fn is_read(&self, (i, child): (usize, usize), (j, other): (usize, usize)) -> bool {
+        i != j || child >= other || self.diagonal_part() == Target::Full
+    }
+
     /// The far couplings that end on this level: between far children of near boxes.
     fn far_row(
         &self,
         below: &Remainder<B>,
-        i: usize,
+        (side, i): (usize, usize),
         child: usize,
         targets: &[usize],
     ) -> Result<FarRow<B>> {
@@ -170,14 +201,15 @@ impl<B: Backend> Workbench<'_, B> {
         let (mut positions, mut columns) = (Vec::new(), Vec::new());
         for &j in targets {
             for (other, _) in layout.children(&below.layout, j) {
-                if !below.layout.are_near(child, other) && (i != j || other < child) {
+                if !below.layout.are_near(child, other) && self.is_read((i, child), (j, other)) {
                     columns.push((other, positions.len()));
                     positions.extend_from_slice(skeleton(other));
                 }
             }
         }
-        let entries = job.backend.upload(job.entries.block(
+        let entries = job.backend.upload(job.entries.block_of(
             job.backend.host(),
+            side,
             skeleton(child),
             &positions,
         )?)?;
@@ -192,22 +224,22 @@ impl<B: Backend> Workbench<'_, B> {
     fn left_between<'a>(
         &'a self,
         below: &'a Remainder<B>,
+        side: usize,
         child: usize,
         other: usize,
         far_row: &'a FarRow<B>,
     ) -> impl Iterator<Item = Term<'a, B::Block>> {
         let Remainder { layout, shelf } = below;
         let block = if child == other {
-            Some(
-                self.identity
-                    .view()
-                    .take_rows(0..layout.ranks[child])
-                    .take_cols(0..layout.ranks[child]),
-            )
+            let identity = || {
+                let rank = layout.ranks[child];
+                self.identity.view().take_rows(0..rank).take_cols(0..rank)
+            };
+            Some(shelf.find(Key::Skeleton(child)).unwrap_or_else(identity))
         } else if layout.precedes(other, child) {
-            shelf.find(Key::Pair(child, other))
+            shelf.find(Key::Pair(side, child, other))
         } else {
-            shelf.find(Key::Pair(other, child)).map(|block| block.t())
+            shelf.find(Key::Pair(layout.sides.opposite(side), other, child)).map(|block| block.t())
         };
         let far = far_row.columns.iter().find(|(met, _)| *met == other).map(|&(_, first)| {
             let basis = shelf.view(Key::Far(other));
@@ -222,8 +254,8 @@ impl<B: Backend> Workbench<'_, B> {
         block.map(|block| block.term()).into_iter().chain(far).chain(super::fill::updates(
             shelf,
             layout.sources(child).filter(is_pending),
-            child,
-            other,
+            (side, child),
+            (layout.sides.opposite(side), other),
         ))
     }
 

@@ -1,10 +1,17 @@
-//! The orthogonal basis [S R] of a box. S spans, after whitening, everything that R may not touch.
+//! The orthogonal basis [S R] of a box. S spans everything that R may not touch: after
+//! whitening if the matrix has one side, and as it is on both sides if it has two.
 
 use super::gauge::{Gauge, Lengths};
 use super::level::{Key, Made, Workbench};
+use super::pivoted::Pivoted;
+use super::split::Split;
 use crate::backend::Backend;
-use crate::dense::{Orthogonal, Precision, Shape, Truncation, row_factor, side_by_side};
+use crate::dense::{
+    Determinant, Orthogonal, Precision, Shape, Truncation, row_factor, side_by_side,
+};
 use crate::error::Result;
+use crate::kernel::Sides;
+use crate::runtime::Matrix;
 
 /// The share of the error that the pivoted factorization takes, before the sharper truncation.
 const PIVOTING_SHARE: f64 = 0.7;
@@ -19,7 +26,8 @@ const FAR_FIELD_MARGIN: f64 = 1.2;
 pub(super) struct Span<B: Backend> {
     index: usize,
     columns: B::Download,
-    gauge: B::Download,
+    /// The gauge, or with two sides the box's `surroundings`.
+    beside: B::Download,
     /// How many columns at the end are the near field.
     near_width: usize,
 }
@@ -30,6 +38,9 @@ pub(super) struct BoxBasis<B: Backend> {
     pub lengths: Lengths,
     /// The error, if the rank cap kept it above what was asked; otherwise zero.
     pub capped_error: f64,
+    /// With two sides, the whole transform and the determinant of what it eliminates.
+    pub pivoted: Option<Pivoted<B::Block>>,
+    pub determinant: Determinant,
 }
 
 impl<B: Backend> Workbench<'_, B> {
@@ -42,15 +53,18 @@ impl<B: Backend> Workbench<'_, B> {
         self.job.thresholds.basis(self.points())
     }
 
-    /// The whitened columns that S has to span.
+    /// The columns that S has to span.
     pub fn gather_span(&self, i: usize) -> Result<Span<B>> {
         let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
-        let (far, lower) = (shelf.view(Key::Far(i)), shelf.view(Key::Lower(i)));
+        let (far, lower) = (shelf.view(Key::Far(i)), shelf.view(Key::Diagonal(i)));
         let margin = if layout.updates { FAR_FIELD_MARGIN } else { 1.0 };
         let far = far.take_cols(far.cols / 2..far.cols).term().scaled(margin);
-        let fill = layout.sources(i).filter_map(|source| {
-            let weight = shelf.find(Key::Weight(source, layout.place(i)))?;
-            Some(shelf.find(Key::Fill(source, i))?.times(weight))
+        let share = (layout.sides.count() as f64).sqrt().recip();
+        let sources = |side: usize| layout.sources(i).map(move |source| (side, source));
+        let fill = layout.sides.each().flat_map(sources).filter_map(|(side, source)| {
+            let weight = shelf.find(Key::Weight(side, source, layout.place(i)))?;
+            let planes = shelf.find(Key::Fill(side, source, i))?.planes();
+            Some(planes.map(move |plane| plane.times(weight).scaled(share)))
         });
 
         // The factorization basis: with no Schur updates to come, R may couple only weakly.
@@ -59,54 +73,53 @@ impl<B: Backend> Workbench<'_, B> {
         let near = half_whitened.iter().map(|block| block.view().t().term());
         let near_width = near.clone().map(|term| term.cols()).sum();
 
-        let terms = [far].into_iter().chain(fill).chain(near);
+        let terms = [far].into_iter().chain(fill.flatten()).chain(near);
         let (terms, width) = side_by_side(terms);
         let mut columns = backend.build(layout.sizes[i], width, &terms)?;
-        backend.solve(lower.block, false, &mut columns)?;
-        let gauge = Gauge::whitened(
-            backend,
-            self.job.thresholds.precision,
-            lower,
-            shelf.view(Key::Gauge(i)),
-        )?;
-        let (columns, gauge) = (backend.download(columns)?, backend.download(gauge)?);
-        Ok(Span { index: i, columns, gauge, near_width })
+        let beside = if layout.sides == Sides::One {
+            backend.solve(lower.block, false, &mut columns)?;
+            let gauge = shelf.view(Key::Gauge(i));
+            Gauge::whitened(backend, self.job.thresholds.precision, lower, gauge)?
+        } else {
+            self.surroundings(i)?
+        };
+        let (columns, beside) = (backend.download(columns)?, backend.download(beside)?);
+        Ok(Span { index: i, columns, beside, near_width })
     }
 
     /// The block of `i` with `j`, times the inverse of the L of `i`.
     pub fn whitened_by(&self, i: usize, j: usize) -> Result<B::Block> {
-        let mut block = self.job.backend.evaluate(self.pair(i, j).term())?;
-        self.job.backend.solve(self.shelf.view(Key::Lower(i)).block, false, &mut block)?;
+        let mut block = self.job.backend.evaluate(self.pair(0, i, j).term())?;
+        self.job.backend.solve(self.shelf.view(Key::Diagonal(i)).block, false, &mut block)?;
         Ok(block)
     }
 
     pub fn choose_basis(&self, span: Span<B>) -> Result<BoxBasis<B>> {
-        let (backend, thresholds) = (self.job.backend, &self.job.thresholds);
-        let (host, error, max_rank) = (backend.host(), self.basis_error(), thresholds.max_rank);
-        let (mut columns, mut gauge) =
-            (backend.receive(span.columns)?, Gauge::new(backend.receive(span.gauge)?));
-        let size = columns.rows();
-        let mean_square = gauge.mean_square(0);
-        let whitened_error = error / mean_square.sqrt().max(f64::MIN_POSITIVE);
-        let (near, weight) = (
-            columns.len() - span.near_width * size,
-            whitened_error / thresholds.weak_whitened_coupling(),
-        );
-        columns[near..].iter_mut().for_each(|entry| *entry *= weight);
+        let backend = self.job.backend;
+        let (columns, beside) = (backend.receive(span.columns)?, backend.receive(span.beside)?);
+        if self.layout.sides == Sides::One {
+            return self.whitened_basis(span.index, (columns, span.near_width), Gauge::new(beside));
+        }
+        let basis = self.orthogonal(&columns, self.basis_error())?;
+        let (rank, capped_error) = self.truncate(&basis);
+        let mut rotation = basis.vectors(backend.host(), rank, columns.rows())?;
+        put_largest_last(&mut rotation, rank);
+        let Split { pivoted, skeleton, lengths, determinant } =
+            self.split(rotation, rank, &beside)?;
+        let (rank, made) = (skeleton.shape().0, vec![(Key::Skeleton(span.index), skeleton)]);
+        Ok(BoxBasis { made, rank, lengths, capped_error, pivoted: Some(pivoted), determinant })
+    }
 
-        let error_share = PIVOTING_SHARE * whitened_error;
-        let deeper =
-            Truncation { error: error_share, max_rank: max_rank.saturating_add(max_rank / 4) };
-        let mut basis = Orthogonal::new(host, row_factor(host, &columns, deeper)?)?;
-        gauge.express_in(&basis);
-        // The near field is bounded as it is whitened, whatever the lengths.
-        let squares = if self.layout.updates {
-            gauge.squares(basis.energies.len())
-        } else {
-            vec![mean_square; size + 1]
-        };
-        basis.remainder *= squares[basis.energies.len()];
-        basis.energies.iter_mut().zip(&squares).for_each(|(energy, square)| *energy *= square);
+    fn orthogonal(&self, columns: &Matrix, error: f64) -> Result<Orthogonal> {
+        let (host, max_rank) = (self.job.backend.host(), self.job.thresholds.max_rank);
+        let max_rank = max_rank.saturating_add(max_rank / 4);
+        let deeper = Truncation { error: PIVOTING_SHARE * error, max_rank };
+        Orthogonal::new(host, row_factor(host, columns, deeper)?)
+    }
+
+    /// The size of S, and the error if the rank cap kept that above what was asked.
+    fn truncate(&self, basis: &Orthogonal) -> (usize, f64) {
+        let (error, max_rank) = (self.basis_error(), self.job.thresholds.max_rank);
         let (mut rank, mut remainder) = basis.truncate(Truncation { error, max_rank });
         // Where energies fall fast, one more direction takes away most of the error.
         while self.layout.updates
@@ -116,22 +129,56 @@ impl<B: Backend> Workbench<'_, B> {
         {
             (rank, remainder) = (rank + 1, remainder - energy);
         }
-
         let capped = rank == max_rank && remainder > error * error;
-        let capped_error = if capped { remainder.sqrt() } else { 0.0 };
+        (rank, if capped { remainder.sqrt() } else { 0.0 })
+    }
+
+    fn whitened_basis(
+        &self,
+        i: usize,
+        (mut columns, near_width): (Matrix, usize),
+        mut gauge: Gauge,
+    ) -> Result<BoxBasis<B>> {
+        let (backend, thresholds) = (self.job.backend, &self.job.thresholds);
+        let (host, size, mean_square) = (backend.host(), columns.rows(), gauge.mean_square(0));
+        let whitened_error = self.basis_error() / mean_square.sqrt().max(f64::MIN_POSITIVE);
+        let (near, weight) = (
+            columns.len() - near_width * size,
+            whitened_error / thresholds.weak_whitened_coupling(),
+        );
+        columns[near..].iter_mut().for_each(|entry| *entry *= weight);
+
+        let mut basis = self.orthogonal(&columns, whitened_error)?;
+        gauge.express_in(&basis);
+        // The near field is bounded as it is whitened, whatever the lengths.
+        let squares = if self.layout.updates {
+            gauge.squares(basis.energies.len())
+        } else {
+            vec![mean_square; size + 1]
+        };
+        basis.remainder *= squares[basis.energies.len()];
+        basis.energies.iter_mut().zip(&squares).for_each(|(energy, square)| *energy *= square);
+        let (rank, capped_error) = self.truncate(&basis);
+
         let (mut rotation, mut kept) =
             (basis.vectors(host, rank, size)?, gauge.rows().subrows(0, rank));
         let lengths = gauge.lengths(rank);
-        // Sums over S round least if its large rows, the leading ones, come last.
         if thresholds.precision_of_rows(lengths.magnification) == Precision::Single {
-            rotation[..rank * size].reverse();
-            (0..rank).for_each(|j| rotation.col_mut(j).reverse());
+            put_largest_last(&mut rotation, rank);
             kept = kept.reverse_rows();
         }
         let made = vec![
-            (Key::Rotation(span.index), backend.upload(rotation)?),
-            (Key::Gauge(span.index), backend.upload(host.copy(kept)?)?),
+            (Key::Rotation(i), backend.upload(rotation)?),
+            (Key::Gauge(i), backend.upload(host.copy(kept)?)?),
         ];
-        Ok(BoxBasis { made, rank, lengths, capped_error })
+        let (pivoted, determinant) = Default::default();
+        Ok(BoxBasis { made, rank, lengths, capped_error, pivoted, determinant })
     }
+}
+
+/// Reverses S. Sums over it round least if its large rows, the leading ones, come last.
+fn put_largest_last(rotation: &mut Matrix, rank: usize) {
+    let size = rotation.rows();
+    rotation[..rank * size].reverse();
+    (0..rank).for_each(|j| rotation.col_mut(j).reverse());
 }

@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use super::Transform;
+use super::basis::BoxBasis;
 use super::gauge::{Lengths, MILD_MAGNIFICATION};
 use super::level::{Key, Made, Workbench};
 use crate::backend::Backend;
 use crate::dense::{Precision, Shape, Start, Target, Term};
 use crate::error::Result;
+use crate::runtime::Field;
 
 /// How far below the basis's error the rounding errors of an explicit V have to stay.
 const EXPLICIT_MARGIN: f64 = 1e-3;
@@ -16,11 +18,13 @@ const EXPLICIT_ERROR: f64 = 1e-11;
 
 pub(super) struct Row<B: Backend> {
     pub index: usize,
-    pub explicit: Option<Transform<B>>,
-    pub coupling: B::Block,
+    /// `None` for L and Q, which are on the shelf.
+    pub transform: Option<Transform<B>>,
+    /// As in [`super::Eliminated`].
+    pub couplings: Vec<B::Block>,
     pub made: Made<B>,
     pub lengths: Lengths,
-    /// E Eᵀ, if there are Schur updates to make.
+    /// The real part of E Eᴴ, as a mean over the sides, if there are Schur updates to make.
     pub gram: Option<B::Download>,
 }
 
@@ -41,17 +45,48 @@ impl<'a, M> Panel<'a, M> {
 }
 
 impl<B: Backend> Workbench<'_, B> {
-    pub fn eliminate(&self, i: usize, pivots: &[f64], lengths: Lengths) -> Result<Row<B>> {
+    pub fn eliminate(&self, i: usize, pivots: &[f64], basis: BoxBasis<B>) -> Result<Row<B>> {
+        let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
+        let BoxBasis { lengths, pivoted, .. } = basis;
+        let mut precision = self.job.thresholds.precision_of_rows(lengths.magnification);
+        let transform = match pivoted {
+            Some(pivoted) => Some(Transform::Pivoted(pivoted)),
+            None if self.is_well_conditioned(pivots) => {
+                let rotation = backend.evaluate(shelf.view(Key::Rotation(i)).term())?;
+                let lower = shelf.view(Key::Diagonal(i)).block;
+                Some(Transform::explicit(backend, precision, lower, rotation)?)
+            }
+            None => {
+                precision = Precision::Double;
+                None
+            }
+        };
+        let of_side = |side| self.transform_row(side, i, transform.as_ref(), precision, lengths);
+        let (couplings, made): (Vec<B::Block>, Vec<Made<B>>) =
+            backend.host().map(layout.sides.each().rev(), of_side)?.into_iter().unzip();
+        let gram = layout.updates.then(|| {
+            let (height, share) = (couplings[0].shape().0, (couplings.len() as f64).recip());
+            let mut gram = backend.allocate(Field::Real, (height, height), precision)?;
+            let planes = couplings.iter().flat_map(|coupling| coupling.view().planes());
+            let terms = Vec::from_iter(planes.map(|rows| rows.times(rows.t()).scaled(share)));
+            backend.sum(&mut gram, Start::Zero, Target::Lower, &terms)?;
+            backend.download(gram)
+        });
+        let made = made.into_iter().flatten().collect();
+        Ok(Row { index: i, transform, couplings, made, lengths, gram: gram.transpose()? })
+    }
+
+    /// Returns E, and the S rows of every block of one side.
+    fn transform_row(
+        &self,
+        side: usize,
+        i: usize,
+        transform: Option<&Transform<B>>,
+        precision: Precision,
+        lengths: Lengths,
+    ) -> Result<(B::Block, Made<B>)> {
         let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
         let (host, size, rank) = (backend.host(), layout.sizes[i], layout.ranks[i]);
-        let (lower, rotation) = (shelf.view(Key::Lower(i)), shelf.view(Key::Rotation(i)));
-        let is_explicit = self.is_well_conditioned(pivots);
-        let precision = self.job.thresholds.precision_of_rows(lengths.magnification);
-        let precision = precision.max(Precision::single_if(is_explicit));
-        let explicit = is_explicit.then(|| {
-            Transform::explicit(backend, precision, lower.block, backend.evaluate(rotation.term())?)
-        });
-        let explicit = explicit.transpose()?;
 
         // A neighbour of the same wave has not touched the block, so its transform is applied here.
         let partners = host.map(&layout.neighbours[i], |&j| {
@@ -59,7 +94,7 @@ impl<B: Backend> Workbench<'_, B> {
         })?;
         let mut panel = Panel { terms: Vec::new(), outputs: Vec::new(), width: 0 };
         for (j, whitened) in &partners {
-            let (j, key) = (*j, Key::Pair(i, *j));
+            let (j, key) = (*j, Key::Pair(side, i, *j));
             if let Some(whitened) = whitened {
                 let columns =
                     shelf.view(Key::Rotation(j)).take_cols(0..layout.width_seen_from(i, j));
@@ -69,35 +104,49 @@ impl<B: Backend> Workbench<'_, B> {
                     Vec::new(),
                 );
             } else {
-                panel.push(Some(key), self.pair(i, j).term(), self.updates(i, j));
+                panel.push(Some(key), self.pair(side, i, j).term(), self.updates(side, i, j));
             }
         }
         let far = shelf.view(Key::Far(i));
-        let mut untouched = vec![(Key::Far(i), far.take_cols(0..far.cols / 2))];
-        let fills = layout.sources(i).map(|source| Key::Fill(source, i));
+        let far = (side == 0).then(|| (Key::Far(i), far.take_cols(0..far.cols / 2)));
+        let mut untouched = Vec::from_iter(far);
+        let fills = layout.sources(i).map(|source| Key::Fill(side, source, i));
         untouched.extend(fills.filter_map(|key| Some((key, shelf.find(key)?))));
-        if explicit.is_none() {
+        if transform.is_none() {
             untouched
                 .drain(..)
                 .for_each(|(key, block)| panel.push(Some(key), block.term(), Vec::new()));
         }
 
         let mut row = backend.build_in(precision, size, panel.width, &panel.terms)?;
-        let transform = match &explicit {
-            Some(Transform::Explicit(whole)) => whole.view(),
+        let (mut premultiplied, mut own) = (None, None);
+        let (skeleton, redundant) = match transform {
+            Some(Transform::Explicit(whole)) => {
+                (whole.view().take_rows(0..rank), whole.view().take_rows(rank..size))
+            }
+            Some(Transform::Pivoted(pivoted)) => {
+                let (rows, half) = (pivoted.rotation.view().t(), &pivoted.halves[side]);
+                let whitened = half.inverse.view().times(rows.take_rows(rank..size));
+                own = Some(half.own.view().t());
+                let whitened = premultiplied.insert(backend.evaluate_in(precision, whitened)?);
+                (rows.take_rows(0..rank), whitened.view())
+            }
             _ => {
-                backend.solve(lower.block, false, &mut row)?;
-                rotation.t()
+                backend.solve(shelf.view(Key::Diagonal(i)).block, false, &mut row)?;
+                let rows = shelf.view(Key::Rotation(i)).t();
+                (rows.take_rows(0..rank), rows.take_rows(rank..size))
             }
         };
         let near_width = layout.coupled(i).last().map_or(0, |(_, columns)| columns.end);
-        let coupling = backend.evaluate_in(
-            precision,
-            transform.take_rows(rank..size).times(row.view().take_cols(0..near_width)),
-        )?;
-        let parts =
-            panel.outputs.into_iter().map(|(key, columns)| (key, row.view().take_cols(columns)));
-        let made = host.map(parts.chain(untouched), |(key, block)| {
+        let coupling =
+            backend.evaluate_in(precision, redundant.times(row.view().take_cols(0..near_width)))?;
+        // Without whitening, R also couples to the box's own S.
+        let parts = panel.outputs.into_iter().map(|(key, columns)| {
+            let update = own.map(|own| own.times(coupling.view().take_cols(columns.clone())));
+            (key, row.view().take_cols(columns), update.map(|update| update.scaled(-1.0)))
+        });
+        let untouched = untouched.into_iter().map(|(key, block)| (key, block, None));
+        let made = host.map(parts.chain(untouched), |(key, block, update)| {
             // Every far entry of every level above passes through the far basis, which stays
             // double.
             let is_small =
@@ -107,15 +156,10 @@ impl<B: Backend> Workbench<'_, B> {
             } else {
                 precision.max(block.block.precision())
             };
-            Ok((key, backend.evaluate_in(precision, transform.take_rows(0..rank).times(block))?))
+            let terms = Vec::from_iter([skeleton.times(block)].into_iter().chain(update));
+            Ok((key, backend.build_in(precision, rank, block.cols, &terms)?))
         })?;
-        let gram = layout.updates.then(|| {
-            let mut gram = backend.allocate(size - rank, size - rank, precision)?;
-            let terms = [coupling.view().times(coupling.view().t())];
-            backend.sum(&mut gram, Start::Zero, Target::Lower, &terms)?;
-            backend.download(gram)
-        });
-        Ok(Row { index: i, explicit, coupling, made, lengths, gram: gram.transpose()? })
+        Ok((coupling, made))
     }
 
     /// The diagonal block's norm is about its size at most, and the least pivot tells of the

@@ -4,6 +4,9 @@
 //! the part of E above √tol matters to that, which is a thin U with EᵀE ≈ U Uᵀ. Blocks between near
 //! boxes take their update when one of the two has its turn. The others are never formed: the bases
 //! are widened to span them, and U is carried up until the boxes that hold them are near.
+//!
+//! With two sides the update is E₁ᵀE₀. One real projection keeps the strong parts of both, so what
+//! is dropped is again the product of two small remainders.
 
 use super::Layout;
 use super::eliminate::Row;
@@ -15,41 +18,46 @@ use crate::dense::{Orthogonal, Precision, Shape, Term, Truncation, gram_factor};
 use crate::error::Result;
 use crate::runtime::Matrix;
 
-/// The updates of the block between `i` and `j` by those of the `sources` that reach both.
+/// The updates of the block between `i` and `j`, each with its side, by those of the `sources` that
+/// reach both.
 pub(super) fn updates<B: Backend>(
     shelf: &Shelf<Key, B>,
     sources: impl Iterator<Item = Place>,
-    i: usize,
-    j: usize,
+    (side, i): (usize, usize),
+    (opposite, j): (usize, usize),
 ) -> impl Iterator<Item = Term<'_, B::Block>> {
     sources.filter_map(move |source| {
-        let right = shelf.find(Key::Fill(source, j))?.t();
-        Some(shelf.find(Key::Fill(source, i))?.times(right).scaled(-1.0))
+        let right = shelf.find(Key::Fill(opposite, source, j))?.t();
+        Some(shelf.find(Key::Fill(side, source, i))?.times(right).scaled(-1.0))
     })
 }
 
 impl<B: Backend> Workbench<'_, B> {
     /// The updates that the block between `i` and the near box `j` lacks at the turn of `i`.
-    pub fn updates(&self, i: usize, j: usize) -> Vec<Term<'_, B::Block>> {
+    pub fn updates(&self, side: usize, i: usize, j: usize) -> Vec<Term<'_, B::Block>> {
         let layout = &self.layout;
         let is_missing = |&&source: &&usize| {
             layout.precedes(source, i) && (!layout.precedes(j, i) || layout.precedes(j, source))
         };
         let sources = layout.neighbours[i].iter().filter(is_missing);
-        updates(&self.shelf, sources.map(|&source| layout.place(source)), i, j).collect()
+        let sources = sources.map(|&source| layout.place(source));
+        updates(&self.shelf, sources, (side, i), (layout.sides.opposite(side), j)).collect()
     }
 
     /// The rows of box `i` of every U that is carried into its level.
     pub fn carry(&self, below: &Layout, shelf: &Shelf<Key, B>, i: usize) -> Result<Made<B>> {
-        let carried = self.job.backend.host().map(&self.layout.carried[i], |&source| {
+        let sources =
+            |side: usize| self.layout.carried[i].iter().map(move |&source| (side, source));
+        let wanted = self.layout.sides.each().flat_map(sources);
+        let carried = self.job.backend.host().map(wanted, |(side, source)| {
             let parts = self.layout.children(below, i).filter_map(|(child, offset)| {
-                Some(shelf.find(Key::Fill(source, child))?.term().at(offset, 0))
+                Some(shelf.find(Key::Fill(side, source, child))?.term().at(offset, 0))
             });
             let (parts, size) = (Vec::from_iter(parts), self.layout.sizes[i]);
             let finest = parts.iter().map(|part| part.left.block.precision()).max();
             let Some(precision) = finest else { return Ok(None) };
             let fill = self.job.backend.build_in(precision, size, parts[0].cols(), &parts)?;
-            Ok(Some((Key::Fill(source, i), fill)))
+            Ok(Some((Key::Fill(side, source, i), fill)))
         })?;
         Ok(carried.into_iter().flatten().collect())
     }
@@ -62,21 +70,22 @@ impl<B: Backend> Workbench<'_, B> {
         let gram = backend.receive(gram)?;
         let norm = gram.iter().step_by(gram.rows() + 1).sum::<f64>().sqrt();
         let precision_of = |norm: f64| {
-            self.job.thresholds.precision_of(norm, self.points()).min(row.coupling.precision())
+            self.job.thresholds.precision_of(norm, self.points()).min(row.couplings[0].precision())
         };
-        // No singular value of a whitened coupling is much above 1.
+        // No singular value of a whitened coupling is much above 1; `coupled` covers any growth.
         let update = norm * norm.min(1.0) * lengths.coupled.powi(2);
         let stored = precision_of((norm * lengths.redundant * lengths.coupled).hypot(update));
         let of_products = precision_of(MILD_MAGNIFICATION * update);
-        row.made.extend(self.thin_update(row.index, &row.coupling, gram, of_products)?);
-        row.coupling = backend.rounded(stored, row.coupling)?;
+        row.made.extend(self.thin_update(row.index, &row.couplings, gram, of_products)?);
+        let rounded = row.couplings.into_iter().map(|coupling| backend.rounded(stored, coupling));
+        row.couplings = rounded.collect::<Result<_>>()?;
         Ok(row)
     }
 
     fn thin_update(
         &self,
         i: usize,
-        coupling: &B::Block,
+        couplings: &[B::Block],
         gram: Matrix,
         precision: Precision,
     ) -> Result<Made<B>> {
@@ -100,24 +109,30 @@ impl<B: Backend> Workbench<'_, B> {
         let directions =
             backend.rounded(precision, backend.upload(strong.vectors(host, rank, rank)?)?)?;
 
-        let parts = host.map(layout.coupled(i), |(j, columns)| {
-            let along = coupling.view().take_cols(columns).t().times(directions.view());
-            let fill = backend.evaluate_in(precision, along)?;
-            let gram = backend.gram(fill.view().t())?;
-            Ok((j, fill, gram))
-        })?;
-        let near = self.job.near;
-        let mut made = host.map(layout.widened_by(near, i), |target| {
+        let of_side = |coupling: &B::Block| {
+            host.map(layout.coupled(i), |(j, columns)| {
+                let along = coupling.view().take_cols(columns).t().times(directions.view());
+                let fill = backend.evaluate_in(precision, along)?;
+                let gram = backend.gram(fill.view().t())?;
+                Ok((j, fill, gram))
+            })
+        };
+        let (parts, near, source) = (host.map(couplings, of_side)?, self.job.near, layout.place(i));
+        let both = |target: Place| layout.sides.each().map(move |side| (side, target));
+        let mut made = host.map(layout.widened_by(near, i).flat_map(both), |(side, target)| {
             let is_far = |j: usize| {
                 !near.are_near(target.depth, target.index, j >> (layout.depth - target.depth))
             };
-            let far = parts.iter().filter(|(j, ..)| is_far(*j)).map(|(.., gram)| gram);
-            let terms = Vec::from_iter(far.chain([&raise]).map(|gram| gram.view().term()));
-            let mut weight = backend.build_lower(rank, &terms)?;
+            let far = parts[layout.sides.opposite(side)].iter().filter(|(j, ..)| is_far(*j));
+            let grams = far.map(|(.., gram)| gram).chain([&raise]);
+            let mut weight =
+                backend.build_lower(rank, &Vec::from_iter(grams.map(|gram| gram.view().term())))?;
             backend.cholesky(&mut weight)?;
-            Ok((Key::Weight(layout.place(i), target), backend.rounded(precision, weight)?))
+            Ok((Key::Weight(side, source, target), backend.rounded(precision, weight)?))
         })?;
-        made.extend(parts.into_iter().map(|(j, fill, _)| (Key::Fill(layout.place(i), j), fill)));
+        for (side, parts) in parts.into_iter().enumerate() {
+            made.extend(parts.into_iter().map(|(j, fill, _)| (Key::Fill(side, source, j), fill)));
+        }
         Ok(made)
     }
 }

@@ -5,7 +5,7 @@ use crate::backend::Backend;
 use crate::comm::Team;
 use crate::compress::Long;
 use crate::error::Result;
-use crate::kernel::Scaled;
+use crate::kernel::{Scaled, Sides};
 use crate::runtime::Matrix;
 use crate::stats::Monitor;
 use crate::tree::{NearLists, Tree};
@@ -48,7 +48,10 @@ pub(crate) trait Evidence: Sync {
 
     /// Offers the lower triangle of the whole matrix, which saves reading it again. Each strip is a
     /// diagonal block and what lies below it.
-    fn offer(&self, strips: &[(Matrix, Matrix)]) -> Result<()>;
+    fn offer_lower(&self, strips: &[(Matrix, Matrix)]) -> Result<()>;
+
+    /// The same for a matrix with two sides.
+    fn offer_whole(&self, matrix: &Matrix) -> Result<()>;
 }
 
 /// Everything that one attempt at a factorization reads.
@@ -73,6 +76,10 @@ pub(crate) struct Job<'a, B: Backend> {
 }
 
 impl<B: Backend> Job<'_, B> {
+    pub fn sides(&self) -> Sides {
+        self.entries.source.sides()
+    }
+
     /// Copies the kernel's triangle, if that is allowed and better than reading so many `entries`.
     /// All ranks do or none, so that they use the same one of two mirror entries.
     pub(super) fn expect_entries(&self, entries: f64) -> Result<()> {

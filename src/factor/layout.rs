@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Job, Method};
 use crate::backend::Backend;
 use crate::comm::Place;
+use crate::kernel::Sides;
 use crate::stats::LevelStats;
 use crate::tree::{NearLists, Tree, descendants};
 
@@ -25,6 +26,7 @@ pub(crate) struct Layout {
     colour_of: Vec<usize>,
     /// With Schur updates, each colour is a wave; without, all together are.
     pub updates: bool,
+    pub sides: Sides,
 }
 
 impl Layout {
@@ -59,7 +61,19 @@ impl Layout {
         }
         let (colours, colour_of) = colour(&neighbours);
         let (ranks, updates) = (vec![0; sizes.len()], job.method != Method::Precompressed);
-        Self { depth, sizes, ranks, neighbours, carried, carriers, colours, colour_of, updates }
+        let sides = job.sides();
+        Self {
+            depth,
+            sizes,
+            ranks,
+            neighbours,
+            carried,
+            carriers,
+            colours,
+            colour_of,
+            updates,
+            sides,
+        }
     }
 
     /// The boxes, of this level and below, of whose U box `i` has rows.

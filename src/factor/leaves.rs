@@ -4,7 +4,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use crate::error::Result;
-use crate::kernel::{Memo, Scaled};
+use crate::kernel::{Memo, Scaled, Sides};
 use crate::runtime::{Host, Matrix};
 use crate::tree::{descendants, span};
 
@@ -29,7 +29,7 @@ impl Leaves {
         }
     }
 
-    /// The lower triangle of the diagonal block of a box.
+    /// The diagonal block of a box; only its lower triangle if the matrix has one side.
     pub fn diagonal_block(
         &self,
         host: &Host,
@@ -39,18 +39,26 @@ impl Leaves {
     ) -> Result<Matrix> {
         let count = entries.order.len();
         let whole = span(count, depth, index);
-        let size = whole.len();
-        let mut block = host.matrix(size, size)?;
+        let (size, field) = (whole.len(), entries.source.field);
+        let mut block = host.matrix_over(field, size, size)?;
         let mut rest = &mut block[..];
         let strips = descendants(index, self.depth - depth).map(|leaf| {
             let cols = span(count, self.depth, leaf);
-            (leaf, cols.clone(), rest.split_off_mut(..cols.len() * size).unwrap_or_default())
+            (
+                leaf,
+                cols.clone(),
+                rest.split_off_mut(..cols.len() * field.planes() * size).unwrap_or_default(),
+            )
         });
         host.each(strips.filter(|(_, cols, _)| !cols.is_empty()), |(leaf, cols, strip)| {
+            if entries.source.sides() == Sides::Two {
+                let above = Vec::from_iter(whole.start..cols.start);
+                entries.fill(host, &above, &Vec::from_iter(cols.clone()), strip, size)?;
+            }
             let strip = &mut strip[cols.start - whole.start..];
             let kept = self.blocks[leaf].lock().unwrap_or_else(PoisonError::into_inner).take();
-            let known = kept.as_ref().map_or(0, Matrix::rows);
-            if let Some(kept) = kept {
+            let known = kept.as_ref().map_or(0, Matrix::cols);
+            if let Some(kept) = kept.map(Matrix::unfolded) {
                 strip
                     .chunks_mut(size)
                     .enumerate()

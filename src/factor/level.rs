@@ -1,20 +1,22 @@
 //! One level's waves: the order of their steps, and the blocks that each leaves.
 
-use super::gauge::Lengths;
+use super::basis::BoxBasis;
 use super::schedule::ProgressSpan;
 use super::{Findings, Job, Layout, Transform};
 use crate::backend::Backend;
 use crate::comm::{Place, Shelf};
 use crate::compress::{Skeleton, Survivors};
-use crate::dense::{Precision, View};
+use crate::dense::{Determinant, View};
 use crate::error::Result;
+use crate::kernel::Sides;
 use crate::stats::Phase;
 
 /// What a box adds to the factor.
 pub(crate) struct Eliminated<B: Backend> {
     pub transform: Transform<B>,
-    /// E: the redundant rows, against each neighbour in turn; see [`Layout::coupled`].
-    pub coupling: B::Block,
+    /// E: the redundant rows against each neighbour in turn; see [`Layout::coupled`]. The G of each
+    /// side has that of the opposite side's rows.
+    pub couplings: Vec<B::Block>,
 }
 
 pub(crate) struct Level<B: Backend> {
@@ -24,13 +26,16 @@ pub(crate) struct Level<B: Backend> {
 }
 
 /// The blocks of a level. A box's rows are in its own basis before its turn, and S after it.
+/// `Pair`, `Fill` and `Weight` start with the side.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Key {
     /// Rows of the first box against the second. The earlier of the two assembles it and reduces
     /// its rows to S; the later one stores the finished block with itself as the first.
-    Pair(usize, usize),
-    /// The Cholesky factor L of a box's diagonal block.
-    Lower(usize),
+    Pair(usize, usize, usize),
+    /// A box's diagonal block during its turn; with one side, its Cholesky factor L.
+    Diagonal(usize),
+    /// What the turn leaves of that. With one side it is the identity, and not kept.
+    Skeleton(usize),
     /// Q = [S R].
     Rotation(usize),
     /// The box's rows of the far field, as a multiple of its skeleton's; before the box's turn
@@ -40,11 +45,12 @@ pub(super) enum Key {
     Grading(usize),
     /// Random vectors whose rows tell the lengths of the box's unknowns; see `gauge`.
     Gauge(usize),
-    /// A box's rows of U, where −U Uᵀ is the Schur update of a source on this level or below.
-    Fill(Place, usize),
+    /// A box's rows of U, where −U Uᵀ is the Schur update of a source on this level or below. The
+    /// second U is that of the opposite side.
+    Fill(usize, Place, usize),
     /// W, such that `Fill` times W weighs as much as the update's part in the far field of the
     /// second box, which is on this level or above.
-    Weight(Place, Place),
+    Weight(usize, Place, Place),
 }
 
 pub(super) type Made<B> = Vec<(Key, <B as Backend>::Block)>;
@@ -82,7 +88,7 @@ impl<'a, B: Backend> Workbench<'a, B> {
             job.monitor.switch(Phase::Assemble);
             below.share_with(job, &layout)?;
             shelf = below.shelf.split_off(
-                |key| matches!(key, Key::Weight(_, target) if target.depth <= layout.depth),
+                |key| matches!(key, Key::Weight(.., target) if target.depth <= layout.depth),
             );
             largest = below.layout.stats().max_rank;
         }
@@ -92,40 +98,45 @@ impl<'a, B: Backend> Workbench<'a, B> {
     }
 
     /// The block between `i` and a neighbour as it now stands, with the rows of `i`.
-    pub fn pair(&self, i: usize, j: usize) -> View<'_, B::Block> {
+    pub fn pair(&self, side: usize, i: usize, j: usize) -> View<'_, B::Block> {
         if self.layout.precedes(i, j) {
-            self.shelf.view(Key::Pair(i, j))
+            self.shelf.view(Key::Pair(side, i, j))
         } else {
-            self.shelf.view(Key::Pair(j, i)).t()
+            self.shelf.view(Key::Pair(self.layout.sides.opposite(side), j, i)).t()
         }
     }
 
-    /// Runs every wave, and returns the level's part of the log-determinant.
-    pub fn run(&mut self, progress: ProgressSpan, findings: &mut Findings) -> Result<f64> {
+    /// Runs every wave, and returns the level's part of the determinant.
+    pub fn run(&mut self, progress: ProgressSpan, findings: &mut Findings) -> Result<Determinant> {
         if self.layout.depth == 0 {
-            let (transform, pivots) = self.factor_root(|part| progress.eliminating(part))?;
-            let coupling = self.job.backend.allocate(pivots.len(), 0, Precision::Double)?;
-            self.boxes[0] = Some(Eliminated { transform, coupling });
+            let (transform, determinant) = self.factor_root(|part| progress.eliminating(part))?;
+            let none = |_| self.job.backend.build(self.layout.sizes[0], 0, &[]);
+            let couplings = self.layout.sides.each().map(none).collect::<Result<_>>()?;
+            self.boxes[0] = Some(Eliminated { transform, couplings });
             self.job.backend.flush()?;
-            return Ok(log_determinant_of(&pivots));
+            return Ok(determinant);
         }
         let waves: Vec<Vec<usize>> = self.layout.waves().map(<[_]>::concat).collect();
-        let mut log_determinant = 0.0;
+        let mut determinant = Determinant::default();
         for (number, wave) in waves.iter().enumerate() {
             let at = |part: f64| progress.eliminating((number as f64 + part) / waves.len() as f64);
-            log_determinant += self.wave(wave, at, findings)?;
+            determinant = determinant.times(self.wave(wave, at, findings)?);
             let layout = &self.layout;
             self.shelf.retain(|key| match key {
-                Key::Pair(i, j) => layout.precedes(j, i) || layout.wave_of(j) > number,
-                Key::Weight(_, target) => {
+                Key::Pair(_, i, j) => layout.precedes(j, i) || layout.wave_of(j) > number,
+                Key::Weight(.., target) => {
                     target.depth < layout.depth || layout.wave_of(target.index) > number
                 }
-                Key::Lower(_) | Key::Rotation(_) => false,
-                Key::Far(_) | Key::Grading(_) | Key::Gauge(_) | Key::Fill(..) => true,
+                Key::Diagonal(_) | Key::Rotation(_) => false,
+                Key::Far(_)
+                | Key::Grading(_)
+                | Key::Gauge(_)
+                | Key::Fill(..)
+                | Key::Skeleton(_) => true,
             });
             self.job.backend.flush()?;
         }
-        Ok(log_determinant)
+        Ok(determinant)
     }
 
     fn wave(
@@ -133,7 +144,7 @@ impl<'a, B: Backend> Workbench<'a, B> {
         wave: &[usize],
         at: impl Fn(f64) -> f64,
         findings: &mut Findings,
-    ) -> Result<f64> {
+    ) -> Result<Determinant> {
         let Job { backend, team, monitor, .. } = *self.job;
         let (host, depth) = (backend.host(), self.layout.depth);
         let owned = team.owned(depth, wave.iter().copied());
@@ -146,64 +157,70 @@ impl<'a, B: Backend> Workbench<'a, B> {
             self.forget_below();
         }
         monitor.enter(Phase::Eliminate, at(0.2))?;
+        let whitens = self.layout.sides == Sides::One;
         let whitened = backend.in_two_steps(
             owned.iter().zip(assembled),
-            |(&i, (mut diagonal, made))| Ok((i, backend.cholesky(&mut diagonal)?, diagonal, made)),
-            |(i, verdict, lower, mut made)| {
-                made.push((Key::Lower(i), lower));
-                Ok((self.checked_pivots(i, 0, verdict)?, made))
+            |(&i, (mut diagonal, made))| {
+                let verdict = whitens.then(|| backend.cholesky(&mut diagonal)).transpose()?;
+                Ok((i, verdict, diagonal, made))
+            },
+            |(i, verdict, diagonal, mut made)| {
+                made.push((Key::Diagonal(i), diagonal));
+                let pivots = verdict.map(|verdict| self.checked_pivots(i, 0, verdict));
+                Ok((pivots.transpose()?.unwrap_or_default(), made))
             },
         )?;
         let (pivots, made): (Vec<Vec<f64>>, Vec<Made<B>>) = whitened.into_iter().unzip();
         self.shelf.put(made.into_iter().flatten());
-        self.share_in_wave(wave, |i, j| vec![Key::Lower(i), Key::Pair(i, j)])?;
+        self.share_in_wave(wave, |i, j| vec![Key::Diagonal(i), Key::Pair(0, i, j)])?;
 
         monitor.enter(Phase::Basis, at(0.25))?;
-        let bases = backend.in_two_steps(
+        let mut bases = backend.in_two_steps(
             owned.iter(),
             |&i| self.gather_span(i),
             |span| self.choose_basis(span),
         )?;
-        let records = bases.iter().zip(pivots.iter().map(|pivots| log_determinant_of(pivots)));
-        let records = records
-            .map(|(basis, log)| {
-                vec![basis.rank as f64, basis.capped_error, log, basis.lengths.coupled]
-            })
-            .collect();
-        let mut log_determinant = 0.0;
+        let record = |(basis, pivots): (&BoxBasis<B>, &Vec<f64>)| {
+            let Determinant { log, half_turns } =
+                Determinant::of_cholesky(pivots).times(basis.determinant);
+            vec![basis.rank as f64, basis.capped_error, log, half_turns, basis.lengths.coupled]
+        };
+        let records = bases.iter().zip(&pivots).map(record).collect();
+        let mut determinant = Determinant::default();
         for (&i, record) in wave.iter().zip(team.gather_boxes(depth, wave, records)?) {
             self.layout.ranks[i] = record[0] as usize;
             findings.capped_error = findings.capped_error.max(record[1]);
-            log_determinant += record[2];
-            findings.coupled_length = findings.coupled_length.max(record[3]);
+            determinant = determinant.times(Determinant { log: record[2], half_turns: record[3] });
+            findings.coupled_length = findings.coupled_length.max(record[4]);
         }
-        // A coupling's columns are directions of other boxes, which may be far longer than the box's
-        // own. The original unknowns have length 1.
-        let coupled = findings.coupled_length.max(1.0);
-        let lengths =
-            Vec::from_iter(bases.iter().map(|basis| Lengths { coupled, ..basis.lengths }));
-        self.shelf.put(bases.into_iter().flat_map(|basis| basis.made));
+        for basis in &mut bases {
+            self.shelf.put(std::mem::take(&mut basis.made));
+            // A whitened coupling's columns are directions of other boxes, which may be far longer
+            // than the box's own. The original unknowns have length 1.
+            if whitens {
+                basis.lengths.coupled = findings.coupled_length.max(1.0);
+            }
+        }
         self.share_in_wave(wave, |i, _| vec![Key::Rotation(i)])?;
 
         monitor.enter(Phase::Eliminate, at(0.55))?;
         let eliminated = backend.in_two_steps(
-            owned.iter().zip(&pivots).zip(lengths),
-            |((&i, pivots), lengths)| self.eliminate(i, pivots, lengths),
+            owned.iter().zip(&pivots).zip(bases),
+            |((&i, pivots), basis)| self.eliminate(i, pivots, basis),
             |row| self.factor_update(row),
         )?;
         for (&i, row) in owned.iter().zip(eliminated) {
             self.shelf.put(row.made);
-            let transform = match row.explicit {
-                Some(explicit) => explicit,
-                None => Transform::Factored(
-                    self.shelf.take(Key::Lower(i)),
+            let transform = row.transform.unwrap_or_else(|| {
+                Transform::Factored(
+                    self.shelf.take(Key::Diagonal(i)),
                     self.shelf.take(Key::Rotation(i)),
-                ),
-            };
-            self.boxes[i] = Some(Eliminated { transform, coupling: row.coupling });
+                )
+            });
+            self.boxes[i] = Some(Eliminated { transform, couplings: row.couplings });
         }
         self.share_with_later_waves(wave)?;
-        Ok(log_determinant)
+        Ok(determinant)
     }
 
     /// Frees the blocks of the level below, once all of this one's are assembled.
@@ -217,8 +234,4 @@ impl<'a, B: Backend> Workbench<'a, B> {
             Remainder { layout: self.layout, shelf: self.shelf },
         )
     }
-}
-
-fn log_determinant_of(pivots: &[f64]) -> f64 {
-    2.0 * pivots.iter().map(|pivot| pivot.ln()).sum::<f64>()
 }

@@ -1,4 +1,4 @@
-//! The H²-ULV factorization A ≈ G Gᵀ of a matrix with unit diagonal.
+//! The H²-ULV factorization of a scaled matrix: A ≈ G Gᵀ, or with two sides A ≈ G₀ G₁ᵀ.
 //!
 //! Level by level, from the leaves, each box is
 //! 1. assembled from the level below, and its diagonal block factored as L Lᵀ (`assemble`);
@@ -9,7 +9,10 @@
 //! Boxes do this in waves, within which none waits for another. A box writes only blocks of its
 //! own and reads those of earlier waves, so threads, devices and ranks need no other ordering.
 //! The Schur updates −EᵀE stay in factored form (`fill`) until someone reads the block that they
-//! change. What is left when no level pays any more is the root, a dense Cholesky factorization.
+//! change. What is left when no level pays any more is the root, a dense factorization.
+//!
+//! With two sides nothing is whitened. One real [S R] serves the rows and the columns, only its RR
+//! block is factored (`split`), and each side has a V and an E of its own (`pivoted`).
 
 mod assemble;
 mod audit;
@@ -21,10 +24,12 @@ mod job;
 mod layout;
 mod leaves;
 mod level;
+mod pivoted;
 mod root;
 mod routes;
 mod schedule;
 mod skeletons;
+mod split;
 mod thresholds;
 mod transform;
 
@@ -39,20 +44,23 @@ pub(crate) use transform::Transform;
 
 use crate::backend::Backend;
 use crate::compress::Survivors;
-use crate::dense::Shape;
+use crate::dense::{Determinant, Shape};
 use crate::error::Result;
+use crate::runtime::Field;
 use crate::stats::LevelStats;
 use level::{Remainder, Workbench};
 
 pub(crate) struct Factor<B: Backend> {
     /// From the leaves to the root, which is one box with rank zero.
     pub levels: Vec<Level<B>>,
-    pub log_determinant: f64,
+    pub field: Field,
+    pub determinant: Determinant,
 }
 
 impl<B: Backend> Factor<B> {
     pub fn new(job: &Job<'_, B>, findings: &mut Findings) -> Result<Self> {
-        let mut factor = Self { levels: Vec::new(), log_determinant: 0.0 };
+        let (field, determinant) = (job.entries.source.field, Determinant::default());
+        let mut factor = Self { levels: Vec::new(), field, determinant };
         let mut survivors = Survivors::all(job.tree.order.len());
         let mut below: Option<Remainder<B>> = None;
         for depth in (0..=job.leaf_depth).rev() {
@@ -66,7 +74,7 @@ impl<B: Backend> Factor<B> {
             let layout = Layout::new(job, depth, sizes, below.as_ref().map(|below| &below.layout));
             let (skeletons, left) = skeletons::finish(skeletons, job.team, findings)?;
             let mut bench = Workbench::new(job, layout, below.take(), &survivors, skeletons)?;
-            factor.log_determinant += bench.run(span, findings)?;
+            factor.determinant = factor.determinant.times(bench.run(span, findings)?);
             let (level, remainder) = bench.finish();
             factor.levels.push(level);
             (survivors, below) = (left, Some(remainder));
@@ -76,12 +84,13 @@ impl<B: Backend> Factor<B> {
 
     pub fn bytes(&self) -> usize {
         let boxes = self.levels.iter().flat_map(|level| level.boxes.iter().flatten());
-        let blocks =
-            boxes.flat_map(|part| part.transform.blocks().into_iter().chain([&part.coupling]));
-        blocks.map(Shape::bytes).sum()
+        let of_box = |part: &Eliminated<B>| {
+            part.transform.bytes() + part.couplings.iter().map(Shape::bytes).sum::<usize>()
+        };
+        boxes.map(of_box).sum()
     }
 
-    /// About how many entries it holds, on all ranks together.
+    /// About how many entries one side holds, on all ranks together.
     pub fn entries(&self) -> usize {
         let of_level = |Level { layout, .. }: &Level<B>| -> usize {
             let of_box = |(i, &size): (usize, &usize)| {

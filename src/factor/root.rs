@@ -1,12 +1,14 @@
-//! The root: a dense Cholesky factorization, by panels so that only one triangle takes memory.
+//! The root: a dense LU, or a Cholesky factorization by panels so that only one triangle takes
+//! memory.
 
 use std::ops::Range;
 
 use super::level::Workbench;
 use super::transform::{Panel, Transform};
 use crate::backend::Backend;
-use crate::dense::{Precision, Shape, Start, Target};
+use crate::dense::{Determinant, Lu, Precision, Shape, Start, Target};
 use crate::error::Result;
+use crate::kernel::Sides;
 use crate::stats::Phase;
 use crate::tree::{depth_for, span};
 
@@ -18,8 +20,35 @@ const PANELS: usize = 10;
 type Strip<M> = (M, M);
 
 impl<B: Backend> Workbench<'_, B> {
-    /// Returns the transform and the pivots. `at` turns a share of the work into progress.
-    pub fn factor_root(&mut self, at: impl Fn(f64) -> f64) -> Result<(Transform<B>, Vec<f64>)> {
+    /// `at` turns a share of the work into progress.
+    pub fn factor_root(&mut self, at: impl Fn(f64) -> f64) -> Result<(Transform<B>, Determinant)> {
+        self.job.monitor.enter(Phase::Assemble, at(0.0))?;
+        match self.layout.sides {
+            Sides::One => self.by_cholesky(at),
+            Sides::Two => self.by_lu(at),
+        }
+    }
+
+    fn by_lu(&mut self, at: impl Fn(f64) -> f64) -> Result<(Transform<B>, Determinant)> {
+        let (job, size) = (self.job, self.layout.sizes[0]);
+        let (backend, host) = (job.backend, job.backend.host());
+        let whole = if self.below.is_some() {
+            let mut merged =
+                self.merge_row(0, 0, &[0], |_, terms| backend.build(size, size, terms))?;
+            backend.fetch(merged.remove(0))?
+        } else {
+            let whole = job.leaves.diagonal_block(host, job.entries, 0, 0)?;
+            job.evidence.map(|evidence| evidence.offer_whole(&whole)).transpose()?;
+            whole
+        };
+        self.forget_below();
+        let report = |done: f64| job.monitor.enter(Phase::Eliminate, at(0.2 + 0.8 * done));
+        let root = Lu::new(host, whole, &report)?;
+        let determinant = root.determinant;
+        Ok((Transform::Whole(root), determinant))
+    }
+
+    fn by_cholesky(&mut self, at: impl Fn(f64) -> f64) -> Result<(Transform<B>, Determinant)> {
         let (backend, monitor, size) = (self.job.backend, self.job.monitor, self.layout.sizes[0]);
         // A device's own routine does better on the whole.
         let widest = if B::QUEUES {
@@ -29,7 +58,6 @@ impl<B: Backend> Workbench<'_, B> {
         };
         let depth = depth_for(size, widest);
         let spans = Vec::from_iter((0..1 << depth).map(|k| span(size, depth, k)));
-        monitor.enter(Phase::Assemble, at(0.0))?;
         let (mut strips, precision) = match &self.below {
             None => (self.evaluate_strips(depth, &spans)?, Precision::Double),
             Some(_) => (self.merge_strips(&spans)?, self.job.thresholds.precision_of_rows(1.0)),
@@ -61,7 +89,7 @@ impl<B: Backend> Workbench<'_, B> {
             })?;
             panels.push(Panel { lower, coupling });
         }
-        Ok((Transform::Panels(panels), pivots))
+        Ok((Transform::Panels(panels), Determinant::of_cholesky(&pivots)))
     }
 
     /// Of a matrix that is factored whole; `spans` are the boxes of `depth`.
@@ -81,7 +109,7 @@ impl<B: Backend> Workbench<'_, B> {
                 job.entries.fill(host, &rows, &cols, &mut below, rows.len())?;
                 Ok((job.leaves.diagonal_block(host, job.entries, depth, k)?, below))
             })?;
-        job.evidence.map(|evidence| evidence.offer(&strips)).transpose()?;
+        job.evidence.map(|evidence| evidence.offer_lower(&strips)).transpose()?;
         strips.iter_mut().for_each(|(diagonal, _)| job.thresholds.apply_shift(diagonal));
         let upload =
             |(diagonal, below)| Ok((job.backend.upload(diagonal)?, job.backend.upload(below)?));
@@ -90,7 +118,7 @@ impl<B: Backend> Workbench<'_, B> {
 
     fn merge_strips(&self, spans: &[Range<usize>]) -> Result<Vec<Strip<B::Block>>> {
         let (backend, size) = (self.job.backend, self.layout.sizes[0]);
-        let mut merged = self.merge_row(0, &[0], |_, terms| {
+        let mut merged = self.merge_row(0, 0, &[0], |_, terms| {
             backend.host().map(spans, |own| {
                 let within = |rows: Range<usize>| {
                     Vec::from_iter(

@@ -3,7 +3,9 @@
 use super::level::{Key, Remainder, Workbench};
 use super::{Job, Layout};
 use crate::backend::Backend;
+use crate::comm::Place;
 use crate::error::Result;
+use crate::kernel::Sides;
 
 impl<B: Backend> Workbench<'_, B> {
     /// Sends blocks of each box `i` of the wave to each neighbour `j` in the same wave.
@@ -30,7 +32,7 @@ impl<B: Backend> Workbench<'_, B> {
             return Ok(());
         }
         self.shelf.share(self.job.backend, self.job.team, |route| {
-            for &i in wave {
+            for (&i, side) in wave.iter().flat_map(|i| layout.sides.each().map(move |s| (i, s))) {
                 let mut send =
                     |key: Key, reader: usize| route(key, layout.place(i), layout.place(reader));
                 let is_later = |j: &usize| layout.wave_of(*j) > layout.wave_of(i);
@@ -38,12 +40,14 @@ impl<B: Backend> Workbench<'_, B> {
                     .iter()
                     .copied()
                     .filter(is_later)
-                    .for_each(|j| send(Key::Pair(i, j), j));
-                layout.neighbours[i].iter().for_each(|&j| send(Key::Fill(layout.place(i), j), j));
+                    .for_each(|j| send(Key::Pair(side, i, j), j));
+                layout.neighbours[i]
+                    .iter()
+                    .for_each(|&j| send(Key::Fill(side, layout.place(i), j), j));
                 for j in layout.neighbours[i].iter().copied().filter(is_later) {
-                    send(Key::Weight(layout.place(i), layout.place(j)), j);
+                    send(Key::Weight(side, layout.place(i), layout.place(j)), j);
                     let shared = layout.neighbours[i].iter().filter(|&&m| layout.are_near(j, m));
-                    shared.for_each(|&m| send(Key::Fill(layout.place(i), m), j));
+                    shared.for_each(|&m| send(Key::Fill(side, layout.place(i), m), j));
                 }
             }
         })
@@ -57,9 +61,10 @@ impl<B: Backend> Remainder<B> {
         self.shelf.share(job.backend, job.team, |route| {
             for (i, sources) in above.carried.iter().enumerate() {
                 let target = above.place(i);
-                sources
-                    .iter()
-                    .for_each(|&source| route(Key::Weight(source, target), source, target));
+                for side in layout.sides.each() {
+                    let weight = |source: Place| Key::Weight(side, source, target);
+                    sources.iter().for_each(|&source| route(weight(source), source, target));
+                }
             }
             for child in 0..layout.sizes.len() {
                 let parent = child >> (layout.depth - above.depth);
@@ -73,7 +78,9 @@ impl<B: Backend> Remainder<B> {
                     [Key::Far(child), Key::Grading(child), Key::Gauge(child)]
                         .into_iter()
                         .for_each(&mut send);
-                    layout.sources(child).for_each(|source| send(Key::Fill(source, child)));
+                    if reader == parent && layout.sides == Sides::Two {
+                        send(Key::Skeleton(child));
+                    }
                     let is_read = |other: usize| {
                         reader == parent || other >> (layout.depth - above.depth) == reader
                     };
@@ -81,7 +88,12 @@ impl<B: Backend> Remainder<B> {
                         .iter()
                         .copied()
                         .filter(|&other| layout.precedes(other, child) && is_read(other));
-                    finished.for_each(|other| send(Key::Pair(child, other)));
+                    for side in layout.sides.each() {
+                        layout
+                            .sources(child)
+                            .for_each(|source| send(Key::Fill(side, source, child)));
+                        finished.clone().for_each(|other| send(Key::Pair(side, child, other)));
+                    }
                 }
             }
         })

@@ -5,6 +5,7 @@ use crate::backend::Backend;
 use crate::comm::Team;
 use crate::compress::{Compressor, Expected, Long, Skeleton, Skeletons, Survivors};
 use crate::error::Result;
+use crate::kernel::Sides;
 
 pub(super) fn begin<'a, B: Backend>(
     job: &Job<'a, B>,
@@ -28,7 +29,7 @@ pub(super) fn begin<'a, B: Backend>(
         max_rank,
         density,
         expected: Expected::UNKNOWN,
-        graded: thresholds.needs_grading(),
+        graded: job.sides() == Sides::One && thresholds.needs_grading(),
     })
 }
 

@@ -47,6 +47,7 @@ impl Thresholds {
         100.0 * f64::EPSILON > self.relative_error * self.small_eigenvalue.sqrt()
     }
 
+    /// Only a Cholesky factorization, whose blocks are real, is ever shifted.
     pub fn apply_shift(&self, diagonal_block: &mut Matrix) {
         let step = diagonal_block.rows() + 1;
         diagonal_block.iter_mut().step_by(step).for_each(|entry| *entry += self.shift);

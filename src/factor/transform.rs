@@ -1,9 +1,10 @@
-//! A box's change of basis V = Qᵀ L⁻¹, where Q = [S R].
+//! A box's change of basis V: with one side Qᵀ L⁻¹, where Q = [S R].
 
 use std::ops::Range;
 
+use super::pivoted::Pivoted;
 use crate::backend::Backend;
-use crate::dense::{Precision, Shape, Start, Target};
+use crate::dense::{Lu, Precision, Shape, Start, Target};
 use crate::error::Result;
 
 pub(crate) enum Transform<B: Backend> {
@@ -14,6 +15,10 @@ pub(crate) enum Transform<B: Backend> {
     Factored(B::Block, B::Block),
     /// The root's L; it has no Q.
     Panels(Vec<Panel<B::Block>>),
+    /// With two sides.
+    Pivoted(Pivoted<B::Block>),
+    /// Their root, which stays on the host. V₀ is its inverse, and V₁ the identity.
+    Whole(Lu),
 }
 
 /// Some columns of a triangular factor: their diagonal block, and the transpose of what lies below.
@@ -33,18 +38,25 @@ impl<B: Backend> Transform<B> {
         Ok(Self::Explicit(backend.evaluate_in(precision, rotation.view().t().term())?))
     }
 
-    pub fn blocks(&self) -> Vec<&B::Block> {
+    pub fn bytes(&self) -> usize {
         match self {
-            Self::Explicit(whole) => vec![whole],
-            Self::Factored(lower, rotation) => vec![lower, rotation],
+            Self::Explicit(whole) => whole.bytes(),
+            Self::Factored(lower, rotation) => lower.bytes() + rotation.bytes(),
             Self::Panels(panels) => {
-                panels.iter().flat_map(|panel| [&panel.lower, &panel.coupling]).collect()
+                panels.iter().map(|panel| panel.lower.bytes() + panel.coupling.bytes()).sum()
             }
+            Self::Pivoted(pivoted) => pivoted.bytes(),
+            Self::Whole(root) => root.bytes(),
         }
     }
 
     /// V `block`, or Vᵀ `block`.
-    pub fn apply(&self, backend: &B, transposed: bool, mut block: B::Block) -> Result<B::Block> {
+    pub fn apply(
+        &self,
+        backend: &B,
+        (side, transposed): (usize, bool),
+        mut block: B::Block,
+    ) -> Result<B::Block> {
         match self {
             Self::Explicit(whole) => times(backend, whole, transposed, &block),
             Self::Factored(lower, rotation) if transposed => {
@@ -57,11 +69,18 @@ impl<B: Backend> Transform<B> {
                 times(backend, rotation, true, &block)
             }
             Self::Panels(panels) => solve_by_panels(backend, panels, transposed, block),
+            Self::Pivoted(pivoted) => pivoted.apply(backend, side, (false, transposed), block),
+            Self::Whole(root) => on_host(backend, root, side, (true, transposed), block),
         }
     }
 
     /// V⁻¹ `block`, or V⁻ᵀ `block`.
-    pub fn undo(&self, backend: &B, transposed: bool, mut block: B::Block) -> Result<B::Block> {
+    pub fn undo(
+        &self,
+        backend: &B,
+        (side, transposed): (usize, bool),
+        mut block: B::Block,
+    ) -> Result<B::Block> {
         match self {
             // V⁻¹ = Vᵀ (V Vᵀ)⁻¹, and V is well conditioned. Solves never need it, so it is not
             // kept.
@@ -95,8 +114,23 @@ impl<B: Backend> Transform<B> {
                 }
                 backend.build(size, width, &terms)
             }
+            Self::Pivoted(pivoted) => pivoted.apply(backend, side, (true, transposed), block),
+            Self::Whole(root) => on_host(backend, root, side, (false, transposed), block),
         }
     }
+}
+
+fn on_host<B: Backend>(
+    backend: &B,
+    root: &Lu,
+    side: usize,
+    (inverse, transposed): (bool, bool),
+    block: B::Block,
+) -> Result<B::Block> {
+    if side == 1 {
+        return Ok(block);
+    }
+    backend.upload(root.apply(backend.host(), inverse, transposed, backend.fetch(block)?)?)
 }
 
 /// Each panel, and the rows of its diagonal block.

@@ -4,8 +4,9 @@ use std::ffi::c_char;
 
 use super::constants::h2_phase_t;
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::kernel::{Array, Triangle};
-use crate::solver::{Columns, Factored, MAX_DIM, MAX_UNKNOWNS, Solver};
+use crate::kernel::{Array, Square, Triangle};
+use crate::runtime::Field;
+use crate::solver::{Columns, Factored, MAX_DIM, MAX_UNKNOWNS, Solver, Trans};
 use crate::stats::Phase;
 use crate::tree::Points;
 
@@ -61,6 +62,11 @@ pub(super) fn triangle(position: usize, uplo: c_char) -> Result<Triangle> {
     Ok([Triangle::Lower, Triangle::Upper][letter((position, "uplo", uplo), "LU")?])
 }
 
+pub(super) fn trans(position: usize, trans: c_char) -> Result<Trans> {
+    let letter = letter((position, "trans", trans), "NTC")?;
+    Ok(Trans { side: letter.min(1), is_conjugate: letter == 2 })
+}
+
 /// The choice that a C enumeration's value stands for.
 pub(super) fn choice<T: Copy>((position, name, value): Argument<i32>, choices: &[T]) -> Result<T> {
     Ok(choices[within((position, name, value.into()), 0, choices.len() - 1)?])
@@ -70,7 +76,7 @@ pub(super) fn phase(position: usize, phase: h2_phase_t) -> Result<Phase> {
     choice((position, "phase", phase), &Phase::ALL)
 }
 
-/// A checked column-major array that has not been read yet.
+/// A checked column-major array that has not been read yet. Its sizes count doubles.
 #[derive(Clone, Copy)]
 pub(super) struct Strided {
     pub start: *mut f64,
@@ -83,6 +89,17 @@ pub(super) struct Strided {
 impl Strided {
     /// The leading dimension is the argument after the pointer. An empty array may be null.
     pub fn new(
+        start: Argument<*const f64>,
+        ld: (&'static str, i64),
+        rows: usize,
+        cols: usize,
+    ) -> Result<Self> {
+        Self::over(Field::Real, start, ld, rows, cols)
+    }
+
+    /// `ld` and `rows` count entries of the field.
+    pub fn over(
+        field: Field,
         (position, name, start): Argument<*const f64>,
         (ld_name, ld): (&'static str, i64),
         rows: usize,
@@ -96,8 +113,13 @@ impl Strided {
                 format!("{name} is {start:p}, which is not aligned for a double"),
             ));
         }
-        let most = (isize::MAX as usize / size_of::<f64>() - rows) / cols.saturating_sub(1).max(1);
-        let ld = within((position + 1, ld_name, ld), rows, most)?;
+        let room = isize::MAX as usize / size_of::<f64>() / field.planes();
+        let ld = within(
+            (position + 1, ld_name, ld),
+            rows,
+            (room - rows) / cols.saturating_sub(1).max(1),
+        )?;
+        let (rows, ld) = (rows * field.planes(), ld * field.planes());
         let (start, length) = if is_empty {
             (std::ptr::dangling_mut(), 0)
         } else {
@@ -125,6 +147,10 @@ impl Strided {
 
 pub(super) fn array<'a>(columns: &Columns<&'a [f64]>, triangle: Triangle) -> Array<'a> {
     Array { entries: columns.values, size: columns.rows, ld: columns.ld, triangle, diagonal: None }
+}
+
+pub(super) fn square<'a>(columns: &Columns<&'a [f64]>, field: Field) -> Square<'a> {
+    Square { entries: columns.values, size: columns.cols, ld: columns.ld, field }
 }
 
 /// The arguments `dim`, `x` and `ldx`, the first of them at `position`.
@@ -163,11 +189,20 @@ pub(super) struct RightHandSides(pub i64, pub i64, pub *const f64, pub i64);
 impl RightHandSides {
     /// With `n` at the first of `positions` and `b` at the second.
     pub fn check(self, positions: [usize; 2], solver: &Solver) -> Result<Strided> {
+        self.check_over(Field::Real, positions, solver)
+    }
+
+    pub fn check_over(
+        self,
+        field: Field,
+        positions: [usize; 2],
+        solver: &Solver,
+    ) -> Result<Strided> {
         let Self(n, nrhs, b, ldb) = self;
         let (n, nrhs) = (size((positions[0], "n", n))?, size((positions[0] + 1, "nrhs", nrhs))?);
         if let Some(factored) = &solver.factored {
             size_of_factor(positions[0], n, factored)?;
         }
-        Strided::new((positions[1], "b", b), ("ldb", ldb), n, nrhs)
+        Strided::over(field, (positions[1], "b", b), ("ldb", ldb), n, nrhs)
     }
 }

@@ -31,6 +31,8 @@ pub const H2_BACKEND_FAILED: h2_status_t = 10;
 pub const H2_CANCELLED: h2_status_t = 11;
 /// A fault in this library.
 pub const H2_INTERNAL_ERROR: h2_status_t = 12;
+/// The matrix of an LU factorization is singular to working precision.
+pub const H2_SINGULAR: h2_status_t = 13;
 
 /// How the fill-in of the elimination is dealt with.
 pub type h2_method_t = c_int;
@@ -62,7 +64,7 @@ pub const H2_PHASE_COMPRESS: h2_phase_t = 1;
 pub const H2_PHASE_ASSEMBLE: h2_phase_t = 2;
 /// The orthogonal bases: the factorization basis, or that of the fill-in.
 pub const H2_PHASE_BASIS: h2_phase_t = 3;
-/// Cholesky factorizations, transforms and Schur updates.
+/// Factorizations of blocks, transforms and Schur updates.
 pub const H2_PHASE_ELIMINATE: h2_phase_t = 4;
 /// The self-check.
 pub const H2_PHASE_CHECK: h2_phase_t = 5;
@@ -84,6 +86,7 @@ pub extern "C" fn h2_status_string(status: h2_status_t) -> *const c_char {
         H2_BACKEND_FAILED => c"back end failed",
         H2_CANCELLED => c"cancelled",
         H2_INTERNAL_ERROR => c"internal error",
+        H2_SINGULAR => c"matrix singular",
         _ => c"unknown status",
     };
     text.as_ptr()

@@ -1,4 +1,4 @@
-//! The factorizations.
+//! The Cholesky factorizations.
 
 use std::ffi::{c_char, c_void};
 
@@ -11,9 +11,10 @@ use super::kernels::{callback, h2_kernel_fn};
 use crate::backend::cuda::Context;
 use crate::error::Result;
 use crate::solver::{Engine, Input, Solver};
+use crate::tree::Points;
 
 /// Replaces the factor. If `check` fails on one rank, the call fails on all.
-fn factor<A>(
+pub(super) fn factor<A>(
     context: &h2_context,
     usable_info: Result<()>,
     check: impl FnOnce(&Engine) -> Result<A>,
@@ -35,6 +36,24 @@ fn factor<A>(
     let hint = solver.factored.as_ref().and_then(|factored| factored.hint.as_deref());
     context.remember(outcome.as_ref().err(), hint);
     outcome
+}
+
+/// The coordinates of an array's unknowns, if it has any.
+///
+/// # Safety
+/// As for [`arguments::points`].
+pub(super) unsafe fn optional_points<'a>(
+    position: usize,
+    size: usize,
+    dim: i64,
+    x: *const f64,
+    ldx: i64,
+) -> Result<Option<Points<'a>>> {
+    on_host((position + 1, "x", x))?;
+    // SAFETY: as the function requires.
+    (dim != 0 || !x.is_null())
+        .then(|| unsafe { arguments::points(position, size, dim, x, ldx) })
+        .transpose()
 }
 
 /// Factors the n by n matrix of `kernel` as G G', and checks the factor against exact entries, as
@@ -89,10 +108,7 @@ pub unsafe extern "C" fn h2_potrf_dense(
         let check = |engine: &Engine| {
             let (triangle, size) = (arguments::triangle(1, uplo)?, arguments::size((2, "n", n))?);
             let a = Strided::new((3, "a", a), ("lda", lda), size, size)?;
-            on_host((6, "x", x))?;
-            let points =
-                (dim != 0 || !x.is_null()).then(|| arguments::points(5, size, dim, x, ldx));
-            Ok((points.transpose()?, Staged::new(a, engine)?, triangle))
+            Ok((optional_points(5, size, dim, x, ldx)?, Staged::new(a, engine)?, triangle))
         };
         call_with_host_info(handle, n, (8, info), |context, usable_info| {
             factor(context, usable_info, check, |solver, (points, a, triangle)| {

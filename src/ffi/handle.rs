@@ -8,8 +8,9 @@ use std::sync::{
 };
 
 use super::constants::{H2_INVALID_VALUE, H2_SUCCESS, h2_status_t};
+use crate::comm::Transport;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
-use crate::runtime::QuietFloats;
+use crate::runtime::{Field, QuietFloats};
 use crate::solver::{Engine, Factored, Solver};
 
 /// Options, threads, and at most one factor.
@@ -21,6 +22,49 @@ pub struct h2_context {
 
 /// Solves and queries on one handle may run concurrently; any other call needs it to itself.
 pub type h2_handle_t = *mut h2_context;
+
+/// The factors that a call can use.
+#[derive(Clone, Copy)]
+pub(super) enum Needs {
+    Cholesky,
+    /// Any whose entries are of this kind.
+    Entries(Field),
+    Any,
+}
+
+impl Needs {
+    /// That of the call's vectors.
+    pub fn field(self) -> Field {
+        if let Self::Entries(field) = self { field } else { Field::Real }
+    }
+
+    pub fn require(self, factored: &Factored) -> Result<()> {
+        match self {
+            Self::Cholesky => factored.require_one_side(),
+            Self::Entries(field) => require_field("the factor", factored.field, field),
+            Self::Any => Ok(()),
+        }
+    }
+}
+
+pub(super) fn require_field(name: &str, field: Field, wanted: Field) -> Result<()> {
+    let advice = match (field, wanted) {
+        (Field::Complex, Field::Real) => "complex, and needs the call's z form",
+        (Field::Real, Field::Complex) => "real, and needs the call's form without the z",
+        _ => return Ok(()),
+    };
+    Err(ErrorKind::InvalidValue.because(format!("{name} is {advice}")))
+}
+
+/// A collective call on some `ranks`. If `check` fails on one of them, it fails on all.
+pub(super) fn together<A>(
+    ranks: Option<&dyn Transport>,
+    check: impl FnOnce() -> Result<A>,
+    work: impl FnOnce(A) -> Result<()>,
+) -> Result<()> {
+    let _turn = ranks.filter(|all| all.size() > 1).map(|all| all.take_turn());
+    work(check().map_err(|error| Engine::refuse(ranks, error))?)
+}
 
 /// Each thread has a message of its own, so that no other thread frees the text that it reads.
 #[derive(Default)]
@@ -91,19 +135,22 @@ impl h2_context {
         })
     }
 
-    /// A collective call on the factor. If `check` fails on one rank, the call fails on all.
+    /// A call on the factor, [`together`] with its other ranks.
     pub(super) fn with_factor<A>(
         &self,
+        needs: Needs,
         check: impl FnOnce(&Solver) -> Result<A>,
         work: impl FnOnce(&Engine, &Factored, A) -> Result<()>,
     ) -> Result<()> {
         let solver = self.shared()?;
         let transport = solver.factored().map_or(&solver.engine.transport, |made| &made.transport);
-        let _turn = transport.as_ref().filter(|all| all.size() > 1).map(|all| all.take_turn());
-        let (arguments, factored) = check(&solver)
-            .and_then(|arguments| Ok((arguments, solver.factored()?)))
-            .map_err(|error| Engine::refuse(transport.as_deref(), error))?;
-        work(&solver.engine, factored, arguments)
+        let check = || {
+            solver.factored.as_ref().map(|factored| needs.require(factored)).transpose()?;
+            Ok((check(&solver)?, solver.factored()?))
+        };
+        together(transport.as_deref(), check, |(arguments, factored)| {
+            work(&solver.engine, factored, arguments)
+        })
     }
 }
 
@@ -111,7 +158,11 @@ impl h2_context {
 pub(super) fn info_of(error: &Error, n: i64) -> i64 {
     match (error.culprit, error.unknown()) {
         (Culprit::Argument(position), _) => -(position as i64),
-        (_, Some(unknown)) if error.kind == ErrorKind::NotPositiveDefinite => unknown as i64 + 1,
+        (_, Some(unknown))
+            if matches!(error.kind, ErrorKind::NotPositiveDefinite | ErrorKind::Singular) =>
+        {
+            unknown as i64 + 1
+        }
         _ => n.max(0).saturating_add(1),
     }
 }

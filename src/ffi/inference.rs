@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_void};
 use super::arguments::{self, Argument, Strided, invalid};
 use super::constants::h2_status_t;
 use super::device::{Staged, call_with_host_info, on_host};
-use super::handle::h2_handle_t;
+use super::handle::{Needs, h2_handle_t};
 use super::kernels::{callback, h2_kernel_fn};
 use crate::error::Result;
 use crate::inference::{Derivatives, Prediction, Query};
@@ -104,20 +104,25 @@ pub unsafe extern "C" fn h2_predict(
                     optional((11, "variance", variance))?,
                 ))
             };
-            context.with_factor(check, |engine, factored, (points, kernel, y, mean, variance)| {
-                let y = y.as_ref().map(|y| y.columns().values);
-                let query = Query {
-                    points,
-                    kernel: &kernel,
-                    y,
-                    wants_variances: variance.is_some(),
-                    accuracy,
-                };
-                let Prediction { means, variances, shortfall } = factored.predict(engine, query)?;
-                write(mean, &means, factored)?;
-                write(variance, &variances, factored)?;
-                shortfall.map_or(Ok(()), Err)
-            })
+            context.with_factor(
+                Needs::Cholesky,
+                check,
+                |engine, factored, (points, kernel, y, mean, variance)| {
+                    let y = y.as_ref().map(|y| y.columns().values);
+                    let query = Query {
+                        points,
+                        kernel: &kernel,
+                        y,
+                        wants_variances: variance.is_some(),
+                        accuracy,
+                    };
+                    let Prediction { means, variances, shortfall } =
+                        factored.predict(engine, query)?;
+                    write(mean, &means, factored)?;
+                    write(variance, &variances, factored)?;
+                    shortfall.map_or(Ok(()), Err)
+                },
+            )
         })
     }
 }
@@ -146,11 +151,16 @@ pub unsafe extern "C" fn h2_potri_diagonal(
                     vector((5, "d", d), n, &solver.engine)?,
                 ))
             };
-            context.with_factor(check, |engine, factored, (kernel, accuracy, d)| {
-                let (diagonal, shortfall) = factored.inverse_diagonal(engine, &kernel, accuracy)?;
-                write(Some(d), &diagonal, factored)?;
-                shortfall.map_or(Ok(()), Err)
-            })
+            context.with_factor(
+                Needs::Cholesky,
+                check,
+                |engine, factored, (kernel, accuracy, d)| {
+                    let (diagonal, shortfall) =
+                        factored.inverse_diagonal(engine, &kernel, accuracy)?;
+                    write(Some(d), &diagonal, factored)?;
+                    shortfall.map_or(Ok(()), Err)
+                },
+            )
         })
     }
 }
@@ -194,15 +204,19 @@ pub unsafe extern "C" fn h2_derivatives(
                 on_host((10, "dlogdet", dlogdet)).and(on_host((11, "dquadratic", dquadratic)))?;
                 Ok((kernels, y))
             };
-            context.with_factor(check, |engine, factored, ((kernel, derivative), y)| {
-                let y = y.as_ref().map(|y| y.columns().values);
-                let Derivatives { log_determinant, quadratic, shortfall } =
-                    factored.derivatives(engine, [&kernel, &derivative], y, !dlogdet.is_null())?;
-                for (target, value) in [(dlogdet, log_determinant), (dquadratic, quadratic)] {
-                    target.as_mut().into_iter().for_each(|target| *target = value);
-                }
-                shortfall.map_or(Ok(()), Err)
-            })
+            context.with_factor(
+                Needs::Cholesky,
+                check,
+                |engine, factored, ((kernel, derivative), y)| {
+                    let y = y.as_ref().map(|y| y.columns().values);
+                    let Derivatives { log_determinant, quadratic, shortfall } = factored
+                        .derivatives(engine, [&kernel, &derivative], y, !dlogdet.is_null())?;
+                    for (target, value) in [(dlogdet, log_determinant), (dquadratic, quadratic)] {
+                        target.as_mut().into_iter().for_each(|target| *target = value);
+                    }
+                    shortfall.map_or(Ok(()), Err)
+                },
+            )
         })
     }
 }
@@ -229,7 +243,7 @@ pub unsafe extern "C" fn h2_potri(
                     Staged::new(Strided::new((3, "a", a), ("lda", lda), n, n)?, &solver.engine)?,
                 ))
             };
-            context.with_factor(check, |engine, factored, (triangle, a)| {
+            context.with_factor(Needs::Cholesky, check, |engine, factored, (triangle, a)| {
                 a.update(factored.transport.as_deref(), |a| factored.invert(engine, triangle, a))
             })
         })

@@ -9,6 +9,7 @@
 
 mod arguments;
 mod builtin;
+mod complex;
 mod constants;
 mod cusolver;
 mod device;
@@ -16,6 +17,8 @@ mod factor;
 mod handle;
 mod inference;
 mod kernels;
+mod lu;
+mod lu_refine;
 mod operator;
 mod refine;
 mod settings;

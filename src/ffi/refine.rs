@@ -1,33 +1,74 @@
-//! The refinements of a solution.
+//! The refinements of a solution with Cholesky's factor, and what all refinements share.
 
 use std::ffi::{c_char, c_void};
 
 use super::arguments::{self, RightHandSides, Strided, invalid, present};
 use super::constants::h2_status_t;
 use super::device::{Staged, call_with_host_info, on_host};
-use super::handle::h2_handle_t;
+use super::handle::{Needs, h2_handle_t, require_field};
 use super::kernels::{callback, h2_kernel_fn};
 use super::operator::h2_operator_t;
 use crate::error::Result;
-use crate::operations::Against;
-use crate::solver::{Exact, Solver};
+use crate::operations::{Against, Rectangular};
+use crate::runtime::Field;
+use crate::solver::{Exact, Solver, Trans};
 
 /// The arguments of all refinements from `x` on.
-struct Refine {
-    x: *mut f64,
-    ldx: i64,
-    target: f64,
-    residuals: *mut f64,
-    steps: *mut i64,
-    info: *mut i64,
+pub(super) struct Refine {
+    pub x: *mut f64,
+    pub ldx: i64,
+    pub target: f64,
+    pub residuals: *mut f64,
+    pub steps: *mut i64,
+    pub info: *mut i64,
+}
+
+/// An operator of the matrix, as the argument at `position`.
+///
+/// # Safety
+/// `op` is null or valid.
+pub(super) unsafe fn operator_of<'a>(
+    position: usize,
+    op: h2_operator_t,
+    n: i64,
+    solver: &Solver,
+) -> Result<&'a Rectangular> {
+    // SAFETY: as the function requires.
+    let operator = &present((position, "the operator", unsafe { op.as_ref() }))?.0;
+    let (rows, cols) = (operator.rows, operator.cols);
+    if (rows as i64, cols as i64) != (n, n) {
+        return Err(invalid(position, format!("the operator is {rows} by {cols}, and n is {n}")));
+    }
+    let Some(factored) = &solver.factored else { return Ok(operator) };
+    require_field("the operator", operator.field, factored.field)
+        .map_err(|error| invalid(position, error.message))?;
+    if !operator.has_ranks(factored.transport.as_deref()) {
+        return Err(invalid(
+            position,
+            "the operator was made on other ranks than the factor".into(),
+        ));
+    }
+    Ok(operator)
 }
 
 impl Refine {
     /// # Safety
     /// The pointers are as the header says; `x` is the argument at `position`.
-    unsafe fn check(&self, position: usize, b: Strided, solver: &Solver) -> Result<[Staged; 2]> {
+    unsafe fn check(
+        &self,
+        field: Field,
+        position: usize,
+        b: Strided,
+        solver: &Solver,
+    ) -> Result<[Staged; 2]> {
         let Self { x, ldx, target, residuals, steps, .. } = *self;
-        let x = Strided::new((position, "x", x), ("ldx", ldx), b.rows, b.cols)?;
+        let x = Strided::over(
+            field,
+            (position, "x", x),
+            ("ldx", ldx),
+            b.rows / field.planes(),
+            b.cols,
+        )?;
         if x.start == b.start && b.rows * b.cols > 0 {
             return Err(invalid(position, "x and b are the same array".into()));
         }
@@ -47,10 +88,10 @@ impl Refine {
     ///
     /// # Safety
     /// As for [`Self::check`].
-    unsafe fn run<M>(
+    pub unsafe fn run<M>(
         self,
-        handle: h2_handle_t,
-        n: i64,
+        (handle, needs): (h2_handle_t, Needs),
+        (trans, n): (Result<Trans>, i64),
         position: usize,
         check: impl FnOnce(&Solver) -> Result<(M, Strided)>,
         lend: impl FnOnce(M, Box<dyn FnOnce(Against<'_>) -> Result<()> + '_>) -> Result<()>,
@@ -59,15 +100,21 @@ impl Refine {
         unsafe {
             call_with_host_info(handle, n, (position + 5, self.info), |context, usable_info| {
                 let check = |solver: &Solver| {
-                    let (matrix, b) = usable_info.and_then(|()| check(solver))?;
-                    Ok((matrix, self.check(position, b, solver)?))
+                    let (trans, (matrix, b)) = (usable_info.and(trans)?, check(solver)?);
+                    Ok((trans, matrix, self.check(needs.field(), position, b, solver)?))
                 };
-                context.with_factor(check, |engine, factored, (matrix, [b, x])| {
+                context.with_factor(needs, check, |engine, factored, (trans, matrix, [b, x])| {
                     lend(
                         matrix,
                         Box::new(|matrix| {
                             let refinement = x.update(factored.transport.as_deref(), |x| {
-                                factored.refine(engine, matrix, &b.columns(), x, self.target)
+                                factored.refine(
+                                    engine,
+                                    (matrix, trans),
+                                    &b.columns(),
+                                    x,
+                                    self.target,
+                                )
                             })?;
                             if !self.residuals.is_null() {
                                 self.residuals
@@ -114,8 +161,8 @@ pub unsafe extern "C" fn h2_porfs(
             Ok((callback(3, kernel, user)?, b))
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
-            handle,
-            n,
+            (handle, Needs::Cholesky),
+            (Ok(Trans::default()), n),
             7,
             check,
             |kernel, refine| refine(Against::Entries(Exact::Kernel(&kernel))),
@@ -152,8 +199,8 @@ pub unsafe extern "C" fn h2_porfs_dense(
             Ok(((Staged::new(a, &solver.engine)?, triangle), b))
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
-            handle,
-            n,
+            (handle, Needs::Cholesky),
+            (Ok(Trans::default()), n),
             8,
             check,
             |(a, triangle), refine| {
@@ -185,26 +232,11 @@ pub unsafe extern "C" fn h2_porfs_operator(
     unsafe {
         let check = |solver: &Solver| {
             let b = RightHandSides(n, nrhs, b, ldb).check([1, 4], solver)?;
-            let operator = &present((3, "the operator", op.as_ref()))?.0;
-            let (rows, cols) = (operator.rows, operator.cols);
-            if (rows, cols) != (b.rows, b.rows) {
-                return Err(invalid(3, format!("the operator is {rows} by {cols}, and n is {n}")));
-            }
-            if solver
-                .factored
-                .as_ref()
-                .is_some_and(|factored| !operator.has_ranks(factored.transport.as_deref()))
-            {
-                return Err(invalid(
-                    3,
-                    "the operator was made on other ranks than the factor".into(),
-                ));
-            }
-            Ok((operator, b))
+            Ok((operator_of(3, op, n, solver)?, b))
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
-            handle,
-            n,
+            (handle, Needs::Cholesky),
+            (Ok(Trans::default()), n),
             6,
             check,
             |operator, refine| refine(Against::Operator(operator)),

@@ -5,16 +5,17 @@ use std::ffi::c_char;
 use super::arguments::{self, RightHandSides, present};
 use super::constants::h2_status_t;
 use super::device::{Staged, call_with_host_info, on_host};
-use super::handle::{call, h2_handle_t, query};
+use super::handle::{Needs, call, h2_handle_t, query};
 use crate::error::Result;
-use crate::solver::Solver;
+use crate::solver::{Request, Solver, Trans};
 use crate::sweeps::{Action, Operation};
 
 /// # Safety
 /// The pointers are as the header says; `n` is the argument at `position`.
-unsafe fn apply(
+pub(super) unsafe fn apply(
     handle: h2_handle_t,
-    operation: Result<Operation>,
+    needs: Needs,
+    operation: Result<Request>,
     position: usize,
     vectors: RightHandSides,
     info: *mut i64,
@@ -24,18 +25,18 @@ unsafe fn apply(
         call_with_host_info(handle, vectors.0, (position + 4, info), |context, usable_info| {
             let check = |solver: &Solver| {
                 let operation = usable_info.and(operation)?;
-                let b = vectors.check([position, position + 2], solver)?;
+                let b = vectors.check_over(needs.field(), [position, position + 2], solver)?;
                 Ok((operation, Staged::new(b, &solver.engine)?))
             };
-            context.with_factor(check, |engine, factored, (operation, b)| {
+            context.with_factor(needs, check, |engine, factored, (operation, b)| {
                 b.update(factored.transport.as_deref(), |b| factored.apply(engine, operation, b))
             })
         })
     }
 }
 
-fn half(action: Action, trans: c_char) -> Result<Operation> {
-    Ok(Operation::half(action, arguments::letter((1, "trans", trans), "NTC")? > 0))
+fn half(action: Action, trans: c_char) -> Result<Request> {
+    Ok(Operation::half(action, arguments::trans(1, trans)?.side == 1).into())
 }
 
 /// Overwrites the n by nrhs array b with the solution of G G' x = b. Many right-hand sides in one
@@ -51,7 +52,16 @@ pub unsafe extern "C" fn h2_potrs(
     info: *mut i64,
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
-    unsafe { apply(handle, Ok(Operation::SOLVE), 1, RightHandSides(n, nrhs, b, ldb), info) }
+    unsafe {
+        apply(
+            handle,
+            Needs::Cholesky,
+            Ok(Operation::SOLVE.into()),
+            1,
+            RightHandSides(n, nrhs, b, ldb),
+            info,
+        )
+    }
 }
 
 /// b := G b for trans 'N', which turns white noise into samples with covariance A, or G' b for
@@ -68,7 +78,14 @@ pub unsafe extern "C" fn h2_trmm(
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        apply(handle, half(Action::Multiply, trans), 2, RightHandSides(n, nrhs, b, ldb), info)
+        apply(
+            handle,
+            Needs::Cholesky,
+            half(Action::Multiply, trans),
+            2,
+            RightHandSides(n, nrhs, b, ldb),
+            info,
+        )
     }
 }
 
@@ -84,10 +101,20 @@ pub unsafe extern "C" fn h2_trsm(
     info: *mut i64,
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
-    unsafe { apply(handle, half(Action::Solve, trans), 2, RightHandSides(n, nrhs, b, ldb), info) }
+    unsafe {
+        apply(
+            handle,
+            Needs::Cholesky,
+            half(Action::Solve, trans),
+            2,
+            RightHandSides(n, nrhs, b, ldb),
+            info,
+        )
+    }
 }
 
-/// The natural logarithm of the determinant of G G'.
+/// The natural logarithm of the determinant of G G'; after an LU factorization, of its absolute
+/// value, with the sign left to h2_slogdet.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_logdet(handle: h2_handle_t, logdet: *mut f64) -> h2_status_t {
     // SAFETY: the caller's pointers.
@@ -104,17 +131,28 @@ pub unsafe extern "C" fn h2_logdet(handle: h2_handle_t, logdet: *mut f64) -> h2_
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_pocon(handle: h2_handle_t, rcond: *mut f64) -> h2_status_t {
     // SAFETY: the caller's pointers.
+    unsafe { condition(handle, Needs::Cholesky, Ok(Trans::default()), (1, rcond)) }
+}
+
+/// # Safety
+/// The pointers are as the header says.
+pub(super) unsafe fn condition(
+    handle: h2_handle_t,
+    needs: Needs,
+    trans: Result<Trans>,
+    (position, rcond): (usize, *mut f64),
+) -> h2_status_t {
+    // SAFETY: as the function requires.
     unsafe {
+        let check = |_: &Solver| {
+            let trans = trans?;
+            on_host((position, "rcond", rcond))?;
+            Ok((trans, present((position, "rcond", rcond.as_mut()))?))
+        };
         call(handle, |context| {
-            context.with_factor(
-                |_| {
-                    on_host((1, "rcond", rcond))
-                        .and_then(|()| present((1, "rcond", rcond.as_mut())))
-                },
-                |engine, factored, rcond| {
-                    factored.reciprocal_condition(engine).map(|value| *rcond = value)
-                },
-            )
+            context.with_factor(needs, check, |engine, factored, (trans, rcond)| {
+                factored.reciprocal_condition(engine, trans).map(|value| *rcond = value)
+            })
         })
     }
 }

@@ -66,12 +66,7 @@ impl Atlas {
             host: &system.host,
             team: system.team,
             geometry,
-            entries: Scaled {
-                source: &system.source,
-                order: &geometry.tree.order,
-                scale,
-                memo: None,
-            },
+            entries: Scaled::new(&system.source, &geometry.tree.order, scale),
             rows: &self.columns,
             cols: &self.unknowns,
             symmetry: Symmetry::None,

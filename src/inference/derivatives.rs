@@ -7,7 +7,7 @@ use crate::dense::{dot, norm, random_vectors};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Form, Kernel};
 use crate::operator::{Checked, Magnitude};
-use crate::runtime::Matrix;
+use crate::runtime::{Field, Matrix};
 use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
 use crate::sweeps::{Action, Operation};
 
@@ -163,8 +163,9 @@ impl Direction {
         (solved, inverse): (&Matrix, f64),
         weights: Option<&Weights>,
     ) -> Result<Self> {
-        let source =
-            Exact::Kernel(derivative).source(system.options, system.team).of_form(Form::Square);
+        let source = Exact::Kernel(derivative)
+            .source(system.options, system.team)
+            .of_form(Form::Square, Field::Real);
         let site = system.site(&source);
         let (magnitude, root) = (Magnitude::measure(&site)?, (system.size() as f64).sqrt());
         // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most.

@@ -45,7 +45,7 @@ pub(super) fn trace(
     let size = system.size() as f64;
     let per_row_error = BIAS * size / system.factor().row_norm + ALIGNMENT * size.sqrt() * inverse;
     let doubt = |factor: &Factored| {
-        per_row_error * factor.row_error + f64::EPSILON * factor.log_determinant.abs()
+        per_row_error * factor.row_error + f64::EPSILON * factor.determinant.log.abs()
     };
     let at = |step: f64, allowed: f64| -> Result<(f64, f64)> {
         let kernel = shifted(system.kernel, derivative, step / norm);
@@ -55,7 +55,7 @@ pub(super) fn trace(
             let has_stalled =
                 doubt(&factor) > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
             if doubt(&factor) < best.1 {
-                best = (factor.log_determinant, doubt(&factor));
+                best = (factor.determinant.log, doubt(&factor));
             }
             if best.1 <= 1.001 * allowed || has_stalled {
                 break;

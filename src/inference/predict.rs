@@ -89,7 +89,7 @@ impl Factored {
             let forms = Forms::new(&mut system, goal, atlas.as_ref(), &border, size)?;
             let mut diagonal = vec![0.0; size];
             for ((&i, scale), estimate) in
-                self.order().iter().zip(&self.scale).zip(&forms.estimates)
+                self.order().iter().zip(&self.scaling.rows).zip(&forms.estimates)
             {
                 diagonal[i] = estimate.value * scale * scale;
             }

@@ -13,7 +13,7 @@ use crate::dense::{Truncation, row_factor};
 use crate::error::Result;
 use crate::kernel::Form;
 use crate::operator::{Checked, Magnitude};
-use crate::runtime::Matrix;
+use crate::runtime::{Field, Matrix};
 use crate::solver::Exact;
 
 /// So many unknowns around a group show how its columns follow from each other.
@@ -63,7 +63,9 @@ pub(super) fn diagonal(
         }
         Ok(())
     };
-    let source = Exact::Kernel(&smooth).source(system.options, system.team).of_form(Form::Square);
+    let source = Exact::Kernel(&smooth)
+        .source(system.options, system.team)
+        .of_form(Form::Square, Field::Real);
     let site = system.site(&source);
     let multiply = |vectors: &Matrix| {
         Checked::new(&site, Magnitude::measure(&site)?, system.demand(0.5 * error))?.apply(

@@ -7,7 +7,7 @@ use crate::dense::root_mean_square;
 use crate::error::{ErrorKind, Result};
 use crate::kernel::{Form, Kernel, Scaled, Source};
 use crate::operator::{Demand, Goal, Side, Site, Symmetry};
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 use crate::solver::{Exact, Factored, Input, Options};
 use crate::sweeps::Operation;
 
@@ -45,11 +45,11 @@ impl<'a> System<'a> {
             options,
             kernel,
             // A new point may be the same as an old one.
-            source: Exact::Kernel(kernel).source(options, team).of_form(Form::Square),
+            source: Exact::Kernel(kernel).source(options, team).of_form(Form::Square, Field::Real),
             given,
             tighter: None,
             order: given.order().to_vec(),
-            scale: given.scale.clone(),
+            scale: given.scaling.rows.clone(),
             unknowns: Side::whole(given.size()),
         };
         let (unknown, change) = given.witness.largest_change(&system.host, &system.entries())?;
@@ -77,17 +77,17 @@ impl<'a> System<'a> {
     }
 
     pub fn entries(&self) -> Scaled<'_> {
-        Scaled { source: &self.source, order: &self.order, scale: &self.scale, memo: None }
+        Scaled::new(&self.source, &self.order, &self.scale)
     }
 
     /// A symmetric matrix on the factor's unknowns.
     pub fn site<'b>(&'b self, source: &'b Source<'b>) -> Site<'b> {
-        let Factored { geometry, scale, .. } = self.given;
+        let Factored { geometry, scaling, .. } = self.given;
         Site {
             host: &self.host,
             team: self.team,
             geometry,
-            entries: Scaled { source, order: &geometry.tree.order, scale, memo: None },
+            entries: scaling.of(source, &geometry.tree.order),
             rows: &self.unknowns,
             cols: &self.unknowns,
             symmetry: Symmetry::Whole,

@@ -3,10 +3,10 @@
 
 use crate::error::Result;
 
-/// `read` gives blocks of B, whose rows are the unknowns below `border`.
+/// `read` gives blocks of B, whose rows are the unknowns below `border`, in so many `planes`.
 pub(super) fn fill(
     read: impl Fn(&[usize], &[usize], &mut [f64], usize) -> Result<()>,
-    border: usize,
+    (border, planes): (usize, usize),
     rows: &[usize],
     cols: &[usize],
     block: &mut [f64],
@@ -18,17 +18,21 @@ pub(super) fn fill(
         return read(rows, &cols_below.indices, block, ld);
     }
     if !(rows_above.slots.is_empty() && cols_below.slots.is_empty()) {
-        block.chunks_mut(ld).take(cols.len()).for_each(|column| column[..rows.len()].fill(0.0));
+        block
+            .chunks_mut(ld)
+            .take(planes * cols.len())
+            .for_each(|column| column[..rows.len()].fill(0.0));
     }
     for (above, below, steps) in
-        [(rows_above, cols_below, (1, ld)), (cols_above, rows_below, (ld, 1))]
+        [(rows_above, cols_below, (1, planes * ld)), (cols_above, rows_below, (planes * ld, 1))]
     {
         let height = above.slots.len();
-        let mut part = vec![0.0; height * below.slots.len()];
+        let mut part = vec![0.0; height * planes * below.slots.len()];
         read(&above.indices, &below.indices, &mut part, height)?;
-        for (column, j) in part.chunks_exact(height.max(1)).zip(&below.slots) {
+        for (k, column) in part.chunks_exact(height.max(1)).enumerate() {
+            let first = below.slots[k / planes] * steps.1 + k % planes * ld;
             let pairs = column.iter().zip(&above.slots);
-            pairs.for_each(|(&value, i)| block[i * steps.0 + j * steps.1] = value);
+            pairs.for_each(|(&value, i)| block[first + i * steps.0] = value);
         }
     }
     Ok(())

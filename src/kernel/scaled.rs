@@ -1,12 +1,10 @@
-//! The matrix scaled to a unit diagonal, indexed by position in the tree.
-
-use std::ops::Range;
+//! The matrix scaled to a unit diagonal or to rows and columns of about unit norm, indexed by position in the tree.
 
 use super::source::not_symmetric;
-use super::{Form, Memo, Source};
-use crate::dense::{pieces, vectorised};
+use super::{Form, Memo, Sides, Source};
+use crate::dense::{Shape, Start, Target, evaluate, pieces, sum, vectorised};
 use crate::error::{Culprit, ErrorKind, Result};
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 
 /// An entry this large makes its 2 by 2 block singular to working precision.
 const SINGULAR: f64 = 1.0 - 4.0 * f64::EPSILON;
@@ -23,16 +21,79 @@ pub(crate) struct Scaled<'a> {
     pub source: &'a Source<'a>,
     /// The caller's index at each position.
     pub order: &'a [usize],
-    /// The inverse square root of the diagonal, by position.
-    pub scale: &'a [f64],
+    /// The factors on the rows and on the columns, by position. With `None` even tiny entries stay
+    /// as they are.
+    pub scales: Option<[&'a [f64]; 2]>,
     pub memo: Option<&'a Memo>,
 }
 
-impl Scaled<'_> {
+/// What is known of each unknown, in the caller's order.
+pub(crate) struct ByUnknown {
+    pub positions: Vec<usize>,
+    pub scales: [Vec<f64>; 2],
+}
+
+impl<'a> Scaled<'a> {
+    /// With the same `scale` on both sides.
+    pub fn new(source: &'a Source<'a>, order: &'a [usize], scale: &'a [f64]) -> Self {
+        Self { source, order, scales: Some([scale; 2]), memo: None }
+    }
+
+    pub fn scale(&self, side: usize, position: usize) -> f64 {
+        self.scales.map_or(1.0, |scales| scales[side][position])
+    }
+
+    pub fn by_unknown(&self) -> ByUnknown {
+        let mut positions = vec![0; self.order.len()];
+        self.order.iter().enumerate().for_each(|(position, &i)| positions[i] = position);
+        let scales = [0, 1].map(|side| positions.iter().map(|&at| self.scale(side, at)).collect());
+        ByUnknown { positions, scales }
+    }
+
     pub fn block(&self, host: &Host, rows: &[usize], cols: &[usize]) -> Result<Matrix> {
-        let mut block = host.matrix(rows.len(), cols.len())?;
+        let mut block = host.matrix_over(self.source.field, rows.len(), cols.len())?;
         self.fill(host, rows, cols, &mut block, rows.len())?;
         Ok(block)
+    }
+
+    /// A block of A for side 0, and of Aᵀ for side 1.
+    pub fn block_of(
+        &self,
+        host: &Host,
+        side: usize,
+        rows: &[usize],
+        cols: &[usize],
+    ) -> Result<Matrix> {
+        if side == 0 {
+            return self.block(host, rows, cols);
+        }
+        evaluate(host, self.block(host, cols, rows)?.view().t().term())
+    }
+
+    /// How many real columns [`Self::spanning`] gives for one.
+    pub fn copies(&self) -> usize {
+        self.source.sides().count() * self.source.field.planes()
+    }
+
+    /// For each column, every plane of every side: a real basis that spans these serves the block
+    /// and its mirror image. Their squares add up to the mean over the sides.
+    pub fn spanning(&self, host: &Host, rows: &[usize], cols: &[usize]) -> Result<Matrix> {
+        if self.source.sides() == Sides::One {
+            return Ok(self.block(host, rows, cols)?.unfolded());
+        }
+        let mut both = host.matrix(self.copies() * rows.len(), cols.len())?;
+        let (first, second) = both.mat_mut().split_at_row_mut(self.copies() / 2 * rows.len());
+        let (block, mirror) = (self.block(host, rows, cols)?, self.block(host, cols, rows)?);
+        for (target, side) in [(first, block.view()), (second, mirror.view().t())] {
+            sum(host, target, Start::Zero, Target::Full, &[side.term().scaled(0.5_f64.sqrt())])?;
+        }
+        Ok(both.unstacked(self.copies()))
+    }
+
+    /// A real block whose entries are as large as those of this one and its mirror image.
+    pub fn sizes(&self, host: &Host, rows: &[usize], cols: &[usize]) -> Result<Matrix> {
+        let spanning = self.spanning(host, rows, cols)?;
+        if self.copies() == 1 { Ok(spanning) } else { moduli(host, &spanning, self.copies()) }
     }
 
     /// See [`Source::couples`].
@@ -40,15 +101,7 @@ impl Scaled<'_> {
         self.source.couples(self.order[first], self.order[second])
     }
 
-    pub fn range_block(
-        &self,
-        host: &Host,
-        rows: Range<usize>,
-        cols: Range<usize>,
-    ) -> Result<Matrix> {
-        self.block(host, &Vec::from_iter(rows), &Vec::from_iter(cols))
-    }
-
+    /// A complex block is filled unfolded.
     pub fn fill(
         &self,
         host: &Host,
@@ -67,19 +120,17 @@ impl Scaled<'_> {
                 memo.fill(|rows, cols| direct.block(host, rows, cols), rows, cols, strip, ld)
             });
         }
-        let named = |positions: &[usize]| -> (Vec<usize>, Vec<f64>) {
-            positions.iter().map(|&position| (self.order[position], self.scale[position])).unzip()
-        };
-        let (rows, row_scales) = named(rows);
+        let ((rows, row_scales), planes) = (self.named(0, rows), self.source.field.planes());
+        let negligible = if self.scales.is_some() { NEGLIGIBLE } else { 0.0 };
         let widest = ENTRIES_PER_CALL / rows.len().min(ROWS_PER_CALL);
         let width = cols.len().div_ceil(cols.len().div_ceil(widest));
-        host.each(cols.chunks(width).zip(block.chunks_mut(width * ld)), |(cols, strip)| {
-            let (cols, col_scales) = named(cols);
+        host.each(cols.chunks(width).zip(block.chunks_mut(planes * width * ld)), |(cols, strip)| {
+            let (cols, col_scales) = self.named(1, cols);
             pieces(rows.len(), ROWS_PER_CALL).try_for_each(|down| {
                 let block = &mut strip[down.start..];
                 self.source.fill(&rows[down.clone()], &cols, block, ld)?;
-                Self::rescale(
-                    self.source,
+                scale_block(
+                    (self.source, negligible),
                     (&rows[down.clone()], &row_scales[down]),
                     (&cols, &col_scales),
                     block,
@@ -89,41 +140,82 @@ impl Scaled<'_> {
         })
     }
 
+    /// Scales a block that was read as it is.
+    pub fn apply(&self, rows: &[usize], cols: &[usize], block: &mut [f64]) -> Result<()> {
+        let ((rows, row_scales), (cols, col_scales)) = (self.named(0, rows), self.named(1, cols));
+        Self::rescale(
+            self.source,
+            (&rows, &row_scales),
+            (&cols, &col_scales),
+            block,
+            rows.len().max(1),
+        )
+    }
+
+    /// The caller's indices of some rows or columns, and their scales.
+    fn named(&self, side: usize, positions: &[usize]) -> (Vec<usize>, Vec<f64>) {
+        positions.iter().map(|&at| (self.order[at], self.scale(side, at))).unzip()
+    }
+
     /// Scales raw entries, given the caller's indices and the scales of the rows and columns.
     /// Fails on any that no positive definite matrix can hold.
     pub fn rescale(
         source: &Source<'_>,
-        (rows, row_scales): (&[usize], &[f64]),
-        (cols, col_scales): (&[usize], &[f64]),
+        rows: (&[usize], &[f64]),
+        cols: (&[usize], &[f64]),
         block: &mut [f64],
         ld: usize,
     ) -> Result<()> {
-        let limit = if source.form == Form::Definite { SINGULAR } else { f64::INFINITY };
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((column, &col), &col_scale) in block.chunks_mut(ld).zip(cols).zip(col_scales) {
-                    let column = &mut column[..rows.len()];
-                    let mut ordinary = true;
-                    for ((entry, &row_scale), &row) in column.iter_mut().zip(row_scales).zip(rows) {
-                        // In this order, an entry and its mirror image round alike.
-                        let (first, second) = if row_scale < col_scale {
-                            (row_scale, col_scale)
-                        } else {
-                            (col_scale, row_scale)
-                        };
-                        let value = *entry * first * second;
-                        ordinary &= value.abs() < if row == col { f64::INFINITY } else { limit };
-                        *entry = if value.abs() < NEGLIGIBLE { 0.0 } else { value };
-                    }
-                    if !ordinary {
-                        refuse_extremes(source, (rows, row_scales), (col, col_scale), column)?;
-                    }
-                }
-                Ok(())
-            },
-        )
+        scale_block((source, NEGLIGIBLE), rows, cols, block, ld)
     }
+}
+
+/// The norm of each entry of a run of so many columns.
+pub(crate) fn moduli(host: &Host, parts: &Matrix, run: usize) -> Result<Matrix> {
+    let mut moduli = host.zeros(parts.rows(), parts.cols() / run)?;
+    for k in 0..parts.cols() {
+        for (modulus, &part) in moduli.col_mut(k / run).iter_mut().zip(parts.col(k)) {
+            let square = *modulus * *modulus + part * part;
+            *modulus = if square.is_normal() { square.sqrt() } else { modulus.hypot(part) };
+        }
+    }
+    Ok(moduli)
+}
+
+fn scale_block(
+    (source, negligible): (&Source<'_>, f64),
+    (rows, row_scales): (&[usize], &[f64]),
+    (cols, col_scales): (&[usize], &[f64]),
+    block: &mut [f64],
+    ld: usize,
+) -> Result<()> {
+    let shift = usize::from(source.field == Field::Complex);
+    let limit = if source.form == Form::Definite { SINGULAR } else { f64::INFINITY };
+    vectorised(
+        #[inline(always)]
+        || {
+            for (k, column) in block.chunks_mut(ld).take(cols.len() << shift).enumerate() {
+                let (col, col_scale) = (cols[k >> shift], col_scales[k >> shift]);
+                let column = &mut column[..rows.len()];
+                let mut ordinary = true;
+                for ((entry, &row_scale), &row) in column.iter_mut().zip(row_scales).zip(rows) {
+                    // In this order, an entry and its mirror image round alike.
+                    let (first, second) = if row_scale < col_scale {
+                        (row_scale, col_scale)
+                    } else {
+                        (col_scale, row_scale)
+                    };
+                    let value = *entry * first * second;
+                    ordinary &= value.abs() < if row == col { f64::INFINITY } else { limit };
+                    *entry = if value.abs() < negligible { 0.0 } else { value };
+                }
+                if !ordinary {
+                    refuse_extremes(source, (rows, row_scales), (col, col_scale), column)?;
+                }
+            }
+            Ok(())
+        },
+    )
 }
 
 #[cold]

@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::packed::Packed;
 use super::timing::Stopwatch;
-use super::{Kernel, Triangle, bordered};
+use super::{Kernel, Sides, Triangle, bordered};
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::runtime::{Caller, Host};
+use crate::runtime::{Caller, Field, Host};
 
 /// What to tell a caller whose two triangles differ.
 pub(crate) const TRIANGLE_ADVICE: &str =
@@ -18,13 +18,17 @@ pub(crate) const TRIANGLE_ADVICE: &str =
 pub(crate) enum Form {
     /// Scaled to a unit diagonal, no other entry is as large.
     Definite,
+    /// Symmetric, at least away from the diagonal.
     Square,
+    General,
     /// The kernel gives B, with so many rows, and the source is the symmetric [0 B; Bᵀ 0].
     Bordered(usize),
 }
 
 pub(crate) struct Source<'a> {
     pub form: Form,
+    /// A complex kernel fills its blocks unfolded: two columns for each.
+    pub field: Field,
     kernel: &'a dyn Kernel,
     /// Set if the kernel may run on the caller's thread only.
     caller: Option<&'a Caller>,
@@ -43,11 +47,16 @@ impl<'a> Source<'a> {
         triangle: Option<Triangle>,
     ) -> Self {
         let (copy, entries, calls, stopwatch) = Default::default();
-        Self { form: Form::Definite, kernel, caller, triangle, copy, entries, calls, stopwatch }
+        let (form, field) = (Form::Definite, Field::Real);
+        Self { form, field, kernel, caller, triangle, copy, entries, calls, stopwatch }
     }
 
-    pub fn of_form(self, form: Form) -> Self {
-        Self { form, ..self }
+    pub fn of_form(self, form: Form, field: Field) -> Self {
+        Self { form, field, ..self }
+    }
+
+    pub fn sides(&self) -> Sides {
+        if self.form == Form::General { Sides::Two } else { Sides::One }
     }
 
     /// Whether the entry between two unknowns may be other than zero.
@@ -68,7 +77,7 @@ impl<'a> Source<'a> {
             (None, None) => match self.form {
                 Form::Bordered(border) => {
                     let read = |i: &_, j: &_, part: &mut _, ld| self.call(i, j, part, ld);
-                    bordered::fill(read, border, rows, cols, block, ld)
+                    bordered::fill(read, (border, self.field.planes()), rows, cols, block, ld)
                 }
                 _ => self.call(rows, cols, block, ld),
             },
@@ -129,7 +138,7 @@ impl<'a> Source<'a> {
         (self.entries.load(Relaxed), self.calls.load(Relaxed))
     }
 
-    /// The kernel's own entry, whatever triangle counts.
+    /// A real kernel's own entry, whatever triangle counts.
     pub fn entry(&self, row: usize, col: usize) -> Result<f64> {
         let (row, col) = self.triangle.map_or((row, col), |triangle| triangle.holding(row, col));
         let mut entry = [0.0];

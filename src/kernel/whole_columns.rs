@@ -31,11 +31,26 @@ impl<'a> WholeColumns<'a> {
         Self { host, team, entries, positions: (0..columns).map(in_slot).collect() }
     }
 
-    /// All rows, on every rank.
+    /// The [`Scaled::sizes`] in all rows, on every rank.
     pub fn read(&self) -> Result<Matrix> {
-        let tiles = self.map(|rows, block| Ok((rows[0], block)))?;
+        self.assemble(1, |rows| self.entries.sizes(self.host, rows, &self.positions))
+    }
+
+    /// The entries of one side instead, unfolded.
+    pub fn read_side(&self, side: usize) -> Result<Matrix> {
+        let Self { host, entries, positions, .. } = self;
+        let tile = |rows: &[usize]| Ok(entries.block_of(host, side, rows, positions)?.unfolded());
+        self.assemble(entries.source.field.planes(), tile)
+    }
+
+    fn assemble(
+        &self,
+        planes: usize,
+        tile: impl Fn(&[usize]) -> Result<Matrix> + Sync,
+    ) -> Result<Matrix> {
+        let tiles = self.map_rows(|rows| Ok((rows[0], tile(rows)?)))?;
         let placed = tiles.iter().map(|(first, block)| block.view().term().at(*first, 0));
-        let (rows, cols) = (self.entries.order.len(), self.positions.len());
+        let (rows, cols) = (self.entries.order.len(), planes * self.positions.len());
         let mut whole = sum_of(self.host, rows, cols, &Vec::from_iter(placed))?;
         self.team.add_up(&mut whole)?;
         Ok(whole)
@@ -47,13 +62,5 @@ impl<'a> WholeColumns<'a> {
         let tiles =
             (0..count).step_by(ROWS_PER_TILE).skip(self.team.rank()).step_by(self.team.size());
         self.host.map(tiles, |first| work(&Vec::from_iter(first..count.min(first + ROWS_PER_TILE))))
-    }
-
-    /// The same, with their entries.
-    pub fn map<R: Send>(
-        &self,
-        work: impl Fn(&[usize], Matrix) -> Result<R> + Sync,
-    ) -> Result<Vec<R>> {
-        self.map_rows(|rows| work(rows, self.entries.block(self.host, rows, &self.positions)?))
     }
 }

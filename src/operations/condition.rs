@@ -1,56 +1,62 @@
 //! The reciprocal condition number in the 1-norm, by the estimator of Hager and Higham.
 
 use crate::comm::Team;
+use crate::dense::norm;
 use crate::error::Result;
-use crate::solver::{Columns, Engine, Factored, require_same_on_all_ranks};
+use crate::solver::{Columns, Engine, Factored, Trans, require_same_on_all_ranks};
 use crate::sweeps::Operation;
 
 const MAX_STEPS: usize = 5;
 
 impl Factored {
-    pub fn reciprocal_condition(&self, engine: &Engine) -> Result<f64> {
+    /// Of the matrix, or of its transpose, whose 1-norm is its own infinity norm.
+    pub fn reciprocal_condition(&self, engine: &Engine, trans: Trans) -> Result<f64> {
         self.run(engine, 1, |team| {
-            require_same_on_all_ranks(team, || vec![("", -1.0)])?;
+            require_same_on_all_ranks(team, || vec![("", -1.0), ("the norm", trans.side as f64)])?;
             if self.size() == 0 {
                 return Ok(1.0);
             }
-            Ok(self.one_norm(team, Operation::MULTIPLY)?.recip()
-                / self.one_norm(team, Operation::SOLVE)?)
+            Ok(self.one_norm(team, trans, Operation::MULTIPLY)?.recip()
+                / self.one_norm(team, trans, Operation::SOLVE)?)
         })
     }
 
-    /// A lower bound on the norm of a symmetric operation, rarely short by more than a factor of 3.
-    fn one_norm(&self, team: &Team<'_>, operation: Operation) -> Result<f64> {
-        let size = self.size();
-        let image = |entry: &dyn Fn(usize) -> f64| -> Result<Vec<f64>> {
-            let mut vector = Columns {
-                values: (0..size).map(entry).collect::<Vec<f64>>(),
-                rows: size,
-                cols: 1,
-                ld: size,
-            };
-            self.apply_together(team, operation, &mut vector)?;
+    /// A lower bound on the norm of an operation, rarely short by more than a factor of 3.
+    fn one_norm(&self, team: &Team<'_>, trans: Trans, operation: Operation) -> Result<f64> {
+        let (size, planes) = (self.size(), self.field.planes());
+        let image = |trans: Trans, values: Vec<f64>| -> Result<Vec<f64>> {
+            let mut vector = Columns { rows: values.len(), cols: 1, ld: values.len(), values };
+            self.apply_together(team, trans.of(operation), &mut vector)?;
             Ok(vector.values)
         };
-        let norm = |vector: &[f64]| vector.iter().map(|value| value.abs()).sum::<f64>();
-        let mut column = image(&|_| 1.0 / size as f64)?;
-        let mut estimate = norm(&column);
+        let real = |entry: &dyn Fn(usize) -> f64| -> Vec<f64> {
+            (0..size * planes)
+                .map(|k| if k % planes == 0 { entry(k / planes) } else { 0.0 })
+                .collect()
+        };
+        let moduli = |vector: &[f64]| Vec::from_iter(vector.chunks_exact(planes).map(norm));
+        let total = |vector: &[f64]| moduli(vector).iter().sum::<f64>();
+        let mut column = image(trans, real(&|_| 1.0 / size as f64))?;
+        let mut estimate = total(&column);
         for _ in 1..MAX_STEPS {
-            let gradient = image(&|i| column[i].signum())?;
-            let steepest =
-                (0..size).max_by(|&a, &b| gradient[a].abs().total_cmp(&gradient[b].abs()));
-            column = image(&|i| if Some(i) == steepest { 1.0 } else { 0.0 })?;
-            if norm(&column) <= estimate {
+            let sizes = moduli(&column);
+            let sign = |(k, part): (usize, &f64)| match sizes[k / planes] {
+                0.0 => f64::from(k % planes == 0),
+                size => part / size,
+            };
+            let gradient =
+                moduli(&image(trans.adjoint(), column.iter().enumerate().map(sign).collect())?);
+            let steepest = (0..size).max_by(|&a, &b| gradient[a].total_cmp(&gradient[b]));
+            column = image(trans, real(&|i| f64::from(Some(i) == steepest)))?;
+            if total(&column) <= estimate {
                 break;
             }
-            estimate = norm(&column);
+            estimate = total(&column);
         }
         // An oscillating vector catches the matrices on which the ascent stalls.
-        let oscillating = |i: usize| {
+        let oscillating = real(&|i: usize| {
             (1.0 + i as f64 / size as f64) * if i.is_multiple_of(2) { 1.0 } else { -1.0 }
-        };
-        Ok(estimate.max(
-            norm(&image(&oscillating)?) / (0..size).map(|i| oscillating(i).abs()).sum::<f64>(),
-        ))
+        });
+        Ok(estimate.max(total(&image(trans, oscillating.clone())?) / total(&oscillating)))
     }
 }

@@ -10,7 +10,7 @@ use super::refine::Against;
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::kernel::Array;
-use crate::solver::{Columns, Engine, Exact, Factored, Input, checksum};
+use crate::solver::{Columns, Engine, Exact, Factored, Input, Trans, checksum};
 use crate::sweeps::Operation;
 
 /// An array whose factor was dropped is factored again when it is next used.
@@ -63,7 +63,7 @@ impl InPlaceFactors {
         let factored = self.make_factor(engine, array)?;
         let diagonal = diagonal_of(array);
         let excess =
-            factored.log_determinant - diagonal.iter().map(|value| value.ln()).sum::<f64>();
+            factored.determinant.log - diagonal.iter().map(|value| value.ln()).sum::<f64>();
         let share = (0.5 * excess / array.size as f64).exp();
         let written: Vec<f64> = diagonal.iter().map(|value| value.sqrt() * share).collect();
         let fingerprint = fingerprint(array, &written);
@@ -141,7 +141,13 @@ fn solve_exactly(
     factored.apply(engine, Operation::SOLVE, &mut x)?;
     let right = Columns { values: &*b.values, rows, cols, ld: b.ld };
     factored
-        .refine(engine, Against::Entries(Exact::Array(array)), &right, &mut x, 0.0)?
+        .refine(
+            engine,
+            (Against::Entries(Exact::Array(array)), Trans::default()),
+            &right,
+            &mut x,
+            0.0,
+        )?
         .shortfall
         .map_or(Ok(()), Err)?;
     b.columns_mut().enumerate().for_each(|(j, column)| column.copy_from_slice(solution.col(j)));

@@ -20,7 +20,8 @@ impl Factored {
         self.run(engine, size, |team| {
             require_same_on_all_ranks(team, || vec![("", -6.0)])?;
             let positions = self.geometry.tree.positions();
-            let scale = Vec::from_iter(positions.iter().map(|&position| self.scale[position]));
+            let scale =
+                Vec::from_iter(positions.iter().map(|&position| self.scaling.rows[position]));
             let mut targets = array.columns_mut().enumerate();
             for run in pieces(size, COLUMNS_PER_SWEEP) {
                 let mut units = host.zeros(size, run.len())?;

@@ -3,6 +3,7 @@
 mod condition;
 mod in_place;
 mod inverse;
+mod iteration;
 mod rectangular;
 mod refine;
 

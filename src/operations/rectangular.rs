@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use crate::comm::{Team, Transport};
-use crate::dense::{add_scaled, norm, random_vectors};
+use crate::dense::{add_scaled, conjugate, interleaved, norm, random_vectors, separated};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Form, Kernel, Scaled, Source};
 use crate::operator::{Checked, Demand, Goal, Magnitude, Side, Site, Symmetry, spread};
-use crate::runtime::Host;
-use crate::solver::{Columns, Engine, Options, checksum, require_same_on_all_ranks};
+use crate::runtime::{Field, Host};
+use crate::solver::{Columns, Engine, Options, Trans, checksum, require_same_on_all_ranks};
 use crate::survey::Geometry;
 use crate::tree::Points;
 
@@ -24,6 +24,7 @@ pub(crate) struct Rectangular {
     pub(super) checked: Option<Checked>,
     pub rows: usize,
     pub cols: usize,
+    pub field: Field,
     pub transport: Option<Arc<dyn Transport>>,
     /// Why it is less accurate than was asked, if it is.
     pub shortfall: Option<Error>,
@@ -34,6 +35,7 @@ struct Task<'a> {
     team: &'a Team<'a>,
     options: &'a Options,
     kernel: &'a dyn Kernel,
+    field: Field,
     rows: Points<'a>,
     cols: Points<'a>,
 }
@@ -43,6 +45,7 @@ impl Rectangular {
         engine: &Engine,
         [rows, cols]: [Points<'_>; 2],
         kernel: &dyn Kernel,
+        field: Field,
     ) -> Result<Self> {
         let (options, entries) = (&engine.options, rows.count * cols.count);
         let checked =
@@ -50,7 +53,7 @@ impl Rectangular {
                 rows.checked_extent().and(cols.checked_extent())?;
                 require_same_on_all_ranks(team, || {
                     vec![
-                        ("", -3.0),
+                        ("", -3.0 - 0.25 * field as u8 as f64),
                         ("m", rows.count as f64),
                         ("n", cols.count as f64),
                         (
@@ -63,7 +66,7 @@ impl Rectangular {
                 })?;
                 let host = &Host::new(options.memory_limit);
                 (entries > 0)
-                    .then(|| Task { host, team, options, kernel, rows, cols }.run())
+                    .then(|| Task { host, team, options, kernel, field, rows, cols }.run())
                     .transpose()
             })?;
         let missed = checked.as_ref().filter(|checked| checked.error > options.tolerance());
@@ -82,6 +85,7 @@ impl Rectangular {
             checked,
             rows: rows.count,
             cols: cols.count,
+            field,
             transport: engine.transport.clone(),
             shortfall,
         })
@@ -99,22 +103,25 @@ impl Rectangular {
     pub fn apply(
         &self,
         engine: &Engine,
-        transposed: bool,
+        Trans { side, is_conjugate }: Trans,
         b: &Columns<&[f64]>,
         c: &mut Columns<&mut [f64]>,
     ) -> Result<()> {
         let worth_threads = (self.rows * self.cols).saturating_mul(b.cols) > 16 * THREADED_ENTRIES;
         let product = engine.run(self.transport.as_deref(), worth_threads, |team| {
-            b.require_finite("b")?;
+            b.require_finite_over(self.field, "b")?;
             require_same_on_all_ranks(team, || {
                 vec![
-                    ("", -4.0 - f64::from(transposed)),
+                    ("", -4.0 - side as f64 - 0.25 * f64::from(is_conjugate)),
                     ("nrhs", b.cols as f64),
                     ("the checksum of b", checksum(b.entries())),
                 ]
             })?;
-            let apply =
-                |checked: &Checked| checked.apply(team, transposed, &b.to_matrix(&checked.host)?);
+            let apply = |checked: &Checked| {
+                let b = conjugate(separated(b.to_matrix(&checked.host)?, self.field), is_conjugate);
+                let product = checked.apply(team, side == 1, &b.unfolded())?;
+                Ok(interleaved(conjugate(product.folded(self.field), is_conjugate)))
+            };
             self.checked.as_ref().map(apply).transpose()
         })?;
         for (j, column) in c.columns_mut().enumerate() {
@@ -134,12 +141,8 @@ impl Task<'_> {
         host.charge(count * (64 + 8 * rows.dim))?;
         let (source, unplaced) = (self.source(Form::Bordered(border)), Geometry::none(count));
         let [upper, lower] = [0..border, border..count].map(|run| Side::of(&unplaced.tree, run));
-        let entries = Scaled {
-            source: &source,
-            order: &unplaced.tree.order,
-            scale: &vec![1.0; count],
-            memo: None,
-        };
+        let ones = vec![1.0; count];
+        let entries = Scaled::new(&source, &unplaced.tree.order, &ones);
         let site = Site {
             host,
             team,
@@ -166,7 +169,7 @@ impl Task<'_> {
 
     fn source(&self, form: Form) -> Source<'_> {
         let caller = self.options.serial_callback.then_some(self.team.caller);
-        Source::new(self.kernel, caller, None).of_form(form)
+        Source::new(self.kernel, caller, None).of_form(form, self.field)
     }
 
     /// The row error of a square one also covers smooth vectors, which solutions often are.
@@ -175,11 +178,12 @@ impl Task<'_> {
             Demand { goal: Goal::Tolerance(self.options.tolerance()), check: self.options.check };
         let (mut checked, size) = (Checked::new(site, magnitude, demand)?, self.cols.count);
         if self.rows.count == size {
+            let planes = self.field.planes();
             let mut smooth =
-                checked.apply(self.team, true, &random_vectors(self.host, size, 1, 12)?)?;
+                checked.apply(self.team, true, &random_vectors(self.host, size, planes, 12)?)?;
             let length = norm(&smooth).max(f64::MIN_POSITIVE);
             smooth.iter_mut().for_each(|entry| *entry /= length);
-            let constant = self.host.column(&vec![1.0; size])?;
+            let constant = self.host.column(&vec![1.0; planes * size])?.unstacked(planes);
             checked.row_error *=
                 checked.coherence(site, &smooth)?.max(checked.coherence(site, &constant)?);
         }
@@ -191,7 +195,8 @@ impl Task<'_> {
         let (size, mut random) = (self.rows.count, fastrand::Rng::with_seed(4));
         let [first, second] = [(); 2].map(|()| spread(size, MIRRORED_ROWS, &mut random));
         let shifted = |run: &[usize]| Vec::from_iter(run.iter().map(|i| i + size));
-        let entries = Scaled { scale: &vec![magnitude.unit; 2 * size], ..site.entries };
+        let scale = vec![magnitude.unit; 2 * size];
+        let entries = Scaled::new(site.entries.source, site.entries.order, &scale);
         let mut block = entries.block(self.host, &first, &shifted(&second))?;
         add_scaled(&mut block, -1.0, &entries.block(self.host, &shifted(&first), &second)?);
         let asymmetry = norm(&block) * size as f64 / first.len() as f64;
@@ -209,8 +214,8 @@ impl Task<'_> {
         let geometry = &Geometry::learn(host, team, source, points, &scale, options.tolerance())?;
         let [rows, cols] = &[0..self.rows.count, count - self.cols.count..count]
             .map(|run| Side::of(&geometry.tree, run));
-        let entries =
-            Scaled { source, order: &geometry.tree.order, scale: &vec![1.0; count], memo: None };
+        let ones = vec![1.0; count];
+        let entries = Scaled::new(source, &geometry.tree.order, &ones);
         let symmetry = if source.form == Form::Square { Symmetry::Far } else { Symmetry::None };
         self.checked(&Site { host, team, geometry, entries, rows, cols, symmetry }, magnitude)
     }

@@ -7,7 +7,7 @@ use super::build::{Builder, SAMPLED_ENTRIES, Settings};
 use super::check::{Checker, Errors};
 use super::product::Compressed;
 use super::{Magnitude, Site, Symmetry, spread};
-use crate::check::Check;
+use crate::check::{ACCEPTED, AIM, Check, Correction};
 use crate::comm::Team;
 use crate::compress::Noise;
 use crate::dense::{Precision, add_scaled, pieces, root_mean_square};
@@ -16,10 +16,7 @@ use crate::kernel::Scaled;
 use crate::runtime::{Host, Matrix};
 use crate::survey::measure_noise;
 
-/// The shares of the tolerance that are aimed at, and that are worth another attempt.
-const AIM: f64 = 0.25;
-const ACCEPTED: f64 = 0.55;
-/// At this share, a complete check overrules a sample.
+/// At this share of the tolerance, a complete check overrules a sample.
 const FAILED: f64 = 0.8;
 /// So many exact rows show the error of a product.
 const SAMPLED_ROWS: usize = 128;
@@ -74,8 +71,9 @@ impl Checked {
     /// The matrix has at least one entry.
     pub fn new(site: &Site<'_>, magnitude: Magnitude, demand: Demand) -> Result<Self> {
         let (started, Magnitude { unit, norm, .. }) = (Instant::now(), magnitude);
-        let scale = Vec::from_iter(site.entries.scale.iter().map(|scale| scale * unit));
-        let site = &Site { entries: Scaled { scale: &scale, ..site.entries }, ..*site };
+        let scale =
+            Vec::from_iter((0..site.entries.order.len()).map(|i| site.entries.scale(0, i) * unit));
+        let site = &Site { entries: Scaled { scales: Some([&scale; 2]), ..site.entries }, ..*site };
         let Site { host, team, geometry, rows, cols, .. } = *site;
         let (count, height, entries) =
             (scale.len(), rows.count() as f64, rows.count() * cols.count());
@@ -85,7 +83,8 @@ impl Checked {
                 // What a supposed symmetry fails on is better compressed from both sides.
                 let fits = entries <= DENSE_RESORT
                     && site.symmetry != Symmetry::Far
-                    && !team.any(!host.has_room(8 * entries))?;
+                    && !team
+                        .any(!host.has_room(8 * site.entries.source.field.planes() * entries))?;
                 (AIM * tolerance * magnitude.unlucky_share, fits)
             }
             Goal::RowError(error) => {
@@ -141,8 +140,9 @@ impl Checked {
                 settings.long.extend(culprits);
                 repairs += 1;
             } else if !is_safe && retries - repairs < MAX_TIGHTENINGS {
-                settings.error *= (AIM * tolerance / error).clamp(0.1, 0.5);
-                settings.density *= if error > 4.0 * tolerance { 4.0 } else { 1.5 };
+                let correction = Correction::after(error, tolerance);
+                settings.error *= correction.error;
+                settings.density *= correction.density;
             } else if may_help && error > tolerance && may_go_dense {
                 settings.is_dense = true;
             } else {
@@ -187,11 +187,12 @@ impl Checked {
         site.team.agreed((root_mean_square(&errors) / expected).max(1.0))
     }
 
-    /// The product with the matrix or its transpose.
+    /// The product with the matrix or its transpose. Complex vectors come and go unfolded.
     pub fn apply(&self, team: &Team<'_>, transposed: bool, vectors: &Matrix) -> Result<Matrix> {
         let (host, [from, to]) = (&self.host, [!transposed, transposed].map(usize::from));
         let (from, to) = (&self.indices[from], &self.indices[to]);
         let mut result = host.matrix(to.len(), vectors.cols())?;
+        // Runs are even, which keeps the planes of a vector together.
         for run in pieces(vectors.cols(), VECTORS_PER_PASS) {
             let mut input = host.matrix(from.len(), run.len())?;
             for (j, column) in run.clone().zip(input.chunks_exact_mut(from.len())) {

@@ -1,13 +1,13 @@
 //! How large the entries of a matrix are, with no diagonal to tell it.
 
 use super::Site;
-use crate::dense::{Shape, evaluate, pieces};
+use crate::dense::{Shape, evaluate};
 use crate::error::Result;
+use crate::kernel::Scaled;
 use crate::runtime::Matrix;
 use crate::survey::typical_and_unlucky;
 
 const LINES: usize = 12;
-const ROWS_PER_CALL: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Magnitude {
@@ -71,36 +71,21 @@ pub(crate) fn spread(count: usize, wanted: usize, random: &mut fastrand::Rng) ->
     (0..wanted).map(|run| random.usize(run * count / wanted..(run + 1) * count / wanted)).collect()
 }
 
-/// Whole rows if `side` is 0, or else columns, each as a column. Tiny entries are kept.
+/// Whole rows if `side` is 0, or else columns, each as a column of one or two planes. Tiny entries
+/// are kept.
 fn lines(site: &Site<'_>, side: usize, positions: &[usize]) -> Result<Matrix> {
     let (host, entries) = (site.host, site.entries);
     let others = &[site.cols, site.rows][side].members.positions;
-    let named = |positions: &[usize]| Vec::from_iter(positions.iter().map(|&i| entries.order[i]));
-    let parts = host.map(pieces(others.len(), ROWS_PER_CALL), |run| {
-        let (own, others) = (positions, &others[run]);
-        let (rows, cols) = if side == 0 { (own, others) } else { (others, own) };
-        let mut block = host.matrix(rows.len(), cols.len())?;
-        entries.source.fill(&named(rows), &named(cols), &mut block, rows.len())?;
-        for (column, &j) in block.chunks_exact_mut(rows.len()).zip(cols) {
-            for (entry, &i) in column.iter_mut().zip(rows) {
-                *entry = *entry * entries.scale[i] * entries.scale[j];
-                if !entry.is_finite() {
-                    return Err(entries.source.not_finite(
-                        entries.order[i],
-                        entries.order[j],
-                        *entry,
-                    ));
-                }
-            }
-        }
-        Ok(block)
-    })?;
-    let mut lines = host.matrix(others.len(), positions.len())?;
-    for (run, part) in pieces(others.len(), ROWS_PER_CALL).zip(parts) {
-        let part = if side == 0 { part.mat().transpose() } else { part.mat() };
-        lines.mat_mut().subrows_mut(run.start, run.len()).copy_from(part);
+    let (raw, planes) = (Scaled { scales: None, ..entries }, entries.source.field.planes());
+    let mut lines = raw.block_of(host, 1 - side, others, positions)?;
+    for (k, column) in lines.chunks_exact_mut(others.len()).enumerate() {
+        let own = entries.scale(0, positions[k / planes]);
+        column
+            .iter_mut()
+            .zip(others)
+            .for_each(|(entry, &i)| *entry = *entry * own * entries.scale(0, i));
     }
-    Ok(lines)
+    Ok(lines.stacked(1))
 }
 
 /// Moves the peak to the largest entry of some `lines`, if that is larger.
@@ -112,8 +97,8 @@ fn climb(
     (largest, peak): (&mut f64, &mut [usize; 2]),
 ) {
     let others = &[site.cols, site.rows][side].members.positions;
-    for (line, &position) in lines.chunks_exact(others.len()).zip(positions) {
-        for (entry, &other) in line.iter().zip(others) {
+    for (line, &position) in lines.chunks_exact(lines.rows()).zip(positions) {
+        for (entry, &other) in line.iter().zip(others.iter().cycle()) {
             if entry.abs() > *largest {
                 (*largest, peak[side], peak[1 - side]) = (entry.abs(), position, other);
             }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::comm::Team;
-use crate::dense::{Mixed, Shape, Start, Target, View, sum};
+use crate::dense::{Mixed, Shape, View, evaluate};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -111,9 +111,8 @@ fn add_all<T: Sync>(
 }
 
 fn times(host: &Host, block: View<'_, Mixed>, vectors: Matrix) -> Result<Matrix> {
-    let (mut product, vectors) = (host.matrix(block.rows, vectors.cols())?, Mixed::Double(vectors));
-    sum(host, product.mat_mut(), Start::Zero, Target::Full, &[block.times(vectors.view())])?;
-    Ok(product)
+    let vectors = Mixed::Double(vectors.folded(block.field));
+    Ok(evaluate(host, block.times(vectors.view()))?.unfolded())
 }
 
 impl Basis {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::comm::Team;
 use crate::compress::Survivors;
-use crate::dense::{Shape, Start, Target, pieces, squared_norm, sum};
+use crate::dense::{Shape, add_scaled, evaluate, pieces, squared_norm};
 use crate::error::Result;
 use crate::kernel::Scaled;
 use crate::runtime::{Host, Matrix};
@@ -83,7 +83,8 @@ impl Site<'_> {
         Ok(self.products([&rows, cols], &x, &self.host.matrix(rows.len(), 0)?)?.forward)
     }
 
-    /// B `x` and Bᵀ `y`, for the block between some positions. Either may have no columns.
+    /// B `x` and Bᵀ `y`, for the block between some positions. Either may have no columns, and
+    /// complex vectors are unfolded.
     pub(super) fn products(
         &self,
         [rows, cols]: [&[usize]; 2],
@@ -95,6 +96,11 @@ impl Site<'_> {
         let (along, across) = if is_flat { (y, x) } else { (x, y) };
         let (mut down, mut total) =
             (host.zeros(long.len(), along.cols())?, host.zeros(short.len(), across.cols())?);
+        let part_of = |vectors: &Matrix, run: &Range<usize>| {
+            Ok(host
+                .copy(vectors.mat().subrows(run.start, run.len()))?
+                .folded(self.entries.source.field))
+        };
         let step = TILE * TILE / short.len().clamp(TILE / 8, TILE);
         let tiles = Vec::from_iter(pieces(long.len(), step).skip(team.rank()).step_by(team.size()));
         let mut squares = 0.0;
@@ -108,11 +114,13 @@ impl Site<'_> {
                     let block = self.entries.block(host, rows, cols)?;
                     squares += squared_norm(&block);
                     let block = block.view().t_if(is_flat);
-                    let term = block.times(along.view().take_rows(piece.clone()));
-                    sum(host, own.mat_mut(), Start::Contents, Target::Full, &[term])?;
-                    let term = block.t().times(across.view().take_rows(run.clone()));
-                    let target = other.mat_mut().subrows_mut(piece.start, piece.len());
-                    sum(host, target, Start::Zero, Target::Full, &[term])?;
+                    let forward = evaluate(host, block.times(part_of(along, &piece)?.view()))?;
+                    add_scaled(&mut own, 1.0, &forward);
+                    let back = evaluate(host, block.t().times(part_of(across, run)?.view()))?;
+                    other
+                        .mat_mut()
+                        .subrows_mut(piece.start, piece.len())
+                        .copy_from(back.unfolded().mat());
                 }
                 Ok((own, other, squares))
             })?;

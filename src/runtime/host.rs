@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use pulp::bytemuck::Pod;
 use rayon::prelude::*;
 
+use super::Field;
 use super::arena::{Arena, Budget};
 use super::matrix::Matrix;
 use super::model::Model;
@@ -45,6 +46,10 @@ impl Host {
     pub fn matrix_of<T: Pod>(&self, rows: usize, cols: usize) -> Result<Matrix<T>> {
         let arena = worker_index().unwrap_or(0) % self.arenas.len();
         Matrix::new(&self.arenas[arena], rows, cols)
+    }
+
+    pub fn matrix_over<T: Pod>(&self, field: Field, rows: usize, cols: usize) -> Result<Matrix<T>> {
+        Ok(self.matrix_of(rows, cols * field.planes())?.folded(field))
     }
 
     pub fn zeros(&self, rows: usize, cols: usize) -> Result<Matrix> {

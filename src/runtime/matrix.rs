@@ -7,14 +7,17 @@ use std::sync::atomic::AtomicU64;
 use faer::{MatMut, MatRef};
 use pulp::bytemuck::Pod;
 
+use super::Field;
 use super::arena::Arena;
 use crate::error::{ErrorKind, Result};
 
-/// Dereferences to its entries, column after column with no padding.
+/// Dereferences to its entries, column after column with no padding. Rows and columns are those of
+/// the storage, in which a complex matrix is twice as tall.
 pub(crate) struct Matrix<T: Pod = f64> {
     start: *mut T,
     rows: usize,
     cols: usize,
+    field: Field,
     arena: Arc<Arena>,
 }
 
@@ -30,7 +33,39 @@ impl<T: Pod> Matrix<T> {
             ErrorKind::OutOfMemory.because(format!("out of memory: a {rows} by {cols} block"))
         })?;
         let bytes = entries * size_of::<T>();
-        Ok(Self { start: arena.allocate(bytes)?.cast(), rows, cols, arena: Arc::clone(arena) })
+        let (start, field) = (arena.allocate(bytes)?.cast(), Field::Real);
+        Ok(Self { start, rows, cols, field, arena: Arc::clone(arena) })
+    }
+
+    pub fn field(&self) -> Field {
+        self.field
+    }
+
+    /// Takes each pair of columns for the planes of one, if `field` is complex.
+    pub fn folded(self, field: Field) -> Self {
+        let mut folded = self.stacked(field.planes());
+        folded.field = field;
+        folded
+    }
+
+    /// The real matrix whose columns are the planes of this one's.
+    pub fn unfolded(self) -> Self {
+        let planes = self.field.planes();
+        self.unstacked(planes)
+    }
+
+    /// The real matrix in which each run of so many columns is one.
+    pub fn stacked(mut self, run: usize) -> Self {
+        assert!(self.cols.is_multiple_of(run));
+        (self.rows, self.cols, self.field) = (self.rows * run, self.cols / run, Field::Real);
+        self
+    }
+
+    /// The real matrix in which each column is cut into so many.
+    pub fn unstacked(mut self, run: usize) -> Self {
+        assert!(self.rows.is_multiple_of(run));
+        (self.rows, self.cols, self.field) = (self.rows / run, self.cols * run, Field::Real);
+        self
     }
 
     pub fn rows(&self) -> usize {

@@ -3,6 +3,7 @@
 mod arena;
 mod available;
 mod clock;
+mod field;
 mod float_state;
 mod heap;
 mod host;
@@ -12,6 +13,7 @@ mod pool;
 
 pub(crate) use available::require_memory;
 pub(crate) use clock::{process_seconds, thread_seconds};
+pub(crate) use field::Field;
 pub(crate) use float_state::QuietFloats;
 pub(crate) use host::Host;
 pub(crate) use matrix::{Matrix, SharedBits, end_to_end, end_to_end_mut};

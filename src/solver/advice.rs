@@ -31,6 +31,8 @@ pub(super) fn shortfall(attempts: &Attempts, errors: &Errors, is_capped: bool) -
         format!(
             ", because the entries carry asymmetry or noise of {noise:.1e}; they support a tolerance of {supported:.0e}"
         )
+    } else if attempts.is_weak {
+        ", because the matrix is singular or nearly so".into()
     } else if attempts.at_floor() && backward < 1e-12 {
         ", which is the limit of double precision".into()
     } else {
@@ -53,7 +55,7 @@ pub(super) fn shortfall(attempts: &Attempts, errors: &Errors, is_capped: bool) -
 }
 
 pub(super) fn hint(attempts: &Attempts, survey: &Survey, root_size: usize) -> Option<String> {
-    let size = survey.scale.len();
+    let size = survey.scaling.rows.len();
     if is_small(size) {
         return None;
     }

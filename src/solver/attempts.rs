@@ -1,16 +1,14 @@
 //! The policy behind the accuracy contract: the first thresholds, and what follows each outcome.
 
 use super::options::Options;
-use crate::check::Errors;
+use crate::check::{ACCEPTED, AIM, Correction, Errors};
 use crate::compress::Long;
 use crate::dense::Precision;
 use crate::factor::{Findings, Method, Prospects, Thresholds};
+use crate::kernel::Sides;
+use crate::runtime::Field;
 use crate::survey::Survey;
 
-/// The share of the tolerance aimed at; the rest is for chance, in the check and in the user's b.
-const AIM: f64 = 0.25;
-/// An estimate above this share of the tolerance is worth another attempt.
-const ACCEPTED: f64 = 0.55;
 /// The share of the allowed forward error aimed at.
 const FORWARD_AIM: f64 = 0.1;
 /// Noise above this share of the tolerance is what limits the error.
@@ -41,7 +39,7 @@ pub(super) enum Verdict {
 
 pub(super) struct Attempts {
     pub thresholds: Thresholds,
-    /// Whether the next attempt is a plain Cholesky factorization.
+    /// Whether the next attempt is a plain dense factorization.
     pub dense: bool,
     /// Whether that is the last resort.
     may_go_dense: bool,
@@ -49,7 +47,11 @@ pub(super) struct Attempts {
     pub retries: usize,
     /// Those of the last attempt, on all ranks.
     pub last_flops: f64,
-    size: usize,
+    /// Those of a dense factorization.
+    dense_flops: f64,
+    sides: Sides,
+    /// Whether the last factor erred too much along its weakest direction.
+    pub is_weak: bool,
     last_excess: f64,
     is_adaptive: bool,
     pub long: Long,
@@ -65,10 +67,16 @@ pub(super) struct Attempts {
 }
 
 impl Attempts {
-    pub fn new(survey: &Survey, options: &Options, dense: bool, may_go_dense: bool) -> Self {
+    pub fn new(
+        survey: &Survey,
+        options: &Options,
+        (sides, field): (Sides, Field),
+        dense: bool,
+        may_go_dense: bool,
+    ) -> Self {
         let Survey { row_norm, typical_eigenvalue, small_eigenvalue, noise, asymmetry, .. } =
             *survey;
-        let (count, tolerance) = (survey.scale.len(), options.tolerance());
+        let (count, tolerance) = (survey.scaling.rows.len(), options.tolerance());
         let thresholds = Thresholds {
             row_error: 0.0,
             failing_row_error: 0.0,
@@ -87,10 +95,14 @@ impl Attempts {
             thresholds,
             dense,
             may_go_dense,
-            method: options.method,
+            // Only whitening lets the Schur updates be dropped.
+            method: if sides == Sides::One { options.method } else { Method::Recompressed },
             retries: 0,
             last_flops: 0.0,
-            size: count,
+            dense_flops: (sides.count() * field.planes().pow(2)) as f64 * (count as f64).powi(3)
+                / 3.0,
+            sides,
+            is_weak: false,
             last_excess: f64::INFINITY,
             is_adaptive: options.is_adaptive(),
             long: Long::default(),
@@ -181,7 +193,8 @@ impl Attempts {
 
     fn updates_round_badly(&self) -> bool {
         let small = self.thresholds.small_eigenvalue;
-        self.method != Method::Precompressed
+        self.sides == Sides::One
+            && self.method != Method::Precompressed
             && UPDATE_ROUNDING / small.sqrt() > forward_limit(self.tolerance) * small
     }
 
@@ -201,7 +214,7 @@ impl Attempts {
             && has_improved
             && self.long.lacks_any(culprits)
             && !self.updates_round_badly();
-        let is_dear = self.is_adaptive && self.last_flops > DEAR * (self.size as f64).powi(3) / 3.0;
+        let is_dear = self.is_adaptive && self.last_flops > DEAR * self.dense_flops;
         if self.may_go_dense && (is_dear || !may_repair && !may_tighten) {
             self.dense = true;
         } else if may_repair {
@@ -250,24 +263,25 @@ impl Attempts {
         explicable
     }
 
-    pub fn after_check(&mut self, errors: &mut Errors, findings: Findings) -> Verdict {
+    /// `weakness` is how far the error along the factor's weakest direction is above its limit.
+    pub fn after_check(
+        &mut self,
+        errors: &mut Errors,
+        weakness: f64,
+        findings: Findings,
+    ) -> Verdict {
+        self.is_weak = weakness > 1.0;
         errors.backward = errors.backward.max(self.asymmetry);
         let (Errors { backward, forward, .. }, is_capped) = (&*errors, findings.capped_error > 0.0);
         let (backward, forward, is_limited) = (*backward, *forward, self.learn(findings));
+        let forward = forward.max(weakness * forward_limit(self.tolerance));
         let solves_well = forward <= forward_limit(self.tolerance)
             || self.at_floor() && !is_capped && forward.is_finite();
         let acceptable =
             |limit: f64| backward <= limit && solves_well && self.thresholds.shift == 0.0;
         let (is_safe, is_within) = (acceptable(self.failing_error()), acceptable(self.tolerance));
-        // A gross error comes from entries that no sample met, which thresholds do not mend.
-        let density = if backward > 4.0 * self.tolerance {
-            4.0
-        } else if backward > ACCEPTED * self.tolerance {
-            1.5
-        } else {
-            1.0
-        };
-        let for_backward = (AIM * self.tolerance / backward).clamp(0.1, 0.5);
+        let Correction { error: for_backward, density } =
+            Correction::after(backward, self.tolerance);
         let for_forward = (FORWARD_AIM * forward_limit(self.tolerance) / forward).max(1e-4);
         let excess = (backward / self.failing_error()).max(forward / forward_limit(self.tolerance));
         if !is_safe

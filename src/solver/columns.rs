@@ -3,9 +3,10 @@
 use std::ops::{Deref, DerefMut};
 
 use crate::error::{ErrorKind, Result};
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 
-/// Column `j` is `values[j * ld..][..rows]`.
+/// Column `j` is `values[j * ld..][..rows]`. The parts of a complex value lie side by side, and
+/// count as a row each.
 pub(crate) struct Columns<S> {
     pub values: S,
     pub rows: usize,
@@ -23,14 +24,19 @@ impl<S: Deref<Target = [f64]>> Columns<S> {
     }
 
     pub fn require_finite(&self, name: &str) -> Result<()> {
+        self.require_finite_over(Field::Real, name)
+    }
+
+    pub fn require_finite_over(&self, field: Field, name: &str) -> Result<()> {
         for j in 0..self.cols {
             let column = self.col(j);
             // Without an early exit, the common case vectorises.
             if !column.iter().fold(true, |finite, value| finite & value.is_finite())
                 && let Some(i) = column.iter().position(|value| !value.is_finite())
             {
+                let (row, value) = (i / field.planes(), column[i]);
                 return Err(ErrorKind::NotFinite
-                    .because(format!("row {i} of column {j} of {name} is {}", column[i])));
+                    .because(format!("row {row} of column {j} of {name} is {value}")));
             }
         }
         Ok(())

@@ -8,9 +8,10 @@ use super::engine::{checksum, require_same_on_all_ranks};
 use super::{Columns, Engine};
 use crate::comm::{Team, Transport};
 use crate::compress::Noise;
-use crate::dense::pieces;
-use crate::error::{Error, Result};
-use crate::runtime::Host;
+use crate::dense::{Determinant, pieces};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::{Scaling, Sides};
+use crate::runtime::{Field, Host};
 use crate::stats::Stats;
 use crate::survey::{Geometry, Witness};
 use crate::sweeps::{Action, Operation, Operator};
@@ -20,14 +21,45 @@ const COLUMNS_PER_SWEEP: usize = 128;
 /// Below this many values, handing a solve to other threads takes longer than the solve.
 const THREADED_VALUES: usize = 4096;
 
+/// An operation with the matrix, or with its complex conjugate.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    pub operation: Operation,
+    pub is_conjugate: bool,
+}
+
+impl From<Operation> for Request {
+    fn from(operation: Operation) -> Self {
+        Self { operation, is_conjugate: false }
+    }
+}
+
+/// The matrix, its transpose or its adjoint.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Trans {
+    pub side: usize,
+    pub is_conjugate: bool,
+}
+
+impl Trans {
+    pub fn of(self, operation: Operation) -> Request {
+        Request { operation: operation.on(self.side), is_conjugate: self.is_conjugate }
+    }
+
+    pub fn adjoint(self) -> Self {
+        Self { side: 1 - self.side, is_conjugate: !self.is_conjugate }
+    }
+}
+
 pub(crate) struct Factored {
     pub(crate) operator: Box<dyn Operator>,
     /// About how many entries it holds, on all ranks together.
     pub entries: usize,
     pub geometry: Geometry,
-    /// The inverse square root of the diagonal, by position.
-    pub(crate) scale: Vec<f64>,
-    /// The root mean square norm of a row, at a unit diagonal.
+    pub sides: Sides,
+    pub field: Field,
+    pub(crate) scaling: Scaling,
+    /// The root mean square norm of a scaled row.
     pub(crate) row_norm: f64,
     /// That of the error of a row.
     pub row_error: f64,
@@ -35,7 +67,7 @@ pub(crate) struct Factored {
     pub witness: Witness,
     pub tolerance: f64,
     pub transport: Option<Arc<dyn Transport>>,
-    pub log_determinant: f64,
+    pub determinant: Determinant,
     pub stats: Stats,
     /// Why the factor is less accurate than was asked, if it is.
     pub shortfall: Option<Error>,
@@ -45,7 +77,17 @@ pub(crate) struct Factored {
 
 impl Factored {
     pub fn size(&self) -> usize {
-        self.scale.len()
+        self.scaling.rows.len()
+    }
+
+    /// Fails unless it is a Cholesky factor.
+    pub fn require_one_side(&self) -> Result<()> {
+        let message = "this call needs a Cholesky factor, and the handle holds an LU factor";
+        if self.sides == Sides::One {
+            Ok(())
+        } else {
+            Err(ErrorKind::InvalidValue.because(message))
+        }
     }
 
     /// The caller's index at each position.
@@ -103,57 +145,68 @@ impl Factored {
     pub fn apply(
         &self,
         engine: &Engine,
-        operation: Operation,
+        request: impl Into<Request> + Send,
         vectors: &mut Columns<&mut [f64]>,
     ) -> Result<()> {
         self.run(engine, vectors.cols, |team| {
-            vectors.require_finite("b")?;
+            let request @ Request { operation, is_conjugate } = request.into();
+            vectors.require_finite_over(self.field, "b")?;
             let code =
                 |action: Option<Action>| action.map_or(0.0, |action| 1.0 + action as u8 as f64);
             require_same_on_all_ranks(team, || {
                 let call = 1.0 + 3.0 * code(operation.up) + code(operation.down);
                 vec![
                     ("", call),
+                    ("trans", operation.side as f64 + f64::from(is_conjugate)),
                     ("nrhs", vectors.cols as f64),
                     ("the checksum of b", checksum(vectors.entries())),
                 ]
             })?;
-            self.apply_together(team, operation, vectors)
+            self.apply_together(team, request, vectors)
         })
     }
 
     pub(crate) fn apply_together<S: DerefMut<Target = [f64]> + Sync>(
         &self,
         team: &Team<'_>,
-        operation: Operation,
+        request: impl Into<Request>,
         vectors: &mut Columns<S>,
     ) -> Result<()> {
         let (host, size) = (self.host(), self.size());
         if size == 0 {
             return Ok(());
         }
-        // A = D Ã D, so G = D G̃: the scaling sits on the side of the unknowns.
-        let factor = |action: Option<Action>, position: usize| match action {
-            Some(Action::Solve) => self.scale[position],
-            Some(Action::Multiply) => self.scale[position].recip(),
-            None => 1.0,
+        let (Request { operation, is_conjugate }, planes) = (request.into(), self.field.planes());
+        // A = D₀ Ã D₁, so each G is D G̃: the scaling sits on the side of the unknowns.
+        let factors = |action: Option<Action>, is_up: bool, plane: usize| {
+            let side = action.map_or(0, |action| operation.side_of(self.sides, action, is_up));
+            let sign = if is_conjugate && plane == 1 { -1.0 } else { 1.0 };
+            self.scaling.side(side).iter().map(move |&scale| match action {
+                Some(Action::Solve) => sign * scale,
+                Some(Action::Multiply) => sign / scale,
+                None => sign,
+            })
         };
         let mut results = Vec::new();
-        for cols in pieces(vectors.cols, COLUMNS_PER_SWEEP) {
-            let mut scaled = host.matrix(size, cols.len())?;
-            host.each(cols.zip(scaled.chunks_exact_mut(size)), |(j, scaled)| {
-                let column = vectors.col(j);
-                for (position, (entry, &i)) in scaled.iter_mut().zip(self.order()).enumerate() {
-                    *entry = column[i] * factor(operation.up, position);
+        for cols in pieces(vectors.cols, COLUMNS_PER_SWEEP / planes) {
+            let mut scaled = host.matrix(size, planes * cols.len())?;
+            host.each(scaled.chunks_exact_mut(size).enumerate(), |(k, scaled)| {
+                let column = &vectors.col(cols.start + k / planes)[k % planes..];
+                let by_position = self.order().iter().zip(factors(operation.up, true, k % planes));
+                for (entry, (&i, factor)) in scaled.iter_mut().zip(by_position) {
+                    *entry = column[i * planes] * factor;
                 }
                 Ok(())
             })?;
             results.push(self.operator.apply(team, operation, scaled)?);
         }
-        let results = results.iter().flat_map(|result| result.chunks_exact(size));
+        let results = results.iter().flat_map(|result| result.chunks_exact(planes * size));
         host.each(vectors.columns_mut().zip(results), |(column, result)| {
-            for (position, (entry, &i)) in result.iter().zip(self.order()).enumerate() {
-                column[i] = entry * factor(operation.down, position);
+            for (plane, result) in result.chunks_exact(size).enumerate() {
+                let by_position = self.order().iter().zip(factors(operation.down, false, plane));
+                for (entry, (&i, factor)) in result.iter().zip(by_position) {
+                    column[i * planes + plane] = entry * factor;
+                }
             }
             Ok(())
         })

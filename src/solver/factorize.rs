@@ -7,15 +7,15 @@ use super::attempts::{Attempts, Verdict};
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::options::{MAX_DIM, MAX_UNKNOWNS, Options};
 use super::plan::Plan;
-use super::quadratic::Quadratic;
+use super::quadratic::{DENSE_RESORT, Quadratic};
 use super::{Engine, Factored, Input};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Backend, Cpu};
-use crate::check::{Check, Checker, Errors, require_definite_blocks};
+use crate::check::{Check, Checker, Errors, Weakest, require_definite_blocks};
 use crate::comm::Team;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
 use crate::factor::{Copying, Factor, Findings, Job};
-use crate::kernel::Scaled;
+use crate::kernel::{Scaled, Sides};
 use crate::runtime::Host;
 use crate::stats::{Monitor, Phase, Stats};
 use crate::survey::Geometry;
@@ -81,9 +81,10 @@ fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> R
     host.charge(size * (96 + 16 * dim))?;
     require_same_on_all_ranks(team, || {
         let coordinates = input.points().map_or(0.0, |points| checksum(points.values()));
+        let (sides, field) = input.kind();
         let optional = |value: Option<usize>| value.unwrap_or(0) as f64;
         vec![
-            ("", if matches!(input, Input::Array(..)) { 1.0 } else { 0.0 }),
+            ("", f64::from(input.array().is_some()) + 0.25 * (sides as u8 + field as u8) as f64),
             ("n", size as f64),
             ("dim", dim as f64),
             ("the checksum of the coordinates", coordinates),
@@ -154,7 +155,19 @@ fn attempt_until_accepted<'a, B: Backend>(
                         attempts.failing_error(),
                     )?,
                 };
-                match attempts.after_check(&mut errors, findings) {
+                let weakest = Weakest {
+                    host,
+                    team,
+                    entries: job.entries,
+                    factor: &operator,
+                    backward_error: errors.backward,
+                    may_read_all: job.tree.order.len() <= DENSE_RESORT || attempts.retries > 0,
+                    is_last: attempts.at_floor(),
+                    report: &checking,
+                };
+                // A Cholesky factorization shows a singular matrix by its pivots.
+                let weakness = if job.sides() == Sides::Two { weakest.excess()? } else { 0.0 };
+                match attempts.after_check(&mut errors, weakness, findings) {
                     Verdict::Accept => return Ok(Accepted { operator, errors, shortfall: None }),
                     Verdict::FallShort { is_capped } => {
                         let shortfall = Some(advice::shortfall(attempts, &errors, is_capped));
@@ -162,7 +175,7 @@ fn attempt_until_accepted<'a, B: Backend>(
                     }
                     Verdict::Retry => team.tell(|| {
                         let Errors { backward, forward, .. } = errors;
-format!("a retry, after errors of {backward:.1e} backward, {forward:.1e} forward")
+                        format!("a retry, after errors of {backward:.1e} and {forward:.1e}")
                     }),
                 }
             }
@@ -195,12 +208,12 @@ fn factorize<B: Backend>(
     let source = input.exact().source(options, team);
     let Plan { tree, near, leaf_depth, mut survey, loners, quadratic, memo } =
         Plan::new(host, team, options, input, &source)?;
-    let entries =
-        Scaled { source: &source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
-    let mut attempts = Attempts::new(&survey, options, leaf_depth == 0, quadratic.may_go_dense);
+    let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(&source, &tree.order) };
+    let mut attempts =
+        Attempts::new(&survey, options, input.kind(), leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
     let checker = Checker::new(host, team, &entries, &near, &loners.others);
-    let check = if matches!(input, Input::Array(..)) { Check::Complete } else { options.check };
+    let check = if input.array().is_some() { Check::Complete } else { options.check };
     let is_complete = |spent: f64| {
         let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
         check.is_complete(size, entry_seconds, spent)
@@ -218,7 +231,7 @@ fn factorize<B: Backend>(
         evidence: None,
         copying: Copying::default(),
         is_doubtful: attempts.is_doubtful(),
-        method: options.method,
+        method: attempts.method,
         thresholds: attempts.thresholds,
         leaf_depth,
         adaptive: options.is_adaptive(),
@@ -237,7 +250,7 @@ fn factorize<B: Backend>(
     let ((levels, root_size), (entries, kernel_calls), (messages, message_bytes)) =
         (operator.factor.shape(), source.counts(), team.traffic());
     let hint = (leaf_depth > 0).then(|| advice::hint(&attempts, &survey, root_size)).flatten();
-    let (scale, row_norm) = (std::mem::take(&mut survey.scale), survey.row_norm);
+    let (scaling, row_norm) = (std::mem::take(&mut survey.scaling), survey.row_norm);
     let (noise, witness) = (survey.noise, survey.witness.clone());
     drop((survey, source, memo));
     host.trim();
@@ -256,8 +269,8 @@ fn factorize<B: Backend>(
         forward_error: errors.forward,
         checked_share: errors.checked_share,
     };
-    let log_determinant =
-        operator.factor.log_determinant - 2.0 * scale.iter().map(|scale| scale.ln()).sum::<f64>();
+    let (mut determinant, (sides, field)) = (operator.factor.determinant, input.kind());
+    determinant.log -= scaling.log_determinant();
     Ok(Factored {
         entries: operator.factor.entries(),
         operator: Box::new(operator),
@@ -265,11 +278,13 @@ fn factorize<B: Backend>(
         geometry: Geometry { tree, links: near.into_links(), long: attempts.long },
         noise,
         witness,
-        scale,
+        scaling,
+        sides,
+        field,
         row_norm,
         tolerance: options.tolerance(),
         transport: None,
-        log_determinant,
+        determinant,
         stats,
         shortfall,
         hint,

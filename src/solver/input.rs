@@ -2,8 +2,9 @@
 
 use super::options::Options;
 use crate::comm::Team;
-use crate::kernel::{Array, Builtin, Kernel, Source};
-use crate::survey::{EMBEDDING_DIM, Geometry};
+use crate::kernel::{Array, Builtin, Form, Kernel, Sides, Source, Square};
+use crate::runtime::Field;
+use crate::survey::{EMBEDDING_DIM, Geometry, Strengths};
 use crate::tree::Points;
 
 /// The entries of a matrix.
@@ -12,18 +13,24 @@ pub(crate) enum Exact<'a> {
     Kernel(&'a dyn Kernel),
     Builtin(&'a Builtin),
     Array(&'a Array<'a>),
+    /// These two have two sides.
+    General(&'a dyn Kernel, Field),
+    Square(&'a Square<'a>),
 }
 
 impl<'a> Exact<'a> {
     pub(crate) fn source(self, options: &Options, team: &'a Team<'a>) -> Source<'a> {
+        let caller = options.serial_callback.then_some(team.caller);
         match self {
-            Self::Kernel(kernel) => Source::new(
-                kernel,
-                options.serial_callback.then_some(team.caller),
-                options.triangle,
-            ),
+            Self::Kernel(kernel) => Source::new(kernel, caller, options.triangle),
             Self::Builtin(kernel) => Source::new(kernel, None, None),
             Self::Array(array) => Source::new(array, None, None),
+            Self::General(kernel, field) => {
+                Source::new(kernel, caller, None).of_form(Form::General, field)
+            }
+            Self::Square(array) => {
+                Source::new(array, None, None).of_form(Form::General, array.field)
+            }
         }
     }
 }
@@ -36,12 +43,16 @@ pub(crate) enum Input<'a> {
     Array(&'a Array<'a>, Option<Points<'a>>),
     /// A matrix like one that has been factored, on the geometry of that.
     Placed(&'a dyn Kernel, &'a Geometry),
+    /// These two are factored by LU.
+    General(&'a dyn Kernel, Field, Points<'a>),
+    Square(&'a Square<'a>, Option<Points<'a>>),
 }
 
 impl<'a> Input<'a> {
     pub(super) fn size(self) -> usize {
         match self {
-            Self::Kernel(_, points) => points.count,
+            Self::Kernel(_, points) | Self::General(.., points) => points.count,
+            Self::Square(array, _) => array.size,
             Self::Builtin(kernel) => kernel.points().count,
             Self::Array(array, _) => array.size,
             Self::Placed(_, known) => known.tree.order.len(),
@@ -50,9 +61,9 @@ impl<'a> Input<'a> {
 
     pub(super) fn points(self) -> Option<Points<'a>> {
         match self {
-            Self::Kernel(_, points) => Some(points),
+            Self::Kernel(_, points) | Self::General(.., points) => Some(points),
             Self::Builtin(kernel) => Some(kernel.points()),
-            Self::Array(_, points) => points,
+            Self::Array(_, points) | Self::Square(_, points) => points,
             Self::Placed(..) => None,
         }
     }
@@ -66,6 +77,25 @@ impl<'a> Input<'a> {
             Self::Kernel(kernel, _) | Self::Placed(kernel, _) => Exact::Kernel(kernel),
             Self::Builtin(kernel) => Exact::Builtin(kernel),
             Self::Array(array, _) => Exact::Array(array),
+            Self::General(kernel, field, _) => Exact::General(kernel, field),
+            Self::Square(array, _) => Exact::Square(array),
+        }
+    }
+
+    pub(super) fn array(self) -> Option<&'a dyn Strengths> {
+        match self {
+            Self::Array(array, _) => Some(array),
+            Self::Square(array, _) => Some(array),
+            _ => None,
+        }
+    }
+
+    pub(super) fn kind(self) -> (Sides, Field) {
+        match self {
+            Self::General(_, field, _) | Self::Square(&Square { field, .. }, _) => {
+                (Sides::Two, field)
+            }
+            _ => (Sides::One, Field::Real),
         }
     }
 }

@@ -13,7 +13,7 @@ mod quadratic;
 
 pub(crate) use columns::Columns;
 pub(crate) use engine::{Engine, checksum, require_same_on_all_ranks};
-pub(crate) use factored::Factored;
+pub(crate) use factored::{Factored, Request, Trans};
 pub(crate) use input::{Exact, Input};
 pub(crate) use options::{MAX_DIM, MAX_UNKNOWNS, Options};
 
@@ -88,7 +88,7 @@ impl Solver {
     /// # Errors
     /// If there is no factor.
     pub fn log_determinant(&self) -> Result<f64> {
-        Ok(self.factored()?.log_determinant)
+        Ok(self.factored()?.determinant.log)
     }
 
     pub(crate) fn factor_input(&mut self, input: Input<'_>) -> Result<()> {

@@ -7,7 +7,7 @@ use super::quadratic::{DENSE_RESORT, Quadratic};
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::is_small;
-use crate::kernel::{Memo, Scaled, Source};
+use crate::kernel::{Memo, Scaled, Sides, Source};
 use crate::runtime::Host;
 use crate::survey::{
     EMBEDDING_DIM, Loners, NEGLIGIBLE, Scope, Surroundings, Survey, USUAL_ADMISSIBILITY,
@@ -37,9 +37,9 @@ impl Plan {
         input: Input<'_>,
         source: &Source<'_>,
     ) -> Result<Self> {
-        let size = input.size();
+        let (size, is_array) = (input.size(), input.array().is_some());
         let is_whole = options.is_adaptive()
-            && (is_small(size) || matches!(input, Input::Array(_, None)) && size < EMBEDDED_SIZE);
+            && (is_small(size) || is_array && input.points().is_none() && size < EMBEDDED_SIZE);
         let mut leaf_depth = if is_whole { 0 } else { depth_for(size, options.leaf_size()) };
         let mut tree = match (input, input.points()) {
             (Input::Placed(_, known), _) => {
@@ -47,8 +47,15 @@ impl Plan {
                 known.tree.clone()
             }
             (_, Some(points)) if leaf_depth > 0 => Tree::new(host, points, leaf_depth)?,
-            (Input::Array(array, _), None) if leaf_depth > 0 => {
-                Tree::new(host, Points::new(&embed(host, array)?, EMBEDDING_DIM)?, leaf_depth)?
+            (_, None)
+                if leaf_depth > 0
+                    && let Some(array) = input.array() =>
+            {
+                Tree::new(
+                    host,
+                    Points::new(&embed(host, array, size)?, EMBEDDING_DIM)?,
+                    leaf_depth,
+                )?
             }
             (_, points) => {
                 points.as_ref().map(Points::checked_extent).transpose()?;
@@ -64,15 +71,18 @@ impl Plan {
             ]
         })?;
 
-        let is_array = matches!(input, Input::Array(..));
         let scope = Scope {
             eigenvalues: leaf_depth > 0,
             symmetry: matches!(input, Input::Kernel(..) | Input::Placed(..))
                 && options.triangle.is_none(),
             noise: leaf_depth > 0 && !is_array,
             is_affordable: size <= DENSE_RESORT,
+            tolerance: options.tolerance(),
         };
-        let survey_depth = leaf_depth.max(depth_for(size, USUAL_LEAF_SIZE));
+        // With two sides the scaling needs norms, which all the entries give best.
+        let is_one_leaf = leaf_depth == 0 && source.sides() == Sides::Two;
+        let survey_depth =
+            if is_one_leaf { 0 } else { leaf_depth.max(depth_for(size, USUAL_LEAF_SIZE)) };
         let survey_of = |tree: &Tree| Survey::new(host, team, source, tree, survey_depth, scope);
         let mut survey = survey_of(&tree)?;
         let (given, negligible) =
@@ -88,8 +98,7 @@ impl Plan {
 
         let quadratic = Quadratic::new(host, team, options, input, &survey, leaf_depth == 0)?;
         let memo = quadratic.is_worth_a_memo.then(|| survey.memo(host)).transpose()?;
-        let entries =
-            Scaled { source, order: &tree.order, scale: &survey.scale, memo: memo.as_ref() };
+        let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(source, &tree.order) };
         let (mut usual, mut links) = (None, Vec::new());
         if let Some(given) = given {
             let near = NearLists::new(host, &tree, survey_depth, USUAL_ADMISSIBILITY, Vec::new())?;

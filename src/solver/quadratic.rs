@@ -5,10 +5,12 @@ use super::options::Options;
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::Copying;
+use crate::kernel::Sides;
 use crate::runtime::Host;
 use crate::survey::Survey;
 
-/// Up to this size, a dense factorization is the last resort; it takes up to 5 GB, and a minute or two.
+/// Up to this size, a dense factorization is the last resort; if real, it takes up to 5 GB and a
+/// minute or two.
 pub(super) const DENSE_RESORT: usize = 25_000;
 /// It does no better than this.
 const DENSE_ERROR: f64 = 1e-15;
@@ -38,7 +40,7 @@ impl Quadratic {
         survey: &Survey,
         is_whole: bool,
     ) -> Result<Self> {
-        let size = input.size();
+        let (size, (sides, field)) = (input.size(), input.kind());
         let has_room = |squares: usize| {
             host.has_room((size * size).saturating_mul(squares * size_of::<f64>()))
         };
@@ -46,12 +48,13 @@ impl Quadratic {
         let may_go_dense = !is_whole
             && size <= DENSE_RESORT
             && options.tolerance() >= DENSE_ERROR
-            && !team.any(!has_room(1))?;
+            && !team.any(!has_room(field.planes()))?;
         // A store changes the bits of entries that differ from their mirror images. Then neither
         // the clock nor the check may have a say in it.
         let is_mirrored = survey.asymmetry == 0.0;
         // Stored entries must leave room for any factor, also if all ranks are on one machine.
-        let may_store = !matches!(input, Input::Array(..))
+        let may_store = input.array().is_none()
+            && sides == Sides::One
             && !is_whole
             && options.tolerance() >= DENSE_ERROR
             && !team.any(!has_room(2 * team.size()))?;

@@ -42,7 +42,7 @@ impl Asymmetry {
     pub fn error(self, entries: &Scaled<'_>) -> Error {
         let [row, col, value, mirrored] = self.worst;
         let (row, col) = (row as usize, col as usize);
-        let unscaled = |value: f64| value / entries.scale[row] / entries.scale[col];
+        let unscaled = |value: f64| value / entries.scale(0, row) / entries.scale(1, col);
         not_symmetric(entries.order[row], entries.order[col], unscaled(value), unscaled(mirrored))
     }
 }

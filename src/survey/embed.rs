@@ -6,8 +6,9 @@ use std::collections::VecDeque;
 use faer::{Mat, Side};
 
 use super::strongest::Strongest;
+use crate::dense::norm;
 use crate::error::Result;
-use crate::kernel::Array;
+use crate::kernel::{Array, Square};
 use crate::runtime::Host;
 
 pub(crate) const EMBEDDING_DIM: usize = 3;
@@ -23,8 +24,16 @@ const UNREACHED: usize = usize::MAX;
 type Graph = Vec<Vec<usize>>;
 type Point = [f64; EMBEDDING_DIM];
 
-pub(crate) fn embed(host: &Host, array: &Array<'_>) -> Result<Vec<f64>> {
-    let count = array.size;
+type Allowed<'a> = &'a dyn Fn(usize, usize) -> bool;
+
+/// An array whose entries tell which unknowns are close.
+pub(crate) trait Strengths {
+    /// For each unknown, the sizes of its `keep` largest scaled entries among the `allowed`, and
+    /// whom they are with.
+    fn strongest(&self, keep: usize, allowed: Allowed<'_>) -> Vec<Vec<(f64, usize)>>;
+}
+
+pub(crate) fn embed(host: &Host, array: &dyn Strengths, count: usize) -> Result<Vec<f64>> {
     host.charge(count * LINKS * 8 * size_of::<usize>())?;
     let mut graph: Graph = vec![Vec::new(); count];
     let link = |graph: &mut Graph, i: usize, j: usize| {
@@ -33,7 +42,7 @@ pub(crate) fn embed(host: &Host, array: &Array<'_>) -> Result<Vec<f64>> {
             graph[j].push(i);
         }
     };
-    for (i, strongest) in strongest_entries(array, LINKS, |_, _| true).into_iter().enumerate() {
+    for (i, strongest) in array.strongest(LINKS, &|_, _| true).into_iter().enumerate() {
         strongest.into_iter().for_each(|(_, j)| link(&mut graph, i, j));
     }
     let mut pieces = connected_pieces(&graph);
@@ -46,7 +55,7 @@ pub(crate) fn embed(host: &Host, array: &Array<'_>) -> Result<Vec<f64>> {
             .iter()
             .enumerate()
             .for_each(|(piece, members)| members.iter().for_each(|&i| piece_of[i] = piece));
-        let foreign = strongest_entries(array, 1, |i, j| piece_of[i] != piece_of[j]);
+        let foreign = array.strongest(1, &|i, j| piece_of[i] != piece_of[j]);
         for members in &pieces {
             let bridges = || members.iter().filter_map(|&i| Some((i, *foreign[i].first()?)));
             let best = bridges().map(|(_, (strength, _))| strength).fold(0.0, f64::max);
@@ -83,23 +92,44 @@ pub(crate) fn embed(host: &Host, array: &Array<'_>) -> Result<Vec<f64>> {
     Ok(points.into_flattened())
 }
 
-/// For each row, the size and column of its `keep` largest scaled entries among the `allowed`.
-fn strongest_entries(
-    array: &Array<'_>,
-    keep: usize,
-    allowed: impl Fn(usize, usize) -> bool,
-) -> Vec<Vec<(f64, usize)>> {
-    let scale: Vec<f64> = (0..array.size).map(|i| array.entry(i, i).sqrt().recip()).collect();
-    let mut rows = vec![Strongest::new(keep); array.size];
-    for j in 0..array.size {
-        let (first, column) = array.off_diagonal(j);
-        for (i, entry) in (first..).zip(column) {
-            let strength = (entry * scale[i] * scale[j]).abs();
-            rows[i].offer(strength, j, || allowed(i, j));
-            rows[j].offer(strength, i, || allowed(j, i));
+impl Strengths for Array<'_> {
+    fn strongest(&self, keep: usize, allowed: Allowed<'_>) -> Vec<Vec<(f64, usize)>> {
+        let scale: Vec<f64> = (0..self.size).map(|i| self.entry(i, i).sqrt().recip()).collect();
+        let mut rows = vec![Strongest::new(keep); self.size];
+        for j in 0..self.size {
+            let (first, column) = self.off_diagonal(j);
+            for (i, entry) in (first..).zip(column) {
+                let strength = (entry * scale[i] * scale[j]).abs();
+                rows[i].offer(strength, j, || allowed(i, j));
+                rows[j].offer(strength, i, || allowed(j, i));
+            }
         }
+        rows.into_iter().map(Strongest::sorted).collect()
     }
-    rows.into_iter().map(Strongest::sorted).collect()
+}
+
+impl Strengths for Square<'_> {
+    /// As squares, with the columns and then the rows scaled to the norm 1.
+    fn strongest(&self, keep: usize, allowed: Allowed<'_>) -> Vec<Vec<(f64, usize)>> {
+        let scales = Vec::from_iter((0..self.size).map(|j| norm(self.column(j)).recip()));
+        let squares = |j: usize| {
+            let (scale, entries) = (scales[j], self.column(j).chunks_exact(self.field.planes()));
+            entries.map(move |parts| parts.iter().map(|part| (part * scale).powi(2)).sum::<f64>())
+        };
+        let mut rows = vec![0.0; self.size];
+        for j in (0..self.size).filter(|&j| scales[j].is_normal()) {
+            rows.iter_mut().zip(squares(j)).for_each(|(row, square)| *row += square);
+        }
+        rows.iter_mut().for_each(|row| *row = row.recip());
+        let of_column = |j: usize| {
+            let mut found = Strongest::new(keep);
+            for (i, (square, row)) in squares(j).zip(&rows).enumerate() {
+                found.offer(square * row, i, || i != j && allowed(j, i));
+            }
+            found.sorted()
+        };
+        (0..self.size).map(of_column).collect()
+    }
 }
 
 /// Writes the hop counts from `start` over the entries that are `UNREACHED`, and returns those.

@@ -51,7 +51,7 @@ impl Geometry {
         host.charge(given.count * (96 + 16 * given.dim))?;
         let (mut tree, negligible) = (Tree::new(host, given, 0)?, NEGLIGIBLE * tolerance);
         let scale_in_tree = tree.by_position(scale);
-        let entries = Scaled { source, order: &tree.order, scale: &scale_in_tree, memo: None };
+        let entries = Scaled::new(source, &tree.order, &scale_in_tree);
         let (columns, mut random) = (surveyed_columns(given.count), fastrand::Rng::with_seed(0));
         let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
         let (columns, positions) = (&whole.read()?, &whole.positions);
@@ -65,7 +65,7 @@ impl Geometry {
         let links = find_seams(
             team,
             &Surroundings { host, tree: &tree, near: &near, depth, given },
-            &Scaled { source, order: &tree.order, scale, memo: None },
+            &Scaled::new(source, &tree.order, scale),
             negligible,
         )?;
         Ok(Self { tree, links, long: Long::default() })

@@ -67,7 +67,7 @@ impl Labels<'_> {
 
     /// Of a block: as it is, and relative to the first.
     fn middle_pivot(&self, rows: &[usize], cols: &[usize]) -> Result<(f64, f64)> {
-        let block = self.entries.block(self.host, rows, cols)?;
+        let block = self.entries.spanning(self.host, rows, cols)?;
         let factor = row_factor(self.host, &block, Truncation { error: 0.0, max_rank: BLOCK / 2 })?;
         let pivot = |j: usize| factor.pivots.get(j).map_or(0.0, |&i| factor.columns.col(j)[i]);
         Ok((pivot(BLOCK / 2 - 1), pivot(BLOCK / 2 - 1) / pivot(0).max(f64::MIN_POSITIVE)))

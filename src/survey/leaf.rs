@@ -22,6 +22,7 @@ pub(crate) struct Scope {
     pub noise: bool,
     /// Whether a matrix with no structure can still be factored, densely.
     pub is_affordable: bool,
+    pub tolerance: f64,
 }
 
 pub(super) struct LeafReport {
@@ -70,7 +71,7 @@ pub(super) fn report(
     Ok(LeafReport { block, scale, is_single, asymmetry, spectrum })
 }
 
-fn is_single(entries: &[f64]) -> bool {
+pub(super) fn is_single(entries: &[f64]) -> bool {
     entries.iter().all(|&entry| f64::from(entry as f32) == entry)
         && entries.iter().any(|&entry| (entry as f32).to_bits().trailing_zeros() < 4)
 }

@@ -27,7 +27,7 @@ const SHELLS: usize = 24;
 /// The positions of the loners.
 #[derive(Default)]
 pub(crate) struct Loners {
-    /// Those that reach far, ascending.
+    /// Those that reach far.
     pub long: Vec<usize>,
     /// The examined ones that do not seem to.
     pub others: Vec<usize>,
@@ -61,7 +61,6 @@ impl Loners {
         if long.len() > others.len() && !has_seams {
             long.extend(rest.iter().take(UNEXAMINED_PER_ROOT * tree.order.len().isqrt()));
         }
-        long.sort_unstable();
         Ok(Self { long, others })
     }
 }

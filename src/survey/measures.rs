@@ -15,18 +15,17 @@ use crate::comm::Team;
 use crate::compress::Noise;
 use crate::error::{ErrorKind, Result};
 use crate::factor::Leaves;
-use crate::kernel::{Memo, Scaled, Source, WholeColumns};
+use crate::kernel::{Memo, Scaled, Scaling, Sides, Source, WholeColumns};
 use crate::runtime::{Host, Matrix};
 use crate::tree::Tree;
 
 /// Relative asymmetry or noise beyond this is no error of quadrature, but part of the matrix.
-const PLAIN_SHARE: f64 = 2e-3;
+pub(super) const PLAIN_SHARE: f64 = 2e-3;
 /// The same for a single pair of scaled entries.
 const PLAIN_DIFFERENCE: f64 = 0.05;
 
 pub(crate) struct Survey {
-    /// The inverse square root of the diagonal, by position.
-    pub scale: Vec<f64>,
+    pub scaling: Scaling,
     pub leaves: Leaves,
     /// The root mean square norm of a scaled row.
     pub row_norm: f64,
@@ -42,14 +41,16 @@ pub(crate) struct Survey {
     pub noise: Noise,
     /// The positions of unknowns that their leaves explain far less well than their neighbours, the
     /// most so first.
-    loners: Vec<usize>,
+    pub(super) loners: Vec<usize>,
+    /// Those of a few unknowns whose diagonal is zero, as that of a constraint is.
+    pub(super) border: Vec<usize>,
     /// Whether the entries were computed in single precision.
     pub is_single: bool,
     /// The time that the kernel takes for a typical entry.
     pub entry_seconds: f64,
     pub witness: Witness,
-    /// A few whole columns, and the positions of their unknowns.
-    columns: (Matrix, Vec<usize>),
+    /// The sizes of the entries in a few whole columns, and the positions of their unknowns.
+    pub(super) columns: (Matrix, Vec<usize>),
 }
 
 impl Survey {
@@ -61,6 +62,9 @@ impl Survey {
         depth: usize,
         scope: Scope,
     ) -> Result<Self> {
+        if source.sides() == Sides::Two {
+            return Self::of_general(host, team, source, tree, depth, scope);
+        }
         let count = tree.order.len();
         let owned = team.owned(depth, 0..1 << depth);
         let mut reports =
@@ -71,7 +75,7 @@ impl Survey {
                 reports.iter_mut().map(|report| std::mem::take(&mut report.scale)).collect(),
             )?
             .concat();
-        let entries = Scaled { source, order: &tree.order, scale: &scale, memo: None };
+        let entries = Scaled::new(source, &tree.order, &scale);
 
         let records = reports.iter().map(|report| report.asymmetry.record()).collect();
         let within_leaves = Asymmetry::total(team.gather_level(depth, records)?);
@@ -125,7 +129,8 @@ impl Survey {
             entry_seconds: team.agreed(entry_seconds)?,
             witness: Witness::new(&whole.positions, &values),
             columns: (values, whole.positions),
-            scale,
+            scaling: Scaling { rows: scale, cols: None },
+            border: Vec::new(),
             row_norm,
             unlucky_row_norm,
             asymmetry,
@@ -135,13 +140,13 @@ impl Survey {
 
     /// Frees the whole columns, once the geometry is settled.
     pub fn forget_columns(&mut self, host: &Host) -> Result<()> {
-        self.columns = (host.matrix(self.scale.len(), 0)?, Vec::new());
+        self.columns = (host.matrix(self.scaling.rows.len(), 0)?, Vec::new());
         Ok(())
     }
 
     /// A memo that starts with the entries read here.
     pub fn memo(&self, host: &Host) -> Result<Memo> {
-        let (count, (columns, positions)) = (self.scale.len(), &self.columns);
+        let (count, (columns, positions)) = (self.scaling.rows.len(), &self.columns);
         let memo = Memo::new(host, count)?;
         memo.learn(&Vec::from_iter(0..count), positions, columns);
         self.leaves.teach(&memo, count);
@@ -161,7 +166,10 @@ impl Survey {
         let mut candidates = conspicuous_rows(host, tree, positions, columns, negligible)?;
         let known: FxHashSet<usize> = candidates.iter().copied().collect();
         candidates.extend(self.loners.iter().filter(|position| !known.contains(position)));
-        Loners::examine(host, team, entries, tree, &candidates, has_seams, negligible)
+        let mut loners =
+            Loners::examine(host, team, entries, tree, &candidates, has_seams, negligible)?;
+        loners.long.extend(&self.border);
+        Ok(loners)
     }
 
     /// Points that measure distance as the kernel does, if those of the surveyed `tree` do not.
@@ -174,14 +182,18 @@ impl Survey {
         tree: &Tree,
         negligible: f64,
     ) -> Result<Option<Coordinates>> {
-        let entries = &Scaled { source, order: &tree.order, scale: &self.scale, memo: None };
+        let entries = &self.scaling.of(source, &tree.order);
         let (columns, positions) = &self.columns;
         coordinates::improved(team, &Labels { host, entries, tree, columns, positions, negligible })
     }
 }
 
 /// Compares a few near and far entries between the ranks, loosely enough for a noisy kernel.
-fn require_same_entries(host: &Host, team: &Team<'_>, entries: &Scaled<'_>) -> Result<()> {
+pub(super) fn require_same_entries(
+    host: &Host,
+    team: &Team<'_>,
+    entries: &Scaled<'_>,
+) -> Result<()> {
     let count = entries.order.len();
     if team.size() == 1 || count == 0 {
         return Ok(());
@@ -194,7 +206,8 @@ fn require_same_entries(host: &Host, team: &Team<'_>, entries: &Scaled<'_>) -> R
     for (rank, theirs) in all.iter().enumerate() {
         let is_apart = |(a, b): (&f64, &f64)| (a - b).abs() > PLAIN_SHARE;
         if let Some(at) = theirs.iter().zip(&all[0]).position(is_apart) {
-            let [i, j] = [at % sample.len(), at / sample.len()].map(|k| entries.order[sample[k]]);
+            let [i, j] = [at % sample.len(), at * sample.len() / theirs.len()]
+                .map(|k| entries.order[sample[k]]);
             return Err(ErrorKind::InvalidValue.because(format!(
                 "the matrix differs between ranks 0 and {rank}, as in entry ({i}, {j})"
             )));

@@ -1,9 +1,12 @@
 //! What the entries say before any work is done: their scale, their geometry and their flaws.
 
 mod asymmetry;
+mod balance;
 mod boundary;
 mod coordinates;
 mod embed;
+mod equilibrium;
+mod general;
 mod geometry;
 mod labels;
 mod leaf;
@@ -18,7 +21,7 @@ mod strongest;
 mod witness;
 
 pub(crate) use boundary::Surroundings;
-pub(crate) use embed::{EMBEDDING_DIM, embed};
+pub(crate) use embed::{EMBEDDING_DIM, Strengths, embed};
 pub(crate) use geometry::{Geometry, NEGLIGIBLE, USUAL_ADMISSIBILITY, USUAL_LEAF_SIZE};
 pub(crate) use leaf::Scope;
 pub(crate) use loners::Loners;

@@ -4,7 +4,7 @@ use crate::comm::Team;
 use crate::compress::Noise;
 use crate::dense::{Truncation, row_factor, squared_norm};
 use crate::error::Result;
-use crate::kernel::Scaled;
+use crate::kernel::{Scaled, Sides};
 use crate::runtime::{Host, Matrix};
 
 const PAIRS: usize = 8;
@@ -16,7 +16,7 @@ const PLATEAU_SLOPE: f64 = 1.7;
 /// In more dimensions, smooth kernels have spectra as level as those of noise.
 const SPECTRAL_DIM: usize = 4;
 
-/// Measures blocks between distant runs of these positions: their asymmetry and, in few dimensions,
+/// Measures blocks between distant runs of these positions: any asymmetry that is a flaw and, in few dimensions,
 /// the level at which their pivots stop falling. Ranks share the blocks, and all get one result.
 pub(crate) fn measure_noise(
     host: &Host,
@@ -38,11 +38,16 @@ pub(crate) fn measure_noise(
             &all_rows[first * (all_rows.len() - ROWS) / (count - ROWS)..][..ROWS],
             &all_cols[start..][..COLS],
         );
-        let block = entries.block(host, rows, cols)?;
-        let mirror = entries.block(host, cols, rows)?;
-        let difference = |at: usize| block[at] - mirror.col(at % ROWS)[at / ROWS];
-        let mut variance = (0..block.len()).map(|at| difference(at).powi(2)).sum::<f64>()
-            / (2 * block.len()) as f64;
+        let real_part = |rows: &[usize], cols: &[usize]| {
+            host.copy(entries.block(host, rows, cols)?.mat().subrows(0, rows.len()))
+        };
+        let (block, mut variance) = (real_part(rows, cols)?, 0.0);
+        if entries.source.sides() == Sides::One {
+            let mirror = real_part(cols, rows)?;
+            let difference = |at: usize| block[at] - mirror.col(at % ROWS)[at / ROWS];
+            variance = (0..block.len()).map(|at| difference(at).powi(2)).sum::<f64>()
+                / (2 * block.len()) as f64;
+        }
         let mean_square = squared_norm(&block) / block.len() as f64;
         if dim <= SPECTRAL_DIM {
             // Relative noise is white only once the entries are of one size.
@@ -57,7 +62,8 @@ pub(crate) fn measure_noise(
             let is_noise = |level: &f64| *level < 0.1 * mean_square || !is_affordable;
             variance = variance.max(level.filter(is_noise).unwrap_or(0.0));
         }
-        Ok([variance.sqrt(), mean_square.sqrt()])
+        let planes = entries.source.field.planes() as f64;
+        Ok([(planes * variance).sqrt(), (planes * mean_square).sqrt()])
     })?;
     let blocks = team.all_gather(blocks.concat())?.concat();
     let blocks = blocks.as_chunks().0.iter().map(|&[noise, size]| (noise, size));

@@ -74,7 +74,7 @@ fn strong_pairs(
 ) -> Result<Vec<Pair>> {
     let blocks = boundary.chunks(COLUMNS_PER_BLOCK).skip(team.rank()).step_by(team.size());
     let records = host.map(blocks, |cols| {
-        let (block, mut records) = (entries.block(host, boundary, cols)?, Vec::new());
+        let (block, mut records) = (entries.sizes(host, boundary, cols)?, Vec::new());
         for (j, &from) in cols.iter().enumerate() {
             let others = boundary.iter().filter(|&&to| to == from || entries.couples(from, to));
             let to_each = others.map(|&to| tree.squared_distance(from, to));

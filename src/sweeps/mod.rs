@@ -14,7 +14,7 @@ use sweep::{Key, Sweep};
 
 use crate::backend::Backend;
 use crate::comm::{Shelf, Team};
-use crate::dense::{Shape, Term};
+use crate::dense::{Precision, Shape, Start, Target, Term};
 use crate::error::Result;
 use crate::factor::{Factor, Layout};
 use crate::runtime::{Host, Matrix};
@@ -23,6 +23,7 @@ use crate::runtime::{Host, Matrix};
 pub(crate) trait Operator: Send + Sync {
     fn host(&self) -> &Arc<Host>;
 
+    /// Complex vectors come and go unfolded.
     fn apply(&self, team: &Team<'_>, operation: Operation, vectors: Matrix) -> Result<Matrix>;
 }
 
@@ -67,8 +68,9 @@ impl<B: Backend> Operator for OnBackend<B> {
 
     fn apply(&self, team: &Team<'_>, operation: Operation, vectors: Matrix) -> Result<Matrix> {
         let backend = &*self.backend;
+        let vectors = vectors.folded(self.factor.field);
         let (count, width) = vectors.shape();
-        let start = |level| Sweep { backend, team, level, width, shelf: Shelf::new() };
+        let start = |level| Sweep { backend, team, level, width, side: 0, shelf: Shelf::new() };
         let mut sweeps: Vec<Sweep<'_, B>> = self.factor.levels.iter().map(start).collect();
 
         let input = backend.upload(vectors)?;
@@ -92,16 +94,16 @@ impl<B: Backend> Operator for OnBackend<B> {
                 if let [.., below, above] = &mut sweeps[..=level] {
                     above.collect_from(below)?;
                 }
-                sweeps[level].up(action)?;
+                sweeps[level].up(operation, action)?;
             }
         }
         if let Some(action) = operation.down {
             while let [.., below, above] = &mut sweeps[..] {
-                above.down(action)?;
+                above.down(operation, action)?;
                 below.inherit_from(above)?;
                 sweeps.pop();
             }
-            sweeps[0].down(action)?;
+            sweeps[0].down(operation, action)?;
         }
 
         let mut terms: Vec<Term<'_, B::Block>> = Vec::new();
@@ -123,8 +125,9 @@ impl<B: Backend> Operator for OnBackend<B> {
                     .at(piece.first, 0)
             }));
         }
-        let mut output =
-            backend.receive(backend.download(backend.build(count, width, &terms)?)?)?;
+        let mut output = backend.allocate(self.factor.field, (count, width), Precision::Double)?;
+        backend.sum(&mut output, Start::Zero, Target::Full, &terms)?;
+        let mut output = backend.fetch(output)?.unfolded();
         team.add_up(&mut output)?;
         Ok(output)
     }

@@ -3,7 +3,7 @@
 //! In a solve, every coupling of a wave reads the vector as it stood before the wave, so no box
 //! waits for another. A product undoes that exactly, which takes the colours one at a time.
 
-use super::Action;
+use super::{Action, Operation};
 use crate::backend::Backend;
 use crate::comm::{Shelf, Team};
 use crate::dense::{Shape, Start, Target, Term};
@@ -23,15 +23,18 @@ pub(super) struct Sweep<'a, B: Backend> {
     pub team: &'a Team<'a>,
     pub level: &'a Level<B>,
     pub width: usize,
+    /// Whose G the sweep under way uses.
+    pub side: usize,
     pub shelf: Shelf<Key, B>,
 }
 
 type Change<B> =
-    fn(&Transform<B>, &B, bool, <B as Backend>::Block) -> Result<<B as Backend>::Block>;
+    fn(&Transform<B>, &B, (usize, bool), <B as Backend>::Block) -> Result<<B as Backend>::Block>;
 
 impl<'a, B: Backend> Sweep<'a, B> {
     /// G⁻¹ or Gᵀ.
-    pub fn up(&mut self, action: Action) -> Result<()> {
+    pub fn up(&mut self, operation: Operation, action: Action) -> Result<()> {
+        self.side = operation.side_of(self.level.layout.sides, action, true);
         for colours in self.level.layout.waves() {
             let wave = colours.concat();
             if action == Action::Solve {
@@ -46,7 +49,8 @@ impl<'a, B: Backend> Sweep<'a, B> {
     }
 
     /// G⁻ᵀ or G.
-    pub fn down(&mut self, action: Action) -> Result<()> {
+    pub fn down(&mut self, operation: Operation, action: Action) -> Result<()> {
+        self.side = operation.side_of(self.level.layout.sides, action, false);
         for colours in self.level.layout.waves().rev() {
             let wave = colours.concat();
             if action == Action::Solve {
@@ -101,7 +105,7 @@ impl<'a, B: Backend> Sweep<'a, B> {
 
     fn transform(&mut self, boxes: &[usize], change: Change<B>, transposed: bool) -> Result<()> {
         self.update(boxes.iter().copied(), |sweep, i, vector| {
-            change(&sweep.part(i).transform, sweep.backend, transposed, vector)
+            change(&sweep.part(i).transform, sweep.backend, (sweep.side, transposed), vector)
         })
     }
 
@@ -113,7 +117,7 @@ impl<'a, B: Backend> Sweep<'a, B> {
                 self.shelf.view(Key::Vector(i)).take_rows(layout.ranks[i]..layout.sizes[i]);
             Ok((
                 Key::Message(i),
-                backend.evaluate(self.part(i).coupling.view().t().times(redundant))?,
+                backend.evaluate(self.part(i).couplings[self.side].view().t().times(redundant))?,
             ))
         })?;
         self.shelf.put(messages);
@@ -156,7 +160,7 @@ impl<'a, B: Backend> Sweep<'a, B> {
         })?;
         let shelf = &self.shelf;
         let pulled = self.built(boxes.iter().copied(), |i| {
-            let coupling = self.part(i).coupling.view();
+            let coupling = self.part(i).couplings[self.side].view();
             let from_neighbours = layout.coupled(i).map(|(j, columns)| {
                 let neighbour = shelf.view(Key::Vector(j)).take_rows(0..columns.len());
                 coupling.take_cols(columns).times(neighbour).scaled(sign).at(layout.ranks[i], 0)

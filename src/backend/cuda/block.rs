@@ -7,14 +7,16 @@ use super::pool::{Piece, Pool};
 use super::rectangle::Rectangle;
 use crate::dense::{Shape, Start, Target, View};
 use crate::error::{Error, Result};
-use crate::runtime::Matrix;
+use crate::runtime::{Field, Matrix};
 
 pub(crate) struct Block(pub(super) Arc<Storage>);
 
 #[derive(Default)]
 pub(super) struct Storage {
+    /// Those of both planes, if it is complex.
     pub rows: usize,
     pub cols: usize,
+    field: Field,
     /// Taken only when the first operation on the block runs.
     memory: OnceLock<Piece>,
     /// Why an operation that writes the block did not run.
@@ -25,8 +27,8 @@ pub(super) struct Storage {
 }
 
 impl Block {
-    pub(super) fn new(rows: usize, cols: usize) -> Self {
-        Self(Arc::new(Storage { rows, cols, ..Storage::default() }))
+    pub(super) fn new(field: Field, (rows, cols): (usize, usize)) -> Self {
+        Self(Arc::new(Storage { rows: rows * field.planes(), cols, field, ..Storage::default() }))
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -36,7 +38,11 @@ impl Block {
 
 impl Shape for Block {
     fn shape(&self) -> (usize, usize) {
-        (self.0.rows, self.0.cols)
+        (self.0.rows / self.0.field.planes(), self.0.cols)
+    }
+
+    fn field(&self) -> Field {
+        self.0.field
     }
 }
 
@@ -62,7 +68,7 @@ pub(super) struct Operand {
 
 impl Operand {
     pub fn new(view: View<'_, Block>) -> Self {
-        let View { block: Block(block), row, col, rows, cols, transposed } = view;
+        let View { block: Block(block), row, col, rows, cols, transposed, .. } = view;
         let whole = Rectangle::dense(0, block.rows, block.cols).t_if(transposed);
         Self { block: Arc::clone(block), within: whole.part(row..row + rows, col..col + cols) }
     }

@@ -25,9 +25,9 @@ pub(crate) use context::Context;
 pub(crate) use foreign::{DevicePointer, Layout};
 
 use super::{Backend, Pivots};
-use crate::dense::{Precision, Shape, Start, Target, Term};
+use crate::dense::{Precision, Shape, Start, Target, Term, field_of, in_plane};
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 use block::{Block, Mailbox, Operand, QueuedTerm, Work};
 use classes::Class;
 use device::Device;
@@ -46,7 +46,7 @@ pub(crate) struct Cuda {
     device: Mutex<Device>,
 }
 
-pub(crate) struct Download(Arc<Mailbox>);
+pub(crate) struct Download(Arc<Mailbox>, Field);
 
 pub(crate) struct Verdict {
     report: Download,
@@ -97,27 +97,27 @@ impl Backend for Cuda {
         &self.host
     }
 
-    fn allocate(&self, rows: usize, cols: usize, _: Precision) -> Result<Block> {
-        Ok(Block::new(rows, cols))
+    fn allocate(&self, field: Field, shape: (usize, usize), _: Precision) -> Result<Block> {
+        Ok(Block::new(field, shape))
     }
 
     fn upload(&self, matrix: Matrix) -> Result<Block> {
-        let block = Block::new(matrix.rows(), matrix.cols());
+        let block = Block::new(matrix.field(), matrix.shape());
         self.record(&block, Work::Upload(matrix), 0);
         Ok(block)
     }
 
     fn download(&self, block: Block) -> Result<Download> {
-        let mailbox = Arc::<Mailbox>::default();
+        let (mailbox, field) = (Arc::<Mailbox>::default(), block.field());
         if block.is_empty() {
             *mailbox.contents() = Some(self.host.matrix(block.0.rows, block.0.cols));
         } else {
             lock(&self.queue).record_download(block, &mailbox);
         }
-        Ok(Download(mailbox))
+        Ok(Download(mailbox, field))
     }
 
-    fn receive(&self, Download(mailbox): Download) -> Result<Matrix> {
+    fn receive(&self, Download(mailbox, field): Download) -> Result<Matrix> {
         if mailbox.contents().is_none() {
             let mut device = lock(&self.device);
             // Another thread's run may have brought it meanwhile.
@@ -125,7 +125,9 @@ impl Backend for Cuda {
                 self.run(&mut device)?;
             }
         }
-        mailbox.contents().take().expect("a run delivers every download, or its failure")
+        let stored =
+            mailbox.contents().take().expect("a run delivers every download, or its failure");
+        Ok(stored?.unstacked(field.planes()).folded(field))
     }
 
     fn sum(
@@ -135,6 +137,11 @@ impl Backend for Cuda {
         part: Target,
         terms: &[Term<'_, Block>],
     ) -> Result<()> {
+        if field_of(terms) == Field::Complex {
+            let mut real = in_plane(terms, 0);
+            real.extend(in_plane(terms, 1).into_iter().map(|term| term.at(target.shape().0, 0)));
+            return self.sum(target, start, part, &real);
+        }
         let flops = terms.iter().map(|term| term.flops(part)).sum();
         let queued = |term: &Term<'_, Block>| {
             let Term { row, col, scale, left, right } = *term;
@@ -156,7 +163,7 @@ impl Backend for Cuda {
 
     fn cholesky(&self, block: &mut Block) -> Result<Verdict> {
         let order = block.0.rows;
-        let report = Block::new(if order == 0 { 0 } else { order + 1 }, 1);
+        let report = Block::new(Field::Real, (if order == 0 { 0 } else { order + 1 }, 1));
         let work = Work::Cholesky { report: Arc::downgrade(&report.0) };
         self.record(block, work, Class::Cholesky { order }.flops());
         Ok(Verdict { report: self.download(report)?, _block: Block(Arc::clone(&block.0)) })

@@ -57,6 +57,7 @@ mod tests {
     use super::super::block::Operand;
     use super::*;
     use crate::dense::Shape;
+    use crate::runtime::Field;
 
     fn solve(queue: &mut Queue, lower: &Block, target: &Block) {
         queue.record(target, Work::Solve(Operand::new(lower.view())), 0);
@@ -64,7 +65,8 @@ mod tests {
 
     #[test]
     fn every_hazard_deepens_and_nothing_else_does() {
-        let (mut queue, [a, b, c, d, e]) = (Queue::default(), [2; 5].map(|n| Block::new(n, n)));
+        let (mut queue, [a, b, c, d, e]) =
+            (Queue::default(), [2; 5].map(|n| Block::new(Field::Real, (n, n))));
         solve(&mut queue, &a, &b);
         solve(&mut queue, &a, &c); // read after read
         solve(&mut queue, &b, &d); // read after write
@@ -76,7 +78,8 @@ mod tests {
 
     #[test]
     fn work_that_leads_to_nothing_is_left_out() {
-        let (mut queue, [a, b, c, d]) = (Queue::default(), [2; 4].map(|n| Block::new(n, n)));
+        let (mut queue, [a, b, c, d]) =
+            (Queue::default(), [2; 4].map(|n| Block::new(Field::Real, (n, n))));
         solve(&mut queue, &a, &b);
         solve(&mut queue, &b, &c);
         solve(&mut queue, &a, &d);

@@ -1,0 +1,97 @@
+//! The diagonal similarity that makes a matrix most like its transpose, so that one basis serves
+//! both at little more than the rank of either.
+//!
+//! Collocation weights each column by an area. The ratios of entries to their mirror images reveal
+//! such weights, exactly so if the sizes are otherwise symmetric.
+
+use super::equilibrium::Known;
+use crate::dense::{Truncation, row_factor};
+use crate::error::Result;
+use crate::kernel::Scaling;
+use crate::tree::Tree;
+
+/// So many entries of a whole line tell its own weight.
+const GAUGED: usize = 256;
+/// If the caller's own balance equilibrates all but this share of the unknowns, errors are to be
+/// small in that. Another then departs from it by no more than this factor.
+const FEW: f64 = 0.02;
+const MOST_DEPARTURE: f64 = 3.0;
+/// Ranks are compared on so many blocks of this size, and have to fall to this share.
+const TRIALS: usize = 4;
+const TRIAL_SIZE: usize = 192;
+const GAIN: f64 = 0.95;
+
+/// The scaling, and how much the errors in it grow in one that is closer to the caller's.
+pub(super) fn choose(
+    known: &Known<'_>,
+    tree: &Tree,
+    own: Scaling,
+    tolerance: f64,
+) -> Result<(Scaling, f64)> {
+    let mut tilt = from_mirror_images(known, tree);
+    if tree.order.len() < 8 * TRIAL_SIZE || tilt.iter().all(|tilt| (tilt - 1.0).abs() < 1e-9) {
+        return Ok((own, 1.0));
+    }
+    let moved = tilts(&own).filter(|tilt| !(0.8..1.25).contains(tilt)).count();
+    let is_natural = (moved as f64) < FEW * tilt.len() as f64;
+    if is_natural {
+        tilt.iter_mut().for_each(|tilt| *tilt = tilt.clamp(MOST_DEPARTURE.recip(), MOST_DEPARTURE));
+    }
+    let balanced = known.equilibrate(&tilt)?;
+    let gain = rank(known, &balanced, tolerance)? / rank(known, &own, tolerance)?.max(1.0);
+    if known.team.agreed(gain)? > GAIN {
+        return Ok((own, 1.0));
+    }
+    let mean =
+        |power: i32| tilt.iter().map(|tilt| tilt.powi(power)).sum::<f64>() / tilt.len() as f64;
+    Ok((balanced, if is_natural { (mean(2) * mean(-2)).sqrt() } else { 1.0 }))
+}
+
+fn tilts(scaling: &Scaling) -> impl Iterator<Item = f64> {
+    scaling.side(0).iter().zip(scaling.side(1)).map(|(row, col)| row.sqrt() / col.sqrt())
+}
+
+/// The factor on each row, whose inverse is that on its column; 1 for the median unknown.
+fn from_mirror_images(known: &Known<'_>, tree: &Tree) -> Vec<f64> {
+    let count = tree.order.len();
+    let mut squares = [vec![0.0; count], vec![0.0; count]];
+    for (j, &position) in known.positions.iter().enumerate() {
+        let lines = known.lines.map(|lines| lines.col(j));
+        let gauged = (0..count).step_by(count.div_ceil(GAUGED));
+        let gauged = Vec::from_iter(gauged.filter(|&i| lines[0][i] > 0.0 && lines[1][i] > 0.0));
+        for (squares, line) in squares.iter_mut().zip(lines).filter(|_| !gauged.is_empty()) {
+            let typical =
+                (gauged.iter().map(|&i| line[i].ln()).sum::<f64>() / gauged.len() as f64).exp();
+            // Distant entries change smoothly from one unknown to the next.
+            for (i, square) in squares.iter_mut().enumerate() {
+                *square += (line[i] / typical * tree.squared_distance(position, i)).powi(2);
+            }
+        }
+    }
+    let ratios = Vec::from_iter(
+        squares[0].iter().zip(&squares[1]).map(|(row, col)| (col / row).sqrt().sqrt()),
+    );
+    let mut known = Vec::from_iter(ratios.iter().copied().filter(|ratio| ratio.is_normal()));
+    let middle = known.len() / 2;
+    let median = if known.is_empty() {
+        1.0
+    } else {
+        *known.select_nth_unstable_by(middle, f64::total_cmp).1
+    };
+    ratios.into_iter().map(|ratio| if ratio.is_normal() { ratio / median } else { 1.0 }).collect()
+}
+
+/// The total rank of a few boxes against unknowns that lie some way off in the tree.
+fn rank(known: &Known<'_>, scaling: &Scaling, tolerance: f64) -> Result<f64> {
+    let Known { host, entries, .. } = *known;
+    let (entries, count) = (scaling.of(entries.source, entries.order), entries.order.len());
+    let ranks = host.map(0..TRIALS, |trial| {
+        let first = (2 * trial + 1) * count / (2 * TRIALS);
+        let rows = Vec::from_iter(first..first + TRIAL_SIZE);
+        let far = |k: usize| (first + count / 4 + k * count / (2 * TRIAL_SIZE)) % count;
+        let block = entries.spanning(host, &rows, &Vec::from_iter((0..TRIAL_SIZE).map(far)))?;
+        let error = 0.01 * tolerance * TRIAL_SIZE as f64 / (count as f64).sqrt();
+        Ok(row_factor(host, &block, Truncation { error, max_rank: usize::MAX })?.rank() as f64)
+    })?;
+    Ok(ranks.iter().sum())
+}

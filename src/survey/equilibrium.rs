@@ -1,0 +1,181 @@
+//! A scaling that gives every row and column about the norm 1, from the few entries that are known.
+//!
+//! A line's norm is that of its part in the leaf, plus what the whole lines that cross it say of the
+//! rest. Each unknown has one factor for both of its lines. A second one, which multiplies its row
+//! and divides its column, moves only as far as it must: it spoils the basis that the two share.
+
+use std::ops::Range;
+
+use super::strongest::Strongest;
+use crate::comm::Team;
+use crate::dense::norm;
+use crate::error::{Error, Result};
+use crate::kernel::{Scaled, Scaling, moduli};
+use crate::runtime::{Host, Matrix};
+
+const MOST_SWEEPS: usize = 24;
+/// Norms within this factor of their aim are good enough.
+const CLOSE: f64 = 1.4;
+/// The norms of an unknown's row and column may differ by the square of this.
+const FREE_TILT: f64 = 1.5;
+/// So many entries stand for a line that is read whole.
+const STRAYS: usize = 4;
+const LINES_PER_BLOCK: usize = 64;
+
+/// Unscaled entries.
+pub(super) struct Known<'a> {
+    pub host: &'a Host,
+    pub team: &'a Team<'a>,
+    pub entries: &'a Scaled<'a>,
+    /// This rank's share of the leaves' diagonal blocks.
+    pub leaves: Vec<(Range<usize>, &'a Matrix)>,
+    /// For each side, the moduli in a few whole columns; none if one leaf is all.
+    pub lines: [&'a Matrix; 2],
+    pub positions: &'a [usize],
+    /// This rank's share of the largest entries of lines that the others do not describe.
+    pub strays: Vec<([usize; 2], f64)>,
+}
+
+impl Known<'_> {
+    /// Starts from the factors of `tilt`.
+    pub fn equilibrate(&self, tilt: &[f64]) -> Result<Scaling> {
+        let mut scales = [tilt.to_vec(), tilt.iter().map(|tilt| tilt.recip()).collect()];
+        for sweep in 0..MOST_SWEEPS {
+            // Squares could overflow at first.
+            let norms = if sweep == 0 { self.largest(&scales)? } else { self.norms(&scales)? };
+            let ([rows, cols], mut is_settled) = (&mut scales, sweep > 0);
+            for (i, (row, col)) in norms[0].iter().zip(&norms[1]).enumerate() {
+                let (row, col) =
+                    (row.max(f64::MIN_POSITIVE).sqrt(), col.max(f64::MIN_POSITIVE).sqrt());
+                let (mean, tilt) = (row * col, row / col);
+                let excess =
+                    if sweep == 0 { 1.0 } else { tilt / tilt.clamp(FREE_TILT.recip(), FREE_TILT) };
+                is_settled &= [mean, excess].iter().all(|off| (CLOSE.recip()..CLOSE).contains(off));
+                rows[i] /= mean.sqrt() * excess.sqrt();
+                cols[i] /= mean.sqrt() / excess.sqrt();
+            }
+            if is_settled {
+                break;
+            }
+        }
+        let [rows, cols] = scales;
+        Ok(Scaling { rows, cols: Some(cols) })
+    }
+
+    /// The true norms of the whole lines.
+    pub fn measured_norms(&self, scaling: &Scaling) -> Vec<f64> {
+        let of_line = |side: usize, j: usize| {
+            let (column, own) =
+                (self.lines[side].col(j), scaling.side(1 - side)[self.positions[j]]);
+            norm(&Vec::from_iter(
+                column.iter().zip(scaling.side(side)).map(|(a, scale)| a * scale * own),
+            ))
+        };
+        (0..2).flat_map(|side| (0..self.positions.len()).map(move |j| of_line(side, j))).collect()
+    }
+
+    /// Calls `visit` with each entry of this rank's leaves and strays, scaled, and its positions.
+    fn each_close(
+        &self,
+        scales: &[Vec<f64>; 2],
+        mut visit: impl FnMut(Range<usize>, usize, &[f64]),
+    ) {
+        let mut scaled = Vec::new();
+        for (span, block) in &self.leaves {
+            let planes = block.field().planes();
+            for (k, column) in block.chunks_exact(span.len().max(1)).enumerate() {
+                let (j, rows) = (span.start + k / planes, &scales[0][span.clone()]);
+                scaled.clear();
+                scaled
+                    .extend(column.iter().zip(rows).map(|(entry, row)| entry * row * scales[1][j]));
+                visit(span.clone(), j, &scaled);
+            }
+        }
+        for &([i, j], size) in &self.strays {
+            visit(i..i + 1, j, &[size * scales[0][i] * scales[1][j]]);
+        }
+    }
+
+    /// About the largest entry of each row and each column.
+    pub fn largest(&self, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
+        let mut largest = scales.each_ref().map(|scales| vec![0.0_f64; scales.len()]);
+        self.each_close(scales, |rows, j, column| {
+            for (i, entry) in rows.zip(column) {
+                largest[0][i] = largest[0][i].max(entry.abs());
+                largest[1][j] = largest[1][j].max(entry.abs());
+            }
+        });
+        for (side, largest) in largest.iter_mut().enumerate() {
+            self.team.add_up(largest)?;
+            for (j, &position) in self.positions.iter().enumerate() {
+                let (own, entries) = (scales[1 - side][position], self.lines[side].col(j));
+                for ((largest, entry), scale) in largest.iter_mut().zip(entries).zip(&scales[side])
+                {
+                    *largest = largest.max(entry * scale * own);
+                }
+            }
+        }
+        Ok(largest)
+    }
+
+    fn norms(&self, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
+        let count = scales[0].len();
+        let mut squares = [vec![0.0; count], vec![0.0; count]];
+        self.each_close(scales, |rows, j, column| {
+            squares[0][rows].iter_mut().zip(column).for_each(|(sum, entry)| *sum += entry * entry);
+            squares[1][j] += column.iter().map(|entry| entry * entry).sum::<f64>();
+        });
+        let stands_for = count as f64 / self.positions.len().max(1) as f64;
+        for (side, squares) in squares.iter_mut().enumerate() {
+            self.team.add_up(squares)?;
+            // The two largest may be close by chance, and stand for themselves alone.
+            let mut far = vec![[0.0_f64; 3]; count];
+            for (j, &position) in self.positions.iter().enumerate() {
+                let (own, entries) = (scales[1 - side][position], self.lines[side].col(j));
+                for (([first, second, rest], entry), scale) in
+                    far.iter_mut().zip(entries).zip(&scales[side])
+                {
+                    let square = (entry * scale * own).powi(2);
+                    let lesser = first.min(square);
+                    (*first, *second, *rest) =
+                        (first.max(square), second.max(lesser), *rest + second.min(lesser));
+                }
+            }
+            for (square, [first, second, rest]) in squares.iter_mut().zip(far) {
+                *square = (square.max(first + second) + stands_for * rest).sqrt();
+            }
+        }
+        Ok(squares)
+    }
+
+    /// Reads whole rows, or for side 1 whole columns, and keeps their largest entries. Fails if one
+    /// is zero.
+    pub fn read_whole(&mut self, side: usize, positions: &[usize]) -> Result<()> {
+        let Self { host, team, entries, .. } = *self;
+        let (all, planes) = (Vec::from_iter(0..entries.order.len()), entries.source.field.planes());
+        let blocks = positions.chunks(LINES_PER_BLOCK).skip(team.rank()).step_by(team.size());
+        let found = host.map(blocks, |lines| {
+            let block =
+                moduli(host, &entries.block_of(host, 1 - side, &all, lines)?.unfolded(), planes)?;
+            let mut strays = Vec::new();
+            for (j, &line) in lines.iter().enumerate() {
+                let mut strongest = Strongest::new(STRAYS);
+                block
+                    .col(j)
+                    .iter()
+                    .zip(0..)
+                    .for_each(|(&size, i)| strongest.offer(size, i, || true));
+                let (strongest, name) = (strongest.sorted(), ["row", "column"][side]);
+                if strongest.is_empty() {
+                    let evidence = format!("every entry is zero in the {name} of");
+                    return Err(Error::singular_at(entries.order[line], &evidence));
+                }
+                let placed = |(size, i)| (if side == 0 { [line, i] } else { [i, line] }, size);
+                strays.extend(strongest.into_iter().map(placed));
+            }
+            Ok(strays)
+        })?;
+        self.strays.extend(found.concat());
+        Ok(())
+    }
+}

@@ -1,0 +1,177 @@
+//! The survey of a matrix with two sides, whose diagonal tells nothing of its scale.
+
+use super::balance;
+use super::equilibrium::Known;
+use super::geometry::surveyed_columns;
+use super::leaf::{Scope, is_single};
+use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
+use super::noise::measure_noise;
+use super::norms::typical_and_unlucky;
+use super::witness::Witness;
+use crate::comm::Team;
+use crate::compress::Noise;
+use crate::dense::{Lu, Shape, evaluate, random_vectors, squared_norm};
+use crate::error::Result;
+use crate::factor::Leaves;
+use crate::kernel::{Scaled, Scaling, Source, WholeColumns, moduli};
+use crate::runtime::{Host, Matrix};
+use crate::tree::Tree;
+
+/// If the norms of the whole lines differ by more, the large entries lie outside the leaves.
+const MISJUDGED: f64 = 30.0;
+/// Scaled rows count as no longer than this, whatever a few of them are.
+const LONGEST_ROW: f64 = 2.0;
+/// A leaf whose inverse has a larger mean square is singular, which the matrix need not be.
+const SINGULAR_LEAF: f64 = 1e28;
+/// Nor does any count for more than so many times the median.
+const OUTLYING_LEAF: f64 = 1e4;
+/// Up to this many times √n zeros on the diagonal are those of a border.
+const BORDER_PER_ROOT: usize = 2;
+
+impl Survey {
+    pub(super) fn of_general(
+        host: &Host,
+        team: &Team<'_>,
+        source: &Source<'_>,
+        tree: &Tree,
+        depth: usize,
+        scope: Scope,
+    ) -> Result<Self> {
+        let (count, planes) = (tree.order.len(), source.field.planes());
+        let raw = &Scaled { source, order: &tree.order, scales: None, memo: None };
+        let (owned, span) =
+            (team.owned(depth, 0..1 << depth), |leaf| Vec::from_iter(tree.span(depth, leaf)));
+        let mut blocks = host.map(&owned, |&leaf| raw.block(host, &span(leaf), &span(leaf)))?;
+        let singles = blocks
+            .iter()
+            .map(|block| vec![is_single(block.get(1..block.cols()).unwrap_or_default()).into()]);
+        let singles = team.gather_level(depth, singles.collect())?.concat();
+        let columns = if depth == 0 { 0 } else { surveyed_columns(count) };
+        let whole = WholeColumns::draw(host, team, raw, columns, &mut fastrand::Rng::with_seed(0));
+        let (mut lines, entry_seconds) =
+            source.timed(|| Ok([whole.read_side(0)?, whole.read_side(1)?]))?;
+
+        let sizes = [moduli(host, &lines[0], planes)?, moduli(host, &lines[1], planes)?];
+        let reported = owned.iter().zip(&blocks).filter(|&(&leaf, _)| team.speaks_for(depth, leaf));
+        let leaves = reported.map(|(&leaf, block)| (tree.span(depth, leaf), block)).collect();
+        let (positions, strays) = (&whole.positions, Vec::new());
+        let known =
+            Known { host, team, entries: raw, leaves, lines: sizes.each_ref(), positions, strays };
+        let (scaling, growth) = scaling(known, tree, scope)?;
+
+        let entries = scaling.of(source, &tree.order);
+        let records = host.map(owned.iter().zip(&mut blocks), |(&leaf, block)| {
+            entries.apply(&span(leaf), &span(leaf), block)?;
+            if scope.eigenvalues {
+                spectrum(host, block, tree.span(depth, leaf).start)
+            } else {
+                Ok(vec![0.0, 1.0])
+            }
+        })?;
+        let spectra = team.gather_level(depth, records)?;
+        require_same_entries(host, team, &entries)?;
+        let [small_eigenvalue, typical_eigenvalue] = eigenvalues(&spectra);
+        let border =
+            Vec::from_iter(spectra.iter().flat_map(|leaf| &leaf[2..]).map(|&at| at as usize));
+
+        let (all, mut columns) = (Vec::from_iter(0..count), host.zeros(count, positions.len())?);
+        let mut norms = if depth == 0 { [1.0; 2] } else { [LONGEST_ROW; 2] };
+        for (side, lines) in lines.iter_mut().enumerate().filter(|_| depth > 0) {
+            let scales = Some([scaling.side(side), scaling.side(1 - side)]);
+            Scaled { scales, ..entries }.apply(&all, positions, lines)?;
+            let stacked = host.copy(lines.mat())?.stacked(planes);
+            let gram = evaluate(host, stacked.view().t().times(stacked.view()))?;
+            let measured = typical_and_unlucky(host, team, gram)?;
+            norms = [0, 1].map(|k| norms[k].min(measured[k]));
+            let sizes = moduli(host, lines, planes)?;
+            columns.iter_mut().zip(sizes.iter()).for_each(|(both, size)| *both = both.hypot(*size));
+        }
+        let mut noise = Noise::default();
+        if scope.noise {
+            noise =
+                measure_noise(host, team, &entries, [&all, &all], tree.dim(), scope.is_affordable)?;
+        }
+        if noise.in_row(norms[0], count) > PLAIN_SHARE * norms[0] {
+            noise = Noise::default();
+        }
+        Ok(Self {
+            leaves: Leaves::new(depth, owned.into_iter().zip(blocks)),
+            row_norm: norms[0].max(LONGEST_ROW.recip()),
+            unlucky_row_norm: norms[1].max(0.05) / growth,
+            small_eigenvalue,
+            typical_eigenvalue,
+            asymmetry: 0.0,
+            noise,
+            loners: Vec::new(),
+            border: if border.len() <= BORDER_PER_ROOT * count.isqrt() {
+                border
+            } else {
+                Vec::new()
+            },
+            is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
+            entry_seconds: team.agreed(entry_seconds)?,
+            witness: Witness::new(positions, &columns),
+            columns: (columns, whole.positions),
+            scaling,
+        })
+    }
+}
+
+/// See [`balance::choose`].
+fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, f64)> {
+    let count = tree.order.len();
+    let ones = [vec![1.0; count], vec![1.0; count]];
+    for (side, largest) in known.largest(&ones)?.into_iter().enumerate() {
+        known.read_whole(side, &Vec::from_iter((0..count).filter(|&i| largest[i] == 0.0)))?;
+    }
+    let mut own = known.equilibrate(&ones[0])?;
+    let sorted_norms = |known: &Known<'_>, scaling: &Scaling| {
+        let mut norms = known.measured_norms(scaling);
+        norms.sort_unstable_by(f64::total_cmp);
+        norms
+    };
+    if let [least, .., most] = sorted_norms(&known, &own)[..]
+        && scope.is_affordable
+        && known.team.any(most > MISJUDGED * least)?
+    {
+        (0..2).try_for_each(|side| known.read_whole(side, &Vec::from_iter(0..count)))?;
+        own = known.equilibrate(&ones[0])?;
+    }
+    let (mut scaling, growth) = balance::choose(&known, tree, own, scope.tolerance)?;
+    // The estimates fall short by about the same factor everywhere.
+    let norms = sorted_norms(&known, &scaling);
+    let median = norms.get(norms.len() / 2).copied().filter(|norm| norm.is_normal());
+    let root = known.team.agreed(median.unwrap_or(1.0))?.sqrt();
+    scaling
+        .rows
+        .iter_mut()
+        .chain(scaling.cols.iter_mut().flatten())
+        .for_each(|scale| *scale /= root);
+    Ok((scaling, growth))
+}
+
+/// Of a leaf: the mean logarithm of its pivots, the mean square of its inverse's singular values,
+/// and the positions of any zeros on its diagonal.
+fn spectrum(host: &Host, block: &Matrix, first: usize) -> Result<Vec<f64>> {
+    let (size, field) = (block.cols(), block.field());
+    let factored = Lu::new(host, evaluate(host, block.view().term())?, &|_| Ok(()))?;
+    let vector = random_vectors(host, size, field.planes(), first as u64)?.folded(field);
+    let inverse = squared_norm(&factored.apply(host, true, false, vector)?) / field.planes() as f64;
+    let zeros =
+        (0..size).filter(|&j| block.col(j)[j..].iter().step_by(size).all(|&part| part == 0.0));
+    let means = [factored.determinant.log, inverse].map(|sum| sum / size.max(1) as f64);
+    Ok(means.into_iter().chain(zeros.map(|j| (first + j) as f64)).collect())
+}
+
+/// See [`Survey::small_eigenvalue`] and [`Survey::typical_eigenvalue`].
+fn eigenvalues(spectra: &[Vec<f64>]) -> [f64; 2] {
+    let mut regular = Vec::from_iter(spectra.iter().filter(|leaf| leaf[1] < SINGULAR_LEAF));
+    if regular.is_empty() {
+        return [1.0; 2];
+    }
+    regular.sort_by(|a, b| a[1].total_cmp(&b[1]));
+    let (count, most) = (regular.len() as f64, OUTLYING_LEAF * regular[regular.len() / 2][1]);
+    let inverse = regular.iter().map(|leaf| leaf[1].min(most)).sum::<f64>() / count;
+    let log = regular.iter().map(|leaf| leaf[0]).sum::<f64>() / count;
+    [inverse.sqrt().recip().min(1.0), log.exp().min(1.0)]
+}
