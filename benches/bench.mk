@@ -3,14 +3,14 @@
 # Divides every size, for a trial.
 BENCH_SHRINK ?= 1
 BENCH_ARCH ?= -march=native $(if $(filter x86_64,$(shell uname -m)),-mprefer-vector-width=512)
-BENCH_DOC ?= docs/performance.md docs/paper.md docs/statistics.md
+BENCH_DOC ?= docs/performance.md docs/paper.md docs/statistics.md docs/lu.md
 BENCH_PLOTS ?= docs/plots
 PYTHON ?= python3
 
 bench_dir := $(BUILD)/bench
-bench_groups := peers threads large small arrays gpu
+bench_groups := peers threads large small arrays gpu lu waves
 bench_paper_groups := scaling rank admissibility yukawa
-bench_solvers := h2ulv hmat dpotrf cusolver
+bench_solvers := h2ulv hmat dpotrf getrf cusolver
 bench_headers := $(wildcard benches/record.h benches/report/*.h benches/measure/*.h \
 	tests/support/*.h c_examples/support/*.h) include/h2ulv.h
 bench_report := $(patsubst benches/%.c,$(bench_dir)/obj/%.o,$(wildcard benches/report/*.c))
@@ -72,7 +72,7 @@ $(bench_dir)/inference: $(bench_dir)/obj/inference.o $(LIBRARY)
 $(bench_solvers:%=$(bench_dir)/measure-%): $(addprefix $(bench_dir)/obj/measure/,main.o matrices.o)
 $(bench_dir)/measure-h2ulv: $(LIBRARY)
 $(bench_dir)/measure-h2ulv: bench_libraries = $(LINK_H2)
-$(bench_dir)/measure-dpotrf: bench_libraries = -lopenblas
+$(bench_dir)/measure-dpotrf $(bench_dir)/measure-getrf: bench_libraries = -lopenblas
 $(bench_dir)/measure-cusolver: bench_libraries = -ldl
 # OpenBLAS comes first, so that hmat-oss uses it whichever BLAS is the system's default.
 $(bench_dir)/measure-hmat: bench_libraries = -Wl,--no-as-needed -lopenblas -lhmat

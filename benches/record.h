@@ -15,6 +15,8 @@
     X(leaf, 0)                                                                                     \
     X(admissibility, -1)                                                                           \
     X(max_rank, 0)                                                                                 \
+    X(lu, 0)             /* 1: by LU, as the boundary operators always are */                      \
+    X(wavenumber, 0)                                                                               \
     X(from_array, 0)     /* 1: the array is filled beforehand; 2: it comes with coordinates */     \
     X(verify, 1)         /* 0: no residual, which takes longer than the factorization */           \
     X(model_cores, 0)    /* h2ulv also models the speedup on so many cores */                      \

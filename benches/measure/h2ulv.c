@@ -30,7 +30,9 @@ Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
     require(solver, h2_set_leaf_size(solver->handle, (int64_t)spec->leaf));
     require(solver, h2_set_admissibility(solver->handle, spec->admissibility));
     require(solver, h2_set_max_rank(solver->handle, (int64_t)spec->max_rank));
-    if (spec->from_array) solver->array = lower_triangle(matrix->entries);
+    if (spec->from_array)
+        solver->array = matrix->general.n ? general_array(matrix->general, matrix->general.n)
+                                          : lower_triangle(matrix->entries);
     if (spec->from_array > 1) solver->array_dim = matrix->points->dim;
     if (spec->model_cores > 0) {
         /* The figure ends the library's summary, which goes to the error stream. */
@@ -43,14 +45,23 @@ Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
     return solver;
 }
 
-void solver_factor(Solver *solver) {
+static h2_status_t factor(const Solver *solver) {
     const ExactMatrix a = solver->matrix->entries;
+    const General general = solver->matrix->general;
     const Problem *points = solver->matrix->points;
     const int64_t dim = solver->array_dim;
-    solver->status = solver->array ? h2_potrf_dense(solver->handle, 'L', a.n, solver->array, a.n,
-                                                    dim, dim ? points->x : NULL, dim, NULL)
-                                   : h2_potrf(solver->handle, a.n, points->dim, points->x,
-                                              points->dim, a.kernel, a.user, NULL);
+    if (general.n)
+        return solver->array
+                   ? factor_general_array(solver->handle, general, solver->array, a.n, dim, NULL)
+                   : factor_general(solver->handle, general, NULL);
+    return solver->array ? h2_potrf_dense(solver->handle, 'L', a.n, solver->array, a.n, dim,
+                                          dim ? points->x : NULL, dim, NULL)
+                         : h2_potrf(solver->handle, a.n, points->dim, points->x, points->dim,
+                                    a.kernel, a.user, NULL);
+}
+
+void solver_factor(Solver *solver) {
+    solver->status = factor(solver);
     if (solver->status != H2_TOLERANCE_NOT_MET) require(solver, solver->status);
 }
 
@@ -88,7 +99,9 @@ void solver_report(const Solver *solver, Result *result) {
 
 void solver_solve(Solver *solver, int columns, double *b) {
     const int64_t n = solver->matrix->entries.n;
-    require(solver, h2_potrs(solver->handle, n, columns, b, n, NULL));
+    const General general = solver->matrix->general;
+    require(solver, general.n ? solve_general(solver->handle, general, 'N', columns, b)
+                              : h2_potrs(solver->handle, n, columns, b, n, NULL));
 }
 
 void solver_destroy(Solver *solver) {

@@ -1,5 +1,5 @@
-/* hmat-oss's H-matrix Cholesky factorization. That library is under the GPL, and so is the program
-   measure-hmat once linked; nothing else links to it. */
+/* hmat-oss's H-matrix Cholesky and LU factorizations. That library is under the GPL, and so is the
+   program measure-hmat once linked; nothing else links to it. */
 #include <hmat/hmat.h>
 
 #include "ordered.h"
@@ -43,7 +43,7 @@ Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
             spec->admissibility < 0 ? DEFAULT_ETA : spec->admissibility),
         .compression = hmat_create_compression_aca_plus(spec->tolerance),
     };
-    hmat_init_default_interface(&solver->calls, HMAT_DOUBLE_PRECISION);
+    hmat_init_default_interface(&solver->calls, matrix->general.zkernel ? HMAT_DOUBLE_COMPLEX : HMAT_DOUBLE_PRECISION);
     require(solver->calls.init() == 0, "init");
     hmat_settings_t settings;
     hmat_get_parameters(&settings);
@@ -82,6 +82,11 @@ static void fill_window(void *user, int top, int height, int left, int width, vo
     top += window->top;
     left += window->left;
     solver->entries += (double)height * width;
+    if (solver->matrix->general.n) {
+        general_block(solver->matrix->general, height, ordered->order + top, width,
+                      ordered->order + left, values, height);
+        return;
+    }
     if (solver->matrix->is_integrated) {
         exact_block(solver->matrix->entries, height, ordered->order + top, width,
                     ordered->order + left, values, height);
@@ -94,9 +99,10 @@ static void fill_window(void *user, int top, int height, int left, int width, vo
 
 void solver_factor(Solver *solver) {
     const hmat_interface_t *calls = &solver->calls;
+    const int is_symmetric = !solver->matrix->general.n;
     solver->tree = cluster(solver->matrix->points, solver->leaf);
     solver->ordered = order_points(solver->matrix->points, hmat_cluster_get_indices(solver->tree));
-    solver->factor = calls->create_empty_hmatrix_admissibility(solver->tree, solver->tree, 1,
+    solver->factor = calls->create_empty_hmatrix_admissibility(solver->tree, solver->tree, is_symmetric,
                                                                solver->admissibility);
     require(solver->factor != NULL, "create_empty_hmatrix_admissibility");
     calls->set_low_rank_epsilon(solver->factor, solver->tolerance);
@@ -107,8 +113,8 @@ void solver_factor(Solver *solver) {
     job.prepare = open_window;
     job.block_compute = fill_window;
     job.compression = solver->compression;
-    job.lower_symmetric = 1;
-    job.factorization = hmat_factorization_llt;
+    job.lower_symmetric = is_symmetric;
+    job.factorization = is_symmetric ? hmat_factorization_llt : hmat_factorization_lu;
     job.progress = NULL;
     require(calls->assemble_generic(solver->factor, &job) == 0, "assembly or factorization");
 }
@@ -116,7 +122,7 @@ void solver_factor(Solver *solver) {
 void solver_report(const Solver *solver, Result *result) {
     hmat_info_t sizes = {0};
     solver->calls.get_info(solver->factor, &sizes);
-    result->factor_bytes = (double)(sizes.compressed_size * sizeof(double));
+    result->factor_bytes = (double)(sizes.compressed_size * sizeof(double)) * parts_of(solver->matrix->general);
     result->entries = solver->entries;
 }
 

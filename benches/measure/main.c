@@ -40,10 +40,10 @@ static Solver *time_factorization(const Case *spec, const TestMatrix *matrix, Re
 }
 
 /* The best time, with the solution left in x. */
-static double time_solve(Solver *solver, int64_t n, int columns, const double *b, double *x) {
+static double time_solve(Solver *solver, int64_t length, int columns, const double *b, double *x) {
     double best = HUGE_VAL, spent = 0;
     for (int runs = 0; wants_another_run(runs, spent, 1); runs++) {
-        memcpy(x, b, (size_t)(n * columns) * sizeof *x);
+        memcpy(x, b, (size_t)(length * columns) * sizeof *x);
         const double start = wall_seconds();
         solver_solve(solver, columns, x);
         const double seconds = wall_seconds() - start;
@@ -86,9 +86,21 @@ static void measure_solve(Solver *solver, const TestMatrix *matrix, Result *resu
     free(b);
 }
 
-static double time_many_solves(Solver *solver, int64_t n, int columns) {
-    double *b = normal_vector(n * columns, 4), *x = constant_vector(n * columns, 0);
-    const double seconds = time_solve(solver, n, columns, b, x);
+static void measure_general_solve(Solver *solver, General a, Result *result) {
+    const int64_t length = length_of(a);
+    double *truth = normal_vector(length, 2), *x = constant_vector(length, 0);
+    double *b = general_product(a, 'N', 1, truth);
+    result->solve_seconds = time_solve(solver, length, 1, b, x);
+    result->solution_error = relative_difference(length, x, truth);
+    double *product = general_product(a, 'N', 1, x);
+    result->residual = relative_difference(length, product, b);
+    free(truth), free(x), free(b), free(product);
+}
+
+static double time_many_solves(Solver *solver, const TestMatrix *matrix, int columns) {
+    const int64_t length = vector_length(matrix);
+    double *b = normal_vector(length * columns, 4), *x = constant_vector(length * columns, 0);
+    const double seconds = time_solve(solver, length, columns, b, x);
     free(b);
     free(x);
     return seconds;
@@ -97,17 +109,18 @@ static double time_many_solves(Solver *solver, int64_t n, int columns) {
 int main(int argc, char **argv) {
     if (argc == 2 && !strcmp(argv[1], "--describe")) return !solver_describe();
     const Case spec = parse_case(argc, argv);
-    const TestMatrix matrix = named_matrix(spec.problem, spec.n, spec.tolerance);
+    const TestMatrix matrix = named_matrix(&spec);
     Result result = empty_result();
     result.status = H2_SUCCESS;
     result.order = (double)matrix.entries.n;
 
     Solver *solver = time_factorization(&spec, &matrix, &result);
-    if (spec.verify) measure_solve(solver, &matrix, &result);
-    else result.solve_seconds = time_many_solves(solver, matrix.entries.n, 1);
+    if (spec.verify && matrix.general.n) measure_general_solve(solver, matrix.general, &result);
+    else if (spec.verify) measure_solve(solver, &matrix, &result);
+    else result.solve_seconds = time_many_solves(solver, &matrix, 1);
     result.peak_bytes = peak_bytes();
     if (spec.many_columns >= 1)
-        result.many_seconds = time_many_solves(solver, matrix.entries.n, (int)spec.many_columns);
+        result.many_seconds = time_many_solves(solver, &matrix, (int)spec.many_columns);
     solver_destroy(solver);
     print_result(&result);
     return 0;

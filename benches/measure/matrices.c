@@ -1,7 +1,7 @@
 #include "matrices.h"
 
 #include "../../c_examples/support/single_layer.h"
-#include "named_problems.h"
+#include "layers.h"
 
 /* Independent entries in (-1, 1) have eigenvalues within 1.16 sqrt(n) of the diagonal. */
 static int structureless_entries(int64_t m, const int64_t *rows, int64_t n, const int64_t *cols,
@@ -27,19 +27,34 @@ static TestMatrix galerkin_matrix(int64_t n, double accuracy) {
     *points = (Problem){.n = n, .dim = 3, .x = constant_vector(3 * n, 0)};
     for (int64_t i = 0; i < n; i++)
         memcpy(points->x + 3 * i, &layer->panels[i].centroid, sizeof(Vec3));
-    return (TestMatrix){{n, single_layer_block, layer}, points, 1};
+    return (TestMatrix){{n, single_layer_block, layer}, points, 1, {0}};
 }
 
-TestMatrix named_matrix(const char *name, int64_t n, double accuracy) {
-    if (!strcmp(name, "galerkin")) return galerkin_matrix(n, accuracy);
+static TestMatrix layer_matrix(Layer layer, int64_t n) {
+    Layer *kept = allocate(1, sizeof *kept);
+    Problem *points = allocate(1, sizeof *points);
+    *kept = layer;
+    kept->n = smaller(n, layer.n);
+    *points = (Problem){.n = kept->n, .dim = 3, .x = layer.x};
+    return (TestMatrix){{kept->n, NULL, NULL}, points, 0, general_of_layer(kept)};
+}
+
+TestMatrix named_matrix(const Case *spec) {
+    const char *name = spec->problem;
+    const int64_t n = spec->n;
+    if (!strcmp(name, "galerkin")) return galerkin_matrix(n, spec->tolerance);
+    if (!strcmp(name, "double-layer"))
+        return layer_matrix(double_layer(mesh_layer(data_path("lysozyme_81k.obj"))), n);
+    if (!strcmp(name, "combined-field"))
+        return layer_matrix(combined_field(sphere_layer(n), spec->wavenumber), n);
     if (!strcmp(name, "structureless"))
         return (TestMatrix){
-            {n, structureless_entries, constant_vector(1, 2 * sqrt((double)n))}, NULL, 0};
+            {n, structureless_entries, constant_vector(1, 2 * sqrt((double)n))}, NULL, 0, {0}};
     const int is_shuffled = !strcmp(name, "shuffled-bem");
     Problem *problem = allocate(1, sizeof *problem);
     *problem = named_problem(is_shuffled ? "bem" : name, n);
     if (is_shuffled) shuffle_problem(problem, 1);
-    return (TestMatrix){matrix_of(problem), problem, 0};
+    return (TestMatrix){matrix_of(problem), problem, 0, spec->lu ? general_of(problem) : (General){0}};
 }
 
 double *lower_triangle(ExactMatrix a) {

@@ -2,17 +2,24 @@
 #ifndef BENCH_MATRICES_H
 #define BENCH_MATRICES_H
 
-#include "exact.h"
+#include "../record.h"
+#include "general.h"
 
 typedef struct {
-    ExactMatrix entries;
+    ExactMatrix entries; /* only its order, if the matrix is not symmetric */
     Problem *points;   /* NULL where there are none */
     int is_integrated; /* if so, `points` gives the points and not the entries */
+    General general;   /* for LU; otherwise of order 0 */
 } TestMatrix;
 
-/* A standard problem, "shuffled-bem", "structureless" or "galerkin", whose integrals have the given
-   accuracy. It lasts as long as the process. */
-TestMatrix named_matrix(const char *name, int64_t n, double accuracy);
+/* A standard problem, "shuffled-bem", "structureless", "galerkin", whose integrals have the case's
+   tolerance, "double-layer" or "combined-field". It lasts as long as the process. */
+TestMatrix named_matrix(const Case *spec);
+
+/* The doubles in a vector. */
+static inline int64_t vector_length(const TestMatrix *matrix) {
+    return parts_of(matrix->general) * matrix->entries.n;
+}
 
 /* A new n by n array, of which little but the lower triangle is touched. The caller frees it. */
 double *lower_triangle(ExactMatrix a);

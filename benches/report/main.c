@@ -16,6 +16,7 @@ static const Group groups[] = {
     {"arrays", report_arrays},   {"gpu", report_gpu},
     {"scaling", report_scaling}, {"admissibility", report_admissibility},
     {"rank", report_rank},       {"yukawa", report_yukawa},
+    {"lu", report_lu},           {"waves", report_waves},
 };
 
 static const Group *find_group(const char *name) {

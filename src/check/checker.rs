@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::probe::Probe;
+use super::probe::{Discrepancy, Probe};
 use super::split_product::{SplitProduct, VECTORS};
 use crate::comm::Team;
 use crate::dense::{random_vectors, squared_norm};
@@ -30,6 +30,8 @@ const CULPRITS_SHARE: f64 = 0.4;
 /// With two sides the scaling rests on estimates. A row that it leaves far too long must not excuse
 /// errors in the others, so the mean square of their norms counts as this at most.
 const LONGEST_ROWS: f64 = 4.0;
+/// Beyond this many times as much, another scaling is worth reading every entry for.
+const MISSCALED: f64 = 25.0;
 
 #[derive(Default)]
 pub(crate) struct Errors {
@@ -41,6 +43,8 @@ pub(crate) struct Errors {
     pub checked_share: f64,
     /// If a few rows hold most of the error, their positions.
     pub culprits: Vec<usize>,
+    /// Whether the scaling left rows or columns far longer than it meant to.
+    pub is_misscaled: bool,
 }
 
 impl Errors {
@@ -51,6 +55,7 @@ impl Errors {
             (self.backward.max(other.backward), self.forward.max(other.forward));
         self.checked_share = 1.0 - (1.0 - self.checked_share) * (1.0 - other.checked_share);
         self.culprits.extend(other.culprits);
+        self.is_misscaled |= other.is_misscaled;
         self
     }
 }
@@ -89,13 +94,19 @@ impl<'a> Checker<'a> {
         self.entries.source.sides()
     }
 
-    /// An error with these squares in the probe's columns, relative to the matrix.
-    fn relative(&self, squares: f64, probe: &Probe) -> f64 {
+    /// From the squares of each row's error in the probe's columns, and their estimated `total`.
+    fn errors(&self, probe: &Probe, seen: &Discrepancy, total: f64, checked_share: f64) -> Errors {
         let most = match self.sides() {
             Sides::One => f64::INFINITY,
             Sides::Two => LONGEST_ROWS * squared_norm(&probe.x) / probe.x.cols() as f64,
         };
-        (squares / probe.squares.min(most)).sqrt()
+        Errors {
+            backward: (total / probe.squares.min(most)).sqrt(),
+            forward: seen.forward,
+            checked_share,
+            culprits: culprits(&seen.rows),
+            is_misscaled: probe.squares > MISSCALED * most,
+        }
     }
 
     /// Against every entry.
@@ -112,13 +123,8 @@ impl<'a> Checker<'a> {
         }
         let mut errors = Errors::default();
         for probe in self.complete.get().expect("the entries have been read") {
-            let rows = probe.row_errors(self.team, factor)?;
-            errors = errors.worse(Errors {
-                backward: self.relative(rows.iter().sum(), probe),
-                forward: probe.forward_error(self.team, factor)?,
-                checked_share: 1.0,
-                culprits: culprits(&rows),
-            });
+            let seen = probe.discrepancy(self.team, factor, self.sides())?;
+            errors = errors.worse(self.errors(probe, &seen, seen.rows.iter().sum(), 1.0));
         }
         Ok(errors)
     }
@@ -185,13 +191,14 @@ impl<'a> Checker<'a> {
         columns.positions.sort_unstable();
         columns.positions.dedup();
         let probe = Probe::sparse(&columns, side, weight, self.vectors(), random)?;
-        let mut rows = probe.row_errors(team, factor)?;
+        let mut seen = probe.discrepancy(team, factor, self.sides())?;
+        let rows = &mut seen.rows;
         let mut squares = rows.iter().sum::<f64>();
         checked.extend(&columns.positions);
 
         // The whole of a suspect row is a column of the opposite side.
         let (opposite, images) = (self.sides().opposite(side), 2 / self.sides().count());
-        columns.positions = if self.dense { Vec::new() } else { suspects(&rows) };
+        columns.positions = if self.dense { Vec::new() } else { suspects(rows) };
         if !columns.positions.is_empty() {
             let mirrored = Probe::sparse(&columns, opposite, |_| 1.0, self.vectors(), random)?
                 .row_errors(team, factor)?;
@@ -204,13 +211,9 @@ impl<'a> Checker<'a> {
         }
         checked.sort_unstable();
         checked.dedup();
-        Ok(Errors {
-            backward: self.relative(squares, &probe),
-            forward: probe.forward_error(team, factor)?,
-            // A column stands for its mirror image too, if it has one.
-            checked_share: 1.0 - (1.0 - checked.len() as f64 / count as f64).powi(images as i32),
-            culprits: culprits(&rows),
-        })
+        // A column stands for its mirror image too, if it has one.
+        let checked_share = 1.0 - (1.0 - checked.len() as f64 / count as f64).powi(images as i32);
+        Ok(self.errors(&probe, &seen, squares, checked_share))
     }
 }
 

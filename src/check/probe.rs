@@ -3,10 +3,11 @@
 
 use crate::comm::Team;
 use crate::dense::{
-    Shape, evaluate, random_vectors, squared_norm, sum_of, symmetric_times, unit_variance,
+    Shape, add_scaled, evaluate, random_vectors, squared_norm, sum_of, symmetric_times,
+    unit_variance,
 };
 use crate::error::Result;
-use crate::kernel::WholeColumns;
+use crate::kernel::{Sides, WholeColumns};
 use crate::runtime::{Host, Matrix};
 use crate::sweeps::{Action, Operation, Operator};
 
@@ -16,6 +17,13 @@ pub(super) struct Probe {
     pub b: Matrix,
     /// The sum of the squares of the columns of A on which x is not zero.
     pub squares: f64,
+}
+
+pub(super) struct Discrepancy {
+    /// For each row, an estimate of the squares of A − F in the probe's columns.
+    pub rows: Vec<f64>,
+    /// ‖F⁻¹ b − x‖ / ‖x‖.
+    pub forward: f64,
 }
 
 impl Probe {
@@ -70,33 +78,39 @@ impl Probe {
         Ok(Self { side, x: x.unfolded(), b, squares: squared_norm(matrix) })
     }
 
-    /// For each row, an estimate of the squares of A − F in the probe's columns.
-    pub fn row_errors(&self, team: &Team<'_>, factor: &dyn Operator) -> Result<Vec<f64>> {
-        let mut product = factor.host().copy(self.x.mat())?;
-        if team.size() == 1 {
-            product = factor.apply(team, Operation::MULTIPLY.on(self.side), product)?;
-        } else {
-            // Ranks that repeat a box and chose different bases for it show only between Gᵀ and G.
-            for transposed in [true, false] {
-                product = factor.apply(
-                    team,
-                    Operation::half(Action::Multiply, transposed).on(self.side),
-                    product,
-                )?;
-            }
+    pub fn discrepancy(
+        &self,
+        team: &Team<'_>,
+        factor: &dyn Operator,
+        sides: Sides,
+    ) -> Result<Discrepancy> {
+        let (host, solve) = (factor.host(), Operation::SOLVE.on(self.side));
+        let mut solution = factor.apply(team, solve, host.copy(self.b.mat())?)?;
+        let error: f64 = mean_square_differences(&solution, &self.x).iter().sum();
+        let forward = (error * self.x.cols() as f64 / squared_norm(&self.x)).sqrt();
+        if sides == Sides::One || forward > 1.0 {
+            return Ok(Discrepancy { rows: self.row_errors(team, factor)?, forward });
         }
+        // F (F⁻¹ b − x) is b − F x, and also has the rounding errors that growth gives a solve.
+        add_scaled(&mut solution, -1.0, &self.x);
+        let (residual, zero) =
+            (self.times(team, factor, solution)?, host.zeros(self.x.rows(), self.x.cols())?);
+        Ok(Discrepancy { rows: mean_square_differences(&residual, &zero), forward })
+    }
+
+    /// [`Discrepancy::rows`], without a solve.
+    pub fn row_errors(&self, team: &Team<'_>, factor: &dyn Operator) -> Result<Vec<f64>> {
+        let product = self.times(team, factor, factor.host().copy(self.x.mat())?)?;
         Ok(mean_square_differences(&product, &self.b))
     }
 
-    /// ‖F⁻¹ b − x‖ / ‖x‖.
-    pub fn forward_error(&self, team: &Team<'_>, factor: &dyn Operator) -> Result<f64> {
-        let solution = factor.apply(
-            team,
-            Operation::SOLVE.on(self.side),
-            factor.host().copy(self.b.mat())?,
-        )?;
-        let error: f64 = mean_square_differences(&solution, &self.x).iter().sum();
-        Ok((error * self.x.cols() as f64 / squared_norm(&self.x)).sqrt())
+    fn times(&self, team: &Team<'_>, factor: &dyn Operator, vectors: Matrix) -> Result<Matrix> {
+        if team.size() == 1 {
+            return factor.apply(team, Operation::MULTIPLY.on(self.side), vectors);
+        }
+        // Ranks that repeat a box and chose different bases for it show only between Gᵀ and G.
+        let half = |transposed: bool| Operation::half(Action::Multiply, transposed).on(self.side);
+        factor.apply(team, half(false), factor.apply(team, half(true), vectors)?)
     }
 }
 

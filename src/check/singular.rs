@@ -52,7 +52,7 @@ impl Weakest<'_> {
         let least = normalise(&mut right).recip();
 
         if least.is_nan() || least <= 0.25 * NULL {
-            if self.backward_error < EXACT || self.is_last && !least.is_normal() {
+            if self.backward_error < EXACT || self.is_last {
                 return Err(self.singular(&left, &right)?);
             } else if !least.is_normal() {
                 return Ok(f64::INFINITY);

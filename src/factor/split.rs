@@ -68,7 +68,8 @@ impl<B: Backend> Workbench<'_, B> {
         surroundings: &Matrix,
     ) -> Result<Split<B::Block>> {
         let (backend, size) = (self.job.backend, rotation.rows());
-        let (host, limit) = (backend.host(), MOST_GROWTH * (self.points() as f64).sqrt());
+        let limit = MOST_GROWTH * self.job.thresholds.growth * (self.points() as f64).sqrt();
+        let host = backend.host();
         let mut round = 0;
         let Trial { diagonal, halves, couplings, growths } = loop {
             let trial = Trial::new(host, &rotation, rank, surroundings)?;

@@ -33,6 +33,8 @@ pub(crate) struct Thresholds {
     pub max_rank: usize,
     /// A factor on the size of every sample.
     pub density: f64,
+    /// With two sides, one on the growth that a pivot may cause.
+    pub growth: f64,
     /// Added to the diagonal, to keep a factor that misses the tolerance anyway usable.
     pub shift: f64,
     /// Whether the first boxes of a level may thin the samples of the rest.

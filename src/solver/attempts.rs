@@ -24,6 +24,8 @@ const UPDATE_ROUNDING: f64 = 4.0 * f64::EPSILON;
 const ROUNDED_SIZE: usize = 200;
 /// The relative error of a dense factor.
 pub(super) const DENSE_ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// A retry allows pivots this share of the growth.
+const RETRIED_GROWTH: f64 = 0.25;
 const MAX_TIGHTENINGS: usize = 3;
 const MAX_REPAIRS: usize = 2;
 const MAX_SHIFTS: usize = 12;
@@ -86,6 +88,7 @@ impl Attempts {
             noise,
             max_rank: options.max_rank.unwrap_or(usize::MAX),
             density: 1.0,
+            growth: 1.0,
             shift: 0.0,
             may_thin: true,
             precision: Precision::single_if(count >= ROUNDED_SIZE),
@@ -239,6 +242,7 @@ impl Attempts {
     /// Whatever the cause, a retry takes none of the first attempt's chances.
     fn count_retry(&mut self) {
         (self.thresholds.precision, self.thresholds.may_thin) = (Precision::Double, false);
+        self.thresholds.growth = RETRIED_GROWTH;
         self.retries += 1;
     }
 

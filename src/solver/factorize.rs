@@ -3,23 +3,23 @@
 use std::sync::Arc;
 
 use super::advice;
-use super::attempts::{Attempts, Verdict};
+use super::attempts::Attempts;
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::options::{MAX_DIM, MAX_UNKNOWNS, Options};
 use super::plan::Plan;
-use super::quadratic::{DENSE_RESORT, Quadratic};
+use super::quadratic::DENSE_RESORT;
+use super::rounds::{Accepted, Rounds};
 use super::{Engine, Factored, Input};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Backend, Cpu};
-use crate::check::{Check, Checker, Errors, Weakest, require_definite_blocks};
+use crate::check::{Check, Checker};
 use crate::comm::Team;
-use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
-use crate::factor::{Copying, Factor, Findings, Job};
-use crate::kernel::{Scaled, Sides};
+use crate::error::{ErrorKind, Result};
+use crate::factor::{Copying, Job};
+use crate::kernel::{Scaled, Source};
 use crate::runtime::Host;
 use crate::stats::{Monitor, Phase, Stats};
 use crate::survey::Geometry;
-use crate::sweeps::OnBackend;
 
 /// Below this size, starting threads takes longer than they save.
 const THREADED_SIZE: usize = 256;
@@ -100,102 +100,6 @@ fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> R
     })
 }
 
-/// A checked factor, and why it falls short if it does.
-struct Accepted<B: Backend> {
-    operator: OnBackend<B>,
-    errors: Errors,
-    shortfall: Option<Error>,
-}
-
-/// `is_complete` chooses the check, given the processor seconds that the factorization has taken.
-/// After a failure they count `patience` times.
-fn attempt_until_accepted<'a, B: Backend>(
-    backend: &Arc<B>,
-    mut job: Job<'a, B>,
-    attempts: &mut Attempts,
-    quadratic: Quadratic,
-    checker: &'a Checker<'_>,
-    (is_complete, patience): (impl Fn(f64) -> bool, f64),
-) -> Result<Accepted<B>> {
-    let (host, team, mut is_first_failed_pivot) = (backend.host(), job.team, true);
-    job.evidence = is_complete(0.0).then_some(checker);
-    let (monitor, readers) =
-        (job.monitor, if job.entries.source.is_serial() { 1 } else { host.threads });
-    let on_all_ranks =
-        |own: f64| team.all_gather(vec![own]).map(|all| all.iter().flatten().sum::<f64>());
-    let spent = || on_all_ranks(monitor.processor_seconds(readers));
-    loop {
-        (job.thresholds, job.method) = (attempts.thresholds, attempts.method);
-        job.thresholds.precision = job.thresholds.precision.max(B::LEAST_PRECISION);
-        job.copying = quadratic.copying(attempts.retries);
-        job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
-        let (flops_before, mut findings) = (host.flops(), Findings::knowing(attempts.long.clone()));
-        let factor = team.settle(catching_panics(|| Factor::new(&job, &mut findings)));
-        if let Err(error) = &factor {
-            if !matches!(error.culprit, Culprit::Pivot(_)) {
-                return Err(error.clone());
-            }
-            team.resume();
-        }
-        attempts.last_flops = on_all_ranks((host.flops() - flops_before) as f64)?;
-        match factor {
-            Ok(factor) => {
-                attempts.dense |= factor.levels.len() == 1;
-                let operator = OnBackend { factor, backend: Arc::clone(backend) };
-                let checking = || monitor.enter(Phase::Check, 0.95);
-                checking()?;
-                if is_complete(spent()?) {
-                    job.evidence = Some(checker);
-                }
-                let mut errors = match job.evidence {
-                    Some(_) => checker.complete_errors(&operator, &checking)?,
-                    None => checker.sampled_errors(
-                        &operator,
-                        attempts.retries,
-                        attempts.failing_error(),
-                    )?,
-                };
-                let weakest = Weakest {
-                    host,
-                    team,
-                    entries: job.entries,
-                    factor: &operator,
-                    backward_error: errors.backward,
-                    may_read_all: job.tree.order.len() <= DENSE_RESORT || attempts.retries > 0,
-                    is_last: attempts.at_floor(),
-                    report: &checking,
-                };
-                // A Cholesky factorization shows a singular matrix by its pivots.
-                let weakness = if job.sides() == Sides::Two { weakest.excess()? } else { 0.0 };
-                match attempts.after_check(&mut errors, weakness, findings) {
-                    Verdict::Accept => return Ok(Accepted { operator, errors, shortfall: None }),
-                    Verdict::FallShort { is_capped } => {
-                        let shortfall = Some(advice::shortfall(attempts, &errors, is_capped));
-                        return Ok(Accepted { operator, errors, shortfall });
-                    }
-                    Verdict::Retry => team.tell(|| {
-                        let Errors { backward, forward, .. } = errors;
-                        format!("a retry, after errors of {backward:.1e} and {forward:.1e}")
-                    }),
-                }
-            }
-            Err(mut error) => {
-                if !attempts.is_noisy() && std::mem::take(&mut is_first_failed_pivot) {
-                    require_definite_blocks(host, job.entries, error.unknown().unwrap_or(0))?;
-                }
-                if !attempts.after_failed_pivot(findings) {
-                    error.message += "; or else compression fails on it, because it is nearly singular or has large entries between distant points";
-                    return Err(error);
-                }
-                team.tell(|| "a retry, after a pivot failed".into());
-            }
-        }
-        if is_complete(patience * spent()?) {
-            job.evidence = Some(checker);
-        }
-    }
-}
-
 fn factorize<B: Backend>(
     backend: Arc<B>,
     team: &Team<'_>,
@@ -203,12 +107,34 @@ fn factorize<B: Backend>(
     options: &Options,
     input: Input<'_>,
 ) -> Result<Factored> {
+    let source = input.exact().source(options, team);
+    let start =
+        |is_again| survey_and_factor(&backend, team, monitor, options, (input, &source), is_again);
+    let mut factored = match start(false)? {
+        Some(factored) => factored,
+        None => start(true)?.expect("the second scaling is kept"),
+    };
+    (factored.stats.entries, factored.stats.kernel_calls) = source.counts();
+    drop(source);
+    backend.host().trim();
+    factored.stats.phases = monitor.switch(Phase::Check);
+    Ok(factored)
+}
+
+/// Returns `None` if the scaling proves wrong, unless this `is_again` after that.
+fn survey_and_factor<B: Backend>(
+    backend: &Arc<B>,
+    team: &Team<'_>,
+    monitor: &Monitor<'_>,
+    options: &Options,
+    (input, source): (Input<'_>, &Source<'_>),
+    is_again: bool,
+) -> Result<Option<Factored>> {
     let (host, size) = (backend.host(), input.size());
     monitor.enter(Phase::Prepare, 0.0)?;
-    let source = input.exact().source(options, team);
     let Plan { tree, near, leaf_depth, mut survey, loners, quadratic, memo } =
-        Plan::new(host, team, options, input, &source)?;
-    let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(&source, &tree.order) };
+        Plan::new(host, team, options, input, source, is_again)?;
+    let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(source, &tree.order) };
     let mut attempts =
         Attempts::new(&survey, options, input.kind(), leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
@@ -221,7 +147,7 @@ fn factorize<B: Backend>(
     // An earlier factor has passed on such entries, so a failure is no sign of unseen ones.
     let patience = if matches!(input, Input::Placed(..)) { 1.0 } else { PATIENCE_AFTER_FAILURE };
     let job = Job {
-        backend: &*backend,
+        backend: &**backend,
         team,
         monitor,
         tree: &tree,
@@ -236,42 +162,41 @@ fn factorize<B: Backend>(
         leaf_depth,
         adaptive: options.is_adaptive(),
     };
-    let Accepted { operator, errors, shortfall } = attempt_until_accepted(
-        &backend,
+    let rounds = Rounds {
+        backend,
         job,
-        &mut attempts,
+        attempts: &mut attempts,
         quadratic,
-        &checker,
-        (is_complete, patience),
-    )?;
+        checker: &checker,
+        is_complete: &is_complete,
+        patience,
+        may_rescale: !is_again && leaf_depth > 0 && size <= DENSE_RESORT,
+    };
+    let Some(Accepted { operator, errors, shortfall }) = rounds.run()? else { return Ok(None) };
     monitor.enter(Phase::Check, 1.0)?;
     drop(checker);
 
-    let ((levels, root_size), (entries, kernel_calls), (messages, message_bytes)) =
-        (operator.factor.shape(), source.counts(), team.traffic());
+    let ((levels, root_size), (messages, message_bytes)) =
+        (operator.factor.shape(), team.traffic());
     let hint = (leaf_depth > 0).then(|| advice::hint(&attempts, &survey, root_size)).flatten();
     let (scaling, row_norm) = (std::mem::take(&mut survey.scaling), survey.row_norm);
     let (noise, witness) = (survey.noise, survey.witness.clone());
-    drop((survey, source, memo));
-    host.trim();
     let stats = Stats {
-        phases: monitor.switch(Phase::Check),
         levels,
         root_size,
-        entries,
-        kernel_calls,
         factor_bytes: operator.factor.bytes(),
         peak_bytes: host.peak_bytes(),
         messages,
         message_bytes,
-        retries: attempts.retries,
+        retries: attempts.retries + usize::from(is_again),
         backward_error: errors.backward,
         forward_error: errors.forward,
         checked_share: errors.checked_share,
+        ..Stats::default()
     };
     let (mut determinant, (sides, field)) = (operator.factor.determinant, input.kind());
     determinant.log -= scaling.log_determinant();
-    Ok(Factored {
+    Ok(Some(Factored {
         entries: operator.factor.entries(),
         operator: Box::new(operator),
         row_error: attempts.row_error(errors.backward),
@@ -288,5 +213,5 @@ fn factorize<B: Backend>(
         stats,
         shortfall,
         hint,
-    })
+    }))
 }

@@ -10,6 +10,7 @@ mod input;
 mod options;
 mod plan;
 mod quadratic;
+mod rounds;
 
 pub(crate) use columns::Columns;
 pub(crate) use engine::{Engine, checksum, require_same_on_all_ranks};

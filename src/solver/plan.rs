@@ -36,6 +36,7 @@ impl Plan {
         options: &Options,
         input: Input<'_>,
         source: &Source<'_>,
+        reads_all_lines: bool,
     ) -> Result<Self> {
         let (size, is_array) = (input.size(), input.array().is_some());
         let is_whole = options.is_adaptive()
@@ -77,6 +78,7 @@ impl Plan {
                 && options.triangle.is_none(),
             noise: leaf_depth > 0 && !is_array,
             is_affordable: size <= DENSE_RESORT,
+            reads_all_lines,
             tolerance: options.tolerance(),
         };
         // With two sides the scaling needs norms, which all the entries give best.

@@ -4,7 +4,7 @@
 //! Collocation weights each column by an area. The ratios of entries to their mirror images reveal
 //! such weights, exactly so if the sizes are otherwise symmetric.
 
-use super::equilibrium::Known;
+use super::equilibrium::{Known, around_median};
 use crate::dense::{Truncation, row_factor};
 use crate::error::Result;
 use crate::kernel::Scaling;
@@ -12,7 +12,7 @@ use crate::tree::Tree;
 
 /// So many entries of a whole line tell its own weight.
 const GAUGED: usize = 256;
-/// If the caller's own balance equilibrates all but this share of the unknowns, errors are to be
+/// If the likely tilt equilibrates all but this share of the unknowns, errors are to be
 /// small in that. Another then departs from it by no more than this factor.
 const FEW: f64 = 0.02;
 const MOST_DEPARTURE: f64 = 3.0;
@@ -21,29 +21,35 @@ const TRIALS: usize = 4;
 const TRIAL_SIZE: usize = 192;
 const GAIN: f64 = 0.95;
 
-/// The scaling, and how much the errors in it grow in one that is closer to the caller's.
+/// Takes the scaling that started from the `likely` tilt, or a better one. Returns it, and how much
+/// the errors in it grow in the first.
 pub(super) fn choose(
     known: &Known<'_>,
     tree: &Tree,
-    own: Scaling,
+    (likely, own): (&[f64], Scaling),
     tolerance: f64,
 ) -> Result<(Scaling, f64)> {
-    let mut tilt = from_mirror_images(known, tree);
-    if tree.order.len() < 8 * TRIAL_SIZE || tilt.iter().all(|tilt| (tilt - 1.0).abs() < 1e-9) {
+    let mut departures = from_mirror_images(known, tree);
+    departures.iter_mut().zip(likely).for_each(|(departure, likely)| *departure /= likely);
+    around_median(&mut departures);
+    let is_same = departures.iter().all(|departure| (departure - 1.0).abs() < 1e-9);
+    if tree.order.len() < 8 * TRIAL_SIZE || is_same {
         return Ok((own, 1.0));
     }
-    let moved = tilts(&own).filter(|tilt| !(0.8..1.25).contains(tilt)).count();
-    let is_natural = (moved as f64) < FEW * tilt.len() as f64;
-    if is_natural {
-        tilt.iter_mut().for_each(|tilt| *tilt = tilt.clamp(MOST_DEPARTURE.recip(), MOST_DEPARTURE));
-    }
+    let moved =
+        tilts(&own).zip(likely).filter(|(tilt, likely)| !(0.8..1.25).contains(&(tilt / *likely)));
+    let (is_natural, count) =
+        ((moved.count() as f64) < FEW * likely.len() as f64, likely.len() as f64);
+    let most = if is_natural { MOST_DEPARTURE } else { f64::MAX };
+    departures.iter_mut().for_each(|departure| *departure = departure.clamp(most.recip(), most));
+    let tilt =
+        Vec::from_iter(departures.iter().zip(likely).map(|(departure, likely)| departure * likely));
     let balanced = known.equilibrate(&tilt)?;
     let gain = rank(known, &balanced, tolerance)? / rank(known, &own, tolerance)?.max(1.0);
     if known.team.agreed(gain)? > GAIN {
         return Ok((own, 1.0));
     }
-    let mean =
-        |power: i32| tilt.iter().map(|tilt| tilt.powi(power)).sum::<f64>() / tilt.len() as f64;
+    let mean = |power: i32| departures.iter().map(|by| by.powi(power)).sum::<f64>() / count;
     Ok((balanced, if is_natural { (mean(2) * mean(-2)).sqrt() } else { 1.0 }))
 }
 
@@ -51,7 +57,7 @@ fn tilts(scaling: &Scaling) -> impl Iterator<Item = f64> {
     scaling.side(0).iter().zip(scaling.side(1)).map(|(row, col)| row.sqrt() / col.sqrt())
 }
 
-/// The factor on each row, whose inverse is that on its column; 1 for the median unknown.
+/// The factor on each row, whose inverse is that on its column; not a normal number if unknown.
 fn from_mirror_images(known: &Known<'_>, tree: &Tree) -> Vec<f64> {
     let count = tree.order.len();
     let mut squares = [vec![0.0; count], vec![0.0; count]];
@@ -68,17 +74,7 @@ fn from_mirror_images(known: &Known<'_>, tree: &Tree) -> Vec<f64> {
             }
         }
     }
-    let ratios = Vec::from_iter(
-        squares[0].iter().zip(&squares[1]).map(|(row, col)| (col / row).sqrt().sqrt()),
-    );
-    let mut known = Vec::from_iter(ratios.iter().copied().filter(|ratio| ratio.is_normal()));
-    let middle = known.len() / 2;
-    let median = if known.is_empty() {
-        1.0
-    } else {
-        *known.select_nth_unstable_by(middle, f64::total_cmp).1
-    };
-    ratios.into_iter().map(|ratio| if ratio.is_normal() { ratio / median } else { 1.0 }).collect()
+    squares[0].iter().zip(&squares[1]).map(|(row, col)| (col / row).sqrt().sqrt()).collect()
 }
 
 /// The total rank of a few boxes against unknowns that lie some way off in the tree.

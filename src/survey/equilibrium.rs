@@ -8,19 +8,22 @@ use std::ops::Range;
 
 use super::strongest::Strongest;
 use crate::comm::Team;
-use crate::dense::norm;
+use crate::dense::{Shape, norm};
 use crate::error::{Error, Result};
 use crate::kernel::{Scaled, Scaling, moduli};
 use crate::runtime::{Host, Matrix};
 
-const MOST_SWEEPS: usize = 24;
+const MOST_SWEEPS: usize = 32;
 /// Norms within this factor of their aim are good enough.
 const CLOSE: f64 = 1.4;
-/// The norms of an unknown's row and column may differ by the square of this.
+/// Without their diagonal entry, an unknown's row and column may differ in norm by the square of
+/// this; by more while neither exceeds that entry by this factor.
 const FREE_TILT: f64 = 1.5;
 /// So many entries stand for a line that is read whole.
 const STRAYS: usize = 4;
 const LINES_PER_BLOCK: usize = 64;
+/// An asymmetry has to fall to this share to count as less.
+const CLEARLY: f64 = 0.9;
 
 /// Unscaled entries.
 pub(super) struct Known<'a> {
@@ -32,12 +35,39 @@ pub(super) struct Known<'a> {
     /// For each side, the moduli in a few whole columns; none if one leaf is all.
     pub lines: [&'a Matrix; 2],
     pub positions: &'a [usize],
+    /// The moduli of the whole diagonal.
+    pub diagonal: Vec<f64>,
     /// This rank's share of the largest entries of lines that the others do not describe.
     pub strays: Vec<([usize; 2], f64)>,
 }
 
 impl Known<'_> {
-    /// Starts from the factors of `tilt`.
+    /// The factors on the rows that undo a scaling of the rows alone, of the columns alone or of
+    /// both alike: whichever leaves neighbours' entries most like their mirror images.
+    pub fn likely_tilt(&self) -> Result<Vec<f64>> {
+        const POWERS: [f64; 3] = [0.0, -0.5, 0.5];
+        let mut asymmetries = [0.0; POWERS.len()];
+        for (span, block) in &self.leaves {
+            for (j, pair) in self.diagonal[span.clone()].windows(2).enumerate() {
+                let ratio = (modulus(block, j, j + 1) / modulus(block, j + 1, j)).ln();
+                let step = 2.0 * (pair[0].ln() - pair[1].ln());
+                for (sum, power) in
+                    asymmetries.iter_mut().zip(POWERS).filter(|_| (ratio + step).is_finite())
+                {
+                    *sum += (ratio + power * step).abs();
+                }
+            }
+        }
+        self.team.add_up(&mut asymmetries)?;
+        let is_better =
+            |k: usize| asymmetries[k] < CLEARLY * asymmetries[0].min(asymmetries[3 - k]);
+        let power = (1..POWERS.len()).find(|&k| is_better(k)).map_or(0.0, |k| POWERS[k]);
+        let mut tilt = Vec::from_iter(self.diagonal.iter().map(|entry| entry.powf(power)));
+        around_median(&mut tilt);
+        Ok(tilt)
+    }
+
+    /// Starts from the factors of `tilt` on the rows, and their inverses on the columns.
     pub fn equilibrate(&self, tilt: &[f64]) -> Result<Scaling> {
         let mut scales = [tilt.to_vec(), tilt.iter().map(|tilt| tilt.recip()).collect()];
         for sweep in 0..MOST_SWEEPS {
@@ -45,11 +75,13 @@ impl Known<'_> {
             let norms = if sweep == 0 { self.largest(&scales)? } else { self.norms(&scales)? };
             let ([rows, cols], mut is_settled) = (&mut scales, sweep > 0);
             for (i, (row, col)) in norms[0].iter().zip(&norms[1]).enumerate() {
-                let (row, col) =
-                    (row.max(f64::MIN_POSITIVE).sqrt(), col.max(f64::MIN_POSITIVE).sqrt());
-                let (mean, tilt) = (row * col, row / col);
-                let excess =
-                    if sweep == 0 { 1.0 } else { tilt / tilt.clamp(FREE_TILT.recip(), FREE_TILT) };
+                let diagonal = self.diagonal[i] * rows[i] * cols[i];
+                let mean = diagonal.hypot(row.sqrt() * col.sqrt());
+                if mean == 0.0 {
+                    continue;
+                }
+                let [row, col] = [row, col].map(|norm| (norm / (FREE_TILT * mean)).max(1.0));
+                let excess = row / col;
                 is_settled &= [mean, excess].iter().all(|off| (CLOSE.recip()..CLOSE).contains(off));
                 rows[i] /= mean.sqrt() * excess.sqrt();
                 cols[i] /= mean.sqrt() / excess.sqrt();
@@ -74,7 +106,7 @@ impl Known<'_> {
         (0..2).flat_map(|side| (0..self.positions.len()).map(move |j| of_line(side, j))).collect()
     }
 
-    /// Calls `visit` with each entry of this rank's leaves and strays, scaled, and its positions.
+    /// Calls `visit` with the scaled columns of this rank's leaves and strays, less the diagonal.
     fn each_close(
         &self,
         scales: &[Vec<f64>; 2],
@@ -88,6 +120,7 @@ impl Known<'_> {
                 scaled.clear();
                 scaled
                     .extend(column.iter().zip(rows).map(|(entry, row)| entry * row * scales[1][j]));
+                scaled[k / planes] = 0.0;
                 visit(span.clone(), j, &scaled);
             }
         }
@@ -96,7 +129,7 @@ impl Known<'_> {
         }
     }
 
-    /// About the largest entry of each row and each column.
+    /// About the largest entry of each row and each column, off the diagonal.
     pub fn largest(&self, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
         let mut largest = scales.each_ref().map(|scales| vec![0.0_f64; scales.len()]);
         self.each_close(scales, |rows, j, column| {
@@ -109,10 +142,12 @@ impl Known<'_> {
             self.team.add_up(largest)?;
             for (j, &position) in self.positions.iter().enumerate() {
                 let (own, entries) = (scales[1 - side][position], self.lines[side].col(j));
+                let before = largest[position];
                 for ((largest, entry), scale) in largest.iter_mut().zip(entries).zip(&scales[side])
                 {
                     *largest = largest.max(entry * scale * own);
                 }
+                largest[position] = before;
             }
         }
         Ok(largest)
@@ -132,6 +167,7 @@ impl Known<'_> {
             let mut far = vec![[0.0_f64; 3]; count];
             for (j, &position) in self.positions.iter().enumerate() {
                 let (own, entries) = (scales[1 - side][position], self.lines[side].col(j));
+                let before = far[position];
                 for (([first, second, rest], entry), scale) in
                     far.iter_mut().zip(entries).zip(&scales[side])
                 {
@@ -140,6 +176,7 @@ impl Known<'_> {
                     (*first, *second, *rest) =
                         (first.max(square), second.max(lesser), *rest + second.min(lesser));
                 }
+                far[position] = before;
             }
             for (square, [first, second, rest]) in squares.iter_mut().zip(far) {
                 *square = (square.max(first + second) + stands_for * rest).sqrt();
@@ -148,9 +185,9 @@ impl Known<'_> {
         Ok(squares)
     }
 
-    /// Reads whole rows, or for side 1 whole columns, and keeps their largest entries. Fails if one
-    /// is zero.
-    pub fn read_whole(&mut self, side: usize, positions: &[usize]) -> Result<()> {
+    /// Reads whole rows, or for side 1 whole columns, and keeps the entries that are largest with
+    /// `scales` on the lines that cross them. Fails if one is zero.
+    pub fn read_whole(&mut self, side: usize, positions: &[usize], scales: &[f64]) -> Result<()> {
         let Self { host, team, entries, .. } = *self;
         let (all, planes) = (Vec::from_iter(0..entries.order.len()), entries.source.field.planes());
         let blocks = positions.chunks(LINES_PER_BLOCK).skip(team.rank()).step_by(team.size());
@@ -160,22 +197,37 @@ impl Known<'_> {
             let mut strays = Vec::new();
             for (j, &line) in lines.iter().enumerate() {
                 let mut strongest = Strongest::new(STRAYS);
-                block
-                    .col(j)
-                    .iter()
-                    .zip(0..)
-                    .for_each(|(&size, i)| strongest.offer(size, i, || true));
+                for (i, (size, scale)) in block.col(j).iter().zip(scales).enumerate() {
+                    strongest.offer(size * scale, i, || i != line);
+                }
                 let (strongest, name) = (strongest.sorted(), ["row", "column"][side]);
-                if strongest.is_empty() {
+                if strongest.is_empty() && block.col(j)[line] == 0.0 {
                     let evidence = format!("every entry is zero in the {name} of");
                     return Err(Error::singular_at(entries.order[line], &evidence));
                 }
-                let placed = |(size, i)| (if side == 0 { [line, i] } else { [i, line] }, size);
+                let placed =
+                    |(_, i)| (if side == 0 { [line, i] } else { [i, line] }, block.col(j)[i]);
                 strays.extend(strongest.into_iter().map(placed));
             }
             Ok(strays)
         })?;
         self.strays.extend(found.concat());
+        self.strays.sort_by_key(|stray| stray.0);
+        self.strays.dedup_by_key(|stray| stray.0);
         Ok(())
     }
+}
+
+pub(super) fn modulus(block: &Matrix, i: usize, j: usize) -> f64 {
+    block.col(j)[i..].iter().step_by(block.shape().0).fold(0.0, |size, part| size.hypot(*part))
+}
+
+/// Divides some factors by their median, and makes those 1 that are zero or not finite.
+pub(super) fn around_median(factors: &mut [f64]) {
+    let mut usable = Vec::from_iter(factors.iter().copied().filter(|factor| factor.is_normal()));
+    usable.sort_unstable_by(f64::total_cmp);
+    let median = usable.get(usable.len() / 2).copied().unwrap_or(1.0);
+    factors
+        .iter_mut()
+        .for_each(|factor| *factor = if factor.is_normal() { *factor / median } else { 1.0 });
 }

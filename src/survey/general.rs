@@ -1,7 +1,7 @@
 //! The survey of a matrix with two sides, whose diagonal tells nothing of its scale.
 
 use super::balance;
-use super::equilibrium::Known;
+use super::equilibrium::{Known, modulus};
 use super::geometry::surveyed_columns;
 use super::leaf::{Scope, is_single};
 use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
@@ -55,8 +55,20 @@ impl Survey {
         let reported = owned.iter().zip(&blocks).filter(|&(&leaf, _)| team.speaks_for(depth, leaf));
         let leaves = reported.map(|(&leaf, block)| (tree.span(depth, leaf), block)).collect();
         let (positions, strays) = (&whole.positions, Vec::new());
-        let known =
-            Known { host, team, entries: raw, leaves, lines: sizes.each_ref(), positions, strays };
+        let diagonals =
+            blocks.iter().map(|block| (0..block.cols()).map(|j| modulus(block, j, j)).collect());
+        let diagonal = team.gather_level(depth, diagonals.collect())?.concat();
+        let border = Vec::from_iter((0..count).filter(|&i| diagonal[i] == 0.0));
+        let known = Known {
+            host,
+            team,
+            entries: raw,
+            leaves,
+            lines: sizes.each_ref(),
+            positions,
+            diagonal,
+            strays,
+        };
         let (scaling, growth) = scaling(known, tree, scope)?;
 
         let entries = scaling.of(source, &tree.order);
@@ -71,8 +83,6 @@ impl Survey {
         let spectra = team.gather_level(depth, records)?;
         require_same_entries(host, team, &entries)?;
         let [small_eigenvalue, typical_eigenvalue] = eigenvalues(&spectra);
-        let border =
-            Vec::from_iter(spectra.iter().flat_map(|leaf| &leaf[2..]).map(|&at| at as usize));
 
         let (all, mut columns) = (Vec::from_iter(0..count), host.zeros(count, positions.len())?);
         let mut norms = if depth == 0 { [1.0; 2] } else { [LONGEST_ROW; 2] };
@@ -122,22 +132,25 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
     let count = tree.order.len();
     let ones = [vec![1.0; count], vec![1.0; count]];
     for (side, largest) in known.largest(&ones)?.into_iter().enumerate() {
-        known.read_whole(side, &Vec::from_iter((0..count).filter(|&i| largest[i] == 0.0)))?;
+        let is_unseen = |&i: &usize| largest[i] == 0.0 && known.diagonal[i] == 0.0;
+        known.read_whole(side, &Vec::from_iter((0..count).filter(is_unseen)), &ones[0])?;
     }
-    let mut own = known.equilibrate(&ones[0])?;
+    let likely = known.likely_tilt()?;
+    let mut own = known.equilibrate(&likely)?;
     let sorted_norms = |known: &Known<'_>, scaling: &Scaling| {
         let mut norms = known.measured_norms(scaling);
         norms.sort_unstable_by(f64::total_cmp);
         norms
     };
-    if let [least, .., most] = sorted_norms(&known, &own)[..]
-        && scope.is_affordable
-        && known.team.any(most > MISJUDGED * least)?
-    {
-        (0..2).try_for_each(|side| known.read_whole(side, &Vec::from_iter(0..count)))?;
-        own = known.equilibrate(&ones[0])?;
+    let norms = sorted_norms(&known, &own);
+    let is_misjudged = matches!(norms[..], [least, .., most] if most > MISJUDGED * least);
+    if scope.reads_all_lines || scope.is_affordable && known.team.any(is_misjudged)? {
+        for side in [0, 1, 0, 1] {
+            known.read_whole(side, &Vec::from_iter(0..count), own.side(1 - side))?;
+            own = known.equilibrate(&likely)?;
+        }
     }
-    let (mut scaling, growth) = balance::choose(&known, tree, own, scope.tolerance)?;
+    let (mut scaling, growth) = balance::choose(&known, tree, (&likely, own), scope.tolerance)?;
     // The estimates fall short by about the same factor everywhere.
     let norms = sorted_norms(&known, &scaling);
     let median = norms.get(norms.len() / 2).copied().filter(|norm| norm.is_normal());
@@ -150,17 +163,13 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
     Ok((scaling, growth))
 }
 
-/// Of a leaf: the mean logarithm of its pivots, the mean square of its inverse's singular values,
-/// and the positions of any zeros on its diagonal.
+/// Of a leaf: the mean logarithm of its pivots, and the mean square of its inverse's singular values.
 fn spectrum(host: &Host, block: &Matrix, first: usize) -> Result<Vec<f64>> {
     let (size, field) = (block.cols(), block.field());
     let factored = Lu::new(host, evaluate(host, block.view().term())?, &|_| Ok(()))?;
     let vector = random_vectors(host, size, field.planes(), first as u64)?.folded(field);
     let inverse = squared_norm(&factored.apply(host, true, false, vector)?) / field.planes() as f64;
-    let zeros =
-        (0..size).filter(|&j| block.col(j)[j..].iter().step_by(size).all(|&part| part == 0.0));
-    let means = [factored.determinant.log, inverse].map(|sum| sum / size.max(1) as f64);
-    Ok(means.into_iter().chain(zeros.map(|j| (first + j) as f64)).collect())
+    Ok([factored.determinant.log, inverse].map(|sum| sum / size.max(1) as f64).into())
 }
 
 /// See [`Survey::small_eigenvalue`] and [`Survey::typical_eigenvalue`].

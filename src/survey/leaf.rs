@@ -22,6 +22,8 @@ pub(crate) struct Scope {
     pub noise: bool,
     /// Whether a matrix with no structure can still be factored, densely.
     pub is_affordable: bool,
+    /// With two sides, whether estimates of the norms have proved wrong.
+    pub reads_all_lines: bool,
     pub tolerance: f64,
 }
 
