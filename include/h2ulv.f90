@@ -16,6 +16,11 @@ module h2ulv
     public :: h2_potrf, h2_potrf_dense, h2_potrf_kernel
     public :: h2_potrs, h2_trmm, h2_trsm, h2_logdet, h2_pocon, h2_porfs, h2_porfs_dense
     public :: h2_operator_create, h2_operator_apply, h2_operator_destroy, h2_porfs_operator
+    public :: h2_getrf, h2_getrf_dense, h2_getrs, h2_slogdet, h2_gecon
+    public :: h2_gerfs, h2_gerfs_dense, h2_gerfs_operator
+    public :: h2_zgetrf, h2_zgetrf_dense, h2_zgetrs, h2_zslogdet
+    public :: h2_zgerfs, h2_zgerfs_dense, h2_zgerfs_operator
+    public :: h2_zoperator_create, h2_zoperator_apply, h2_zblockwise, h2_zentrywise
     public :: h2_predict, h2_potri_diagonal, h2_derivatives, h2_potri
     public :: h2_set_tolerance, h2_set_method, h2_set_backend, h2_set_device, h2_set_stream
     public :: h2_set_num_threads, h2_set_serial_callback, h2_set_comm, h2_set_leaf_size
@@ -24,7 +29,7 @@ module h2ulv
     public :: h2_get_stat, h2_get_level_stat, h2_get_phase_stat
     public :: h2DnCreate, h2DnDestroy, h2DnGetHandle, h2DnSetStream
     public :: h2DnDpotrf_bufferSize, h2DnDpotrf, h2DnDpotrs
-    public :: h2_kernel_fn, h2_entry_fn, h2_progress_fn
+    public :: h2_kernel_fn, h2_entry_fn, h2_zkernel_fn, h2_zentry_fn, h2_progress_fn
 
     include 'h2ulv_f90/constants.inc'
 
@@ -84,9 +89,12 @@ module h2ulv
         procedure :: fill => fill_by_procedure
     end type
 
+    include 'h2ulv_f90/ztypes.inc'
+
     ! C can hold the address of these, but not of a class or of a Fortran procedure.
     type :: matrix_box
         class(h2_matrix_t), pointer :: matrix => null()
+        class(h2_zmatrix_t), pointer :: zmatrix => null()
     end type
 
     type :: progress_box
@@ -117,7 +125,25 @@ module h2ulv
         type(c_ptr) :: start = c_null_ptr
         integer(c_int64_t) :: rows = 0, cols = 0, ld = 0
         real(c_double), allocatable :: copy(:, :)
+        complex(c_double_complex), allocatable :: complex_copy(:, :)
     end type
+
+    ! The arguments that all refinements pass to C, and what they get back.
+    type :: refinement
+        type(c_array) :: b, x
+        real(c_double) :: target = 0
+        real(c_double), allocatable :: residuals(:)
+        integer(c_int64_t) :: steps = 0, info = 0
+        integer(c_int) :: code = 0
+    end type
+
+    interface describe
+        module procedure describe_real, describe_complex
+    end interface
+
+    interface write_back
+        module procedure write_back_real, write_back_complex
+    end interface
 
     interface h2_kernel_create
         module procedure create_kernel, create_isotropic_kernel
@@ -155,7 +181,44 @@ module h2ulv
         module procedure porfs_dense_many, porfs_dense_one
     end interface
 
+    interface h2_getrs
+        module procedure getrs_many, getrs_one
+    end interface
+
+    interface h2_gerfs
+        module procedure gerfs_many, gerfs_one
+    end interface
+
+    interface h2_gerfs_dense
+        module procedure gerfs_dense_many, gerfs_dense_one
+    end interface
+
+    interface h2_gerfs_operator
+        module procedure gerfs_operator_many, gerfs_operator_one
+    end interface
+
+    interface h2_zgetrs
+        module procedure zgetrs_many, zgetrs_one
+    end interface
+
+    interface h2_zgerfs
+        module procedure zgerfs_many, zgerfs_one
+    end interface
+
+    interface h2_zgerfs_dense
+        module procedure zgerfs_dense_many, zgerfs_dense_one
+    end interface
+
+    interface h2_zgerfs_operator
+        module procedure zgerfs_operator_many, zgerfs_operator_one
+    end interface
+
+    interface h2_zoperator_apply
+        module procedure zoperator_apply_many, zoperator_apply_one
+    end interface
+
     include 'h2ulv_f90/bindings.inc'
+    include 'h2ulv_f90/lu_bindings.inc'
     include 'h2ulv_f90/inference_bindings.inc'
 
 contains
@@ -168,6 +231,10 @@ contains
     include 'h2ulv_f90/solve.inc'
     include 'h2ulv_f90/refine.inc'
     include 'h2ulv_f90/operator.inc'
+    include 'h2ulv_f90/lu.inc'
+    include 'h2ulv_f90/zkernels.inc'
+    include 'h2ulv_f90/zlu.inc'
+    include 'h2ulv_f90/zoperator.inc'
     include 'h2ulv_f90/inference.inc'
     include 'h2ulv_f90/settings.inc'
     include 'h2ulv_f90/cusolver.inc'

@@ -6,6 +6,7 @@
 #ifndef H2ULV_HPP
 #define H2ULV_HPP
 
+#include <complex>
 #include <exception>
 #include <functional>
 #include <memory>
@@ -56,13 +57,13 @@ private:
     std::exception_ptr caught_;
 };
 
-template <class Kernel> struct Callback {
+template <class Kernel, class Scalar = double> struct Callback {
     Kernel &kernel;
     Trap trap;
 
     explicit Callback(Kernel &function) : kernel(function) {}
 
-    static int call(int64_t m, const int64_t *rows, int64_t n, const int64_t *cols, double *block,
+    static int call(int64_t m, const int64_t *rows, int64_t n, const int64_t *cols, Scalar *block,
                     int64_t ld, void *user) noexcept {
         Callback &self = *static_cast<Callback *>(user);
         return self.trap.run([&] {
@@ -73,7 +74,7 @@ template <class Kernel> struct Callback {
 
     template <class Entry>
     static auto fill(Entry &entry, int64_t m, const int64_t *rows, int64_t n, const int64_t *cols,
-                     double *block, int64_t ld) -> decltype(void(entry(*rows, *cols))) {
+                     Scalar *block, int64_t ld) -> decltype(void(entry(*rows, *cols))) {
         for (int64_t j = 0; j < n; j++)
             for (int64_t i = 0; i < m; i++) block[i + j * ld] = entry(rows[i], cols[j]);
     }
@@ -116,8 +117,9 @@ private:
     std::unique_ptr<h2_operator, detail::Destroy> op_;
 };
 
-// A kernel is `double(i, j)`, or `void(m, rows, n, cols, block, ld)` as h2_kernel_fn. Several
-// threads call it at once, unless h2_set_serial_callback says otherwise.
+// A kernel is `double(i, j)`, or `void(m, rows, n, cols, block, ld)` as h2_kernel_fn; for the z
+// calls it gives std::complex<double>. Several threads call it at once, unless
+// h2_set_serial_callback says otherwise.
 class Solver {
 public:
     Solver() {
@@ -242,6 +244,108 @@ public:
         check(h2_potri(get(), uplo, n, a, lda, nullptr));
     }
 
+    template <class Kernel>
+    void getrf(int64_t n, int64_t dim, const double *x, int64_t ldx, Kernel &&kernel) {
+        with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
+            return h2_getrf(get(), n, dim, x, ldx, call, user, nullptr);
+        });
+    }
+
+    void getrf_dense(int64_t n, const double *a, int64_t lda, int64_t dim = 0,
+                     const double *x = nullptr, int64_t ldx = 0) {
+        check(h2_getrf_dense(get(), n, a, lda, dim, x, ldx, nullptr));
+    }
+
+    void getrs(char trans, int64_t n, int64_t nrhs, double *b, int64_t ldb) const {
+        check(h2_getrs(get(), trans, n, nrhs, b, ldb, nullptr));
+    }
+
+    // The determinant is the first times the exponential of the second.
+    std::pair<double, double> slogdet() const {
+        std::pair<double, double> value;
+        check(h2_slogdet(get(), &value.first, &value.second));
+        return value;
+    }
+
+    template <class Kernel>
+    void gerfs(char trans, int64_t n, int64_t nrhs, Kernel &&kernel, const double *b, int64_t ldb,
+               double *x, int64_t ldx, double target = 0, double *residuals = nullptr) const {
+        with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
+            return h2_gerfs(get(), trans, n, nrhs, call, user, b, ldb, x, ldx, target, residuals,
+                            nullptr, nullptr);
+        });
+    }
+
+    void gerfs_operator(char trans, int64_t n, int64_t nrhs, const Operator &op, const double *b,
+                        int64_t ldb, double *x, int64_t ldx, double target = 0,
+                        double *residuals = nullptr) const {
+        check(h2_gerfs_operator(get(), trans, n, nrhs, op.get(), b, ldb, x, ldx, target, residuals,
+                                nullptr, nullptr));
+    }
+
+    template <class Kernel>
+    void zgetrf(int64_t n, int64_t dim, const double *x, int64_t ldx, Kernel &&kernel) {
+        with_kernel<std::complex<double>>(kernel, [&](h2_zkernel_fn call, void *user) {
+            return h2_zgetrf(get(), n, dim, x, ldx, call, user, nullptr);
+        });
+    }
+
+    void zgetrf_dense(int64_t n, const std::complex<double> *a, int64_t lda, int64_t dim = 0,
+                      const double *x = nullptr, int64_t ldx = 0) {
+        check(h2_zgetrf_dense(get(), n, a, lda, dim, x, ldx, nullptr));
+    }
+
+    void zgetrs(char trans, int64_t n, int64_t nrhs, std::complex<double> *b, int64_t ldb) const {
+        check(h2_zgetrs(get(), trans, n, nrhs, b, ldb, nullptr));
+    }
+
+    // The determinant is the first times the exponential of the second.
+    std::pair<std::complex<double>, double> zslogdet() const {
+        std::pair<std::complex<double>, double> value;
+        check(h2_zslogdet(get(), &value.first, &value.second));
+        return value;
+    }
+
+    template <class Kernel>
+    void zgerfs(char trans, int64_t n, int64_t nrhs, Kernel &&kernel, const std::complex<double> *b,
+                int64_t ldb, std::complex<double> *x, int64_t ldx, double target = 0,
+                double *residuals = nullptr) const {
+        with_kernel<std::complex<double>>(kernel, [&](h2_zkernel_fn call, void *user) {
+            return h2_zgerfs(get(), trans, n, nrhs, call, user, b, ldb, x, ldx, target, residuals,
+                             nullptr, nullptr);
+        });
+    }
+
+    void zgerfs_operator(char trans, int64_t n, int64_t nrhs, const Operator &op,
+                         const std::complex<double> *b, int64_t ldb, std::complex<double> *x,
+                         int64_t ldx, double target = 0, double *residuals = nullptr) const {
+        check(h2_zgerfs_operator(get(), trans, n, nrhs, op.get(), b, ldb, x, ldx, target, residuals,
+                                 nullptr, nullptr));
+    }
+
+    double gecon(char norm = '1') const {
+        double value = 0;
+        check(h2_gecon(get(), norm, &value));
+        return value;
+    }
+
+    template <class Kernel>
+    void zcompress(int64_t m, int64_t n, int64_t dim, const double *xrows, int64_t ldr,
+                   const double *xcols, int64_t ldc, Kernel &&kernel, Operator &op) const {
+        with_kernel<std::complex<double>>(kernel, [&](h2_zkernel_fn call, void *user) {
+            h2_operator_t made = nullptr;
+            const h2_status_t status = h2_zoperator_create(get(), m, n, dim, xrows, ldr, xcols, ldc,
+                                                           call, user, &made, nullptr);
+            op.op_.reset(made);
+            return status;
+        });
+    }
+
+    void zapply(const Operator &op, char trans, int64_t nrhs, const std::complex<double> *b,
+                int64_t ldb, std::complex<double> *c, int64_t ldc) const {
+        check(h2_zoperator_apply(get(), op.get(), trans, nrhs, b, ldb, c, ldc, nullptr));
+    }
+
     double logdet() const {
         double value = 0;
         check(h2_logdet(get(), &value));
@@ -251,9 +355,10 @@ public:
     std::string hint() const { return h2_hint(get()); }
 
 private:
-    template <class Kernel, class Call> void with_kernel(Kernel &kernel, Call call) const {
-        detail::Callback<Kernel> callback(kernel);
-        const h2_status_t status = call(detail::Callback<Kernel>::call, &callback);
+    template <class Scalar = double, class Kernel, class Call>
+    void with_kernel(Kernel &kernel, Call call) const {
+        detail::Callback<Kernel, Scalar> callback(kernel);
+        const h2_status_t status = call(detail::Callback<Kernel, Scalar>::call, &callback);
         callback.trap.rethrow();
         check(status);
     }

@@ -55,7 +55,8 @@ static void against_cholesky(Report *report) {
 }
 
 static void against_lapack(Report *report) {
-    Entrant ours[] = {by_lu(report, "combined-field", 12000, 16), by_lu(report, "combined-field", 12000, 16)};
+    Entrant ours[] = {by_lu(report, "combined-field", 12000, 16),
+                      by_lu(report, "combined-field", 12000, 16)};
     ours[0].spec.from_array = 2, ours[1].spec.from_array = 1;
     Entrant dense = ours[1];
     dense.spec.solver = "getrf";
@@ -74,7 +75,8 @@ static void against_lapack(Report *report) {
 }
 
 static void against_a_quarter(Report *report) {
-    Entrant pair[] = {by_lu(report, "combined-field", 4 * 32768, 16), by_lu(report, "combined-field", 32768, 16)};
+    Entrant pair[] = {by_lu(report, "combined-field", 4 * 32768, 16),
+                      by_lu(report, "combined-field", 32768, 16)};
     alternate(report, pair, 2);
     const double ratio = pair[0].best.seconds / pair[1].best.seconds;
     lu_row(report, pair, 1, "h2ulv", text("**%.1f** times the time", ratio).text);

@@ -8,39 +8,67 @@ pure recursive integer(c_int) function narrow(number)
 end function
 
 ! A section such as a(1:n, 1:n) is passed where it lies: a copy could double a program's memory.
-recursive subroutine describe(a, array)
+recursive subroutine describe_real(a, array)
     real(c_double), intent(in), target :: a(:, :)
     type(c_array), intent(out), target :: array
-    integer(c_intptr_t), parameter :: bytes = storage_size(1.0_c_double) / 8
-    integer(c_intptr_t) :: down, across
-
-    array%rows = size(a, 1, c_int64_t)
-    array%cols = size(a, 2, c_int64_t)
-    array%ld = array%rows
+    call measure(array, size(a, 1, c_int64_t), size(a, 2, c_int64_t))
     if (array%rows == 0 .or. array%cols == 0) return
+    if (lies_in_place(array, storage_size(a) / 8, c_loc(a(1, 1)), c_loc(a(min(2, size(a, 1)), 1)), &
+                      c_loc(a(1, min(2, size(a, 2)))))) return
+    array%copy = a
+    array%start = c_loc(array%copy)
+end subroutine
 
-    array%start = c_loc(a(1, 1))
+recursive subroutine describe_complex(a, array)
+    complex(c_double_complex), intent(in), target :: a(:, :)
+    type(c_array), intent(out), target :: array
+    call measure(array, size(a, 1, c_int64_t), size(a, 2, c_int64_t))
+    if (array%rows == 0 .or. array%cols == 0) return
+    if (lies_in_place(array, storage_size(a) / 8, c_loc(a(1, 1)), c_loc(a(min(2, size(a, 1)), 1)), &
+                      c_loc(a(1, min(2, size(a, 2)))))) return
+    array%complex_copy = a
+    array%start = c_loc(array%complex_copy)
+end subroutine
+
+recursive subroutine measure(array, rows, cols)
+    type(c_array), intent(inout) :: array
+    integer(c_int64_t), intent(in) :: rows, cols
+    array%rows = rows
+    array%cols = cols
+    array%ld = rows
+end subroutine
+
+! Sets the start and the leading dimension, if there is one, from the places of three entries.
+recursive logical function lies_in_place(array, bytes, first, below, beside)
+    type(c_array), intent(inout) :: array
+    integer, intent(in) :: bytes
+    type(c_ptr), intent(in) :: first, below, beside
+    integer(c_intptr_t) :: down, across
     down = bytes
     across = bytes * array%rows
-    if (array%rows > 1) down = address(c_loc(a(2, 1))) - address(array%start)
-    if (array%cols > 1) across = address(c_loc(a(1, 2))) - address(array%start)
-    if (down == bytes .and. across >= bytes * array%rows .and. mod(across, bytes) == 0) then
-        array%ld = across / bytes
-    else
-        array%copy = a
-        array%start = c_loc(array%copy)
-    end if
-end subroutine
+    if (array%rows > 1) down = address(below) - address(first)
+    if (array%cols > 1) across = address(beside) - address(first)
+    lies_in_place = down == bytes .and. across >= down * array%rows
+    if (lies_in_place) lies_in_place = mod(across, down) == 0
+    array%start = first
+    if (lies_in_place) array%ld = across / bytes
+end function
 
 recursive integer(c_intptr_t) function address(location)
     type(c_ptr), intent(in) :: location
     address = transfer(location, address)
 end function
 
-recursive subroutine write_back(array, a)
+recursive subroutine write_back_real(array, a)
     type(c_array), intent(in) :: array
     real(c_double), intent(inout) :: a(:, :)
     if (allocated(array%copy)) a = array%copy
+end subroutine
+
+recursive subroutine write_back_complex(array, a)
+    type(c_array), intent(in) :: array
+    complex(c_double_complex), intent(inout) :: a(:, :)
+    if (allocated(array%complex_copy)) a = array%complex_copy
 end subroutine
 
 ! An array of the wrong shape is passed as NULL. So the library itself refuses the call, on every

@@ -1,4 +1,4 @@
-! The functions of h2ulv.h for kernels, factors and settings as C has them, and two of the C library.
+! The functions of h2ulv.h for kernels, factors and settings as C has them, and two of libc.
 
 interface
     pure type(c_ptr) function h2_status_string_c(status) bind(C, name='h2_status_string')

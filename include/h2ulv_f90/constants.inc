@@ -15,6 +15,7 @@ integer, parameter, public :: H2_BACKEND_UNAVAILABLE = 9
 integer, parameter, public :: H2_BACKEND_FAILED = 10
 integer, parameter, public :: H2_CANCELLED = 11
 integer, parameter, public :: H2_INTERNAL_ERROR = 12
+integer, parameter, public :: H2_SINGULAR = 13
 
 integer, parameter, public :: H2_METHOD_AUTO = 0
 integer, parameter, public :: H2_METHOD_PRECOMPRESSED = 1

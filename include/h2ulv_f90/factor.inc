@@ -17,6 +17,16 @@ recursive subroutine h2_potrf(handle, x, matrix, status, info)
     call conclude(handle, code, status, c_info, info)
 end subroutine
 
+! Requires a square array, and describes the points of its unknowns if it has any.
+recursive subroutine describe_square(entries, points, x)
+    type(c_array), intent(inout), target :: entries, points
+    real(c_double), intent(in), target, optional :: x(:, :)
+    call require(entries, entries%rows == entries%cols)
+    if (.not. present(x)) return
+    call describe(x, points)
+    call require(points, points%cols == entries%cols)
+end subroutine
+
 ! `a` is square. Without x, coordinates are inferred from the entries.
 recursive subroutine h2_potrf_dense(handle, uplo, a, x, status, info)
     type(h2_handle_t), intent(in) :: handle
@@ -28,11 +38,7 @@ recursive subroutine h2_potrf_dense(handle, uplo, a, x, status, info)
     integer(c_int64_t) :: c_info
     integer(c_int) :: code
     call describe(a, entries)
-    call require(entries, entries%rows == entries%cols)
-    if (present(x)) then
-        call describe(x, points)
-        call require(points, points%cols == entries%cols)
-    end if
+    call describe_square(entries, points, x)
     code = h2_potrf_dense_c(handle%c, letter(uplo), entries%cols, entries%start, entries%ld, &
                             points%rows, points%start, points%ld, c_info)
     call conclude(handle, code, status, c_info, info)

@@ -13,39 +13,50 @@ recursive subroutine refine(handle, b, x, target, residuals, steps, status, info
     character(*), intent(in), optional :: uplo
     real(c_double), intent(in), target, optional :: a(:, :)
     type(h2_operator_t), intent(in), optional :: op
-    type(c_array), target :: right, guess, entries
+    type(c_array), target :: entries
     type(matrix_box), target :: box
-    real(c_double) :: goal, reached(size(b, 2))
-    integer(c_int64_t) :: c_steps, c_info
-    integer(c_int) :: code
+    type(refinement), target :: r
 
-    call describe(b, right)
-    call describe(x, guess)
-    call require(guess, all(shape(x) == shape(b)))
-    if (present(residuals)) call require(right, size(residuals) == size(b, 2))
-    goal = 0
-    if (present(target)) goal = target
-    reached = huge(goal)
-    c_steps = 0
+    call describe(b, r%b)
+    call describe(x, r%x)
+    call begin_refinement(r, target, residuals)
     if (present(matrix)) then
         box%matrix => matrix
-        code = h2_porfs_c(handle%c, right%rows, right%cols, c_funloc(fill_for_c), c_loc(box), &
-                          right%start, right%ld, guess%start, guess%ld, goal, reached, c_steps, &
-                          c_info)
+        r%code = h2_porfs_c(handle%c, r%b%rows, r%b%cols, c_funloc(fill_for_c), c_loc(box), &
+                            r%b%start, r%b%ld, r%x%start, r%x%ld, r%target, r%residuals, r%steps, &
+                            r%info)
     else if (present(op)) then
-        code = h2_porfs_operator_c(handle%c, right%rows, right%cols, op%c, right%start, right%ld, &
-                                   guess%start, guess%ld, goal, reached, c_steps, c_info)
+        r%code = h2_porfs_operator_c(handle%c, r%b%rows, r%b%cols, op%c, r%b%start, r%b%ld, &
+                                     r%x%start, r%x%ld, r%target, r%residuals, r%steps, r%info)
     else
         call describe(a, entries)
         call require(entries, all(shape(a) == size(b, 1)))
-        code = h2_porfs_dense_c(handle%c, letter(uplo), right%rows, right%cols, entries%start, &
-                                entries%ld, right%start, right%ld, guess%start, guess%ld, goal, &
-                                reached, c_steps, c_info)
+        r%code = h2_porfs_dense_c(handle%c, letter(uplo), r%b%rows, r%b%cols, entries%start, &
+                                  entries%ld, r%b%start, r%b%ld, r%x%start, r%x%ld, r%target, &
+                                  r%residuals, r%steps, r%info)
     end if
-    call write_back(guess, x)
-    if (present(residuals)) residuals = reshape(reached, shape(residuals), [huge(goal)])
-    if (present(steps)) steps = int(c_steps)
-    call conclude(handle, code, status, c_info, info)
+    call write_back(r%x, x)
+    call end_refinement(handle, r, residuals, steps, status, info)
+end subroutine
+
+! Once b and x are described.
+recursive subroutine begin_refinement(r, target, residuals)
+    type(refinement), intent(inout) :: r
+    real(c_double), intent(in), optional :: target, residuals(:)
+    call require(r%x, r%x%rows == r%b%rows .and. r%x%cols == r%b%cols)
+    if (present(residuals)) call require(r%b, size(residuals) == r%b%cols)
+    if (present(target)) r%target = target
+    allocate (r%residuals(r%b%cols), source=huge(r%target))
+end subroutine
+
+recursive subroutine end_refinement(handle, r, residuals, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    type(refinement), intent(in) :: r
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    if (present(residuals)) residuals = reshape(r%residuals, shape(residuals), [huge(r%target)])
+    if (present(steps)) steps = int(r%steps)
+    call conclude(handle, r%code, status, r%info, info)
 end subroutine
 
 recursive subroutine porfs_many(handle, matrix, b, x, target, residuals, steps, status, info)

@@ -31,9 +31,9 @@ pub(crate) struct Weakest<'a> {
     pub factor: &'a dyn Operator,
     /// The check's estimate.
     pub backward_error: f64,
-    /// Whether a few passes over all entries are worth their time, and if no retry could do better.
+    pub is_dense: bool,
+    /// Whether a few passes over all entries are worth their time.
     pub may_read_all: bool,
-    pub is_last: bool,
     pub report: &'a dyn Fn() -> Result<()>,
 }
 
@@ -52,7 +52,7 @@ impl Weakest<'_> {
         let least = normalise(&mut right).recip();
 
         if least.is_nan() || least <= 0.25 * NULL {
-            if self.backward_error < EXACT || self.is_last {
+            if self.backward_error < EXACT || self.is_dense {
                 return Err(self.singular(&left, &right)?);
             } else if !least.is_normal() {
                 return Ok(f64::INFINITY);
@@ -64,7 +64,7 @@ impl Weakest<'_> {
             return Ok(0.0);
         }
         let excess = self.sampled_error(&left, &right, least)?.max(NULL) / (TRUSTED * least);
-        if self.team.agreed(excess)? < 1.0 || !(self.may_read_all || self.is_last) {
+        if self.team.agreed(excess)? < 1.0 || !self.may_read_all {
             return self.team.agreed(excess);
         }
         self.exact_excess(&left, right)

@@ -1,13 +1,15 @@
 //! A square block as H₀ H₁ᵀ, which is to LU what L Lᵀ is to Cholesky.
 //!
-//! The pivoting is complete, and each half takes the root of every pivot. So a half is a well
-//! conditioned triangle with graded columns, and multiplying by its inverse is stable.
+//! Each pivot is the largest of its row and its column, and each half takes its root. So a half is
+//! a well conditioned triangle with graded columns, and multiplying by its inverse is stable.
+//! faer's complete pivoting does not serve: in version 0.24 it leaves multipliers far above 1.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::lu::full_pivoting::factor::{lu_in_place, lu_in_place_scratch};
+use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::traits::math_utils::{abs, from_f64, mul, mul_real, recip};
-use faer::{Par, c64};
+use faer::perm::{swap_cols_idx, swap_rows_idx};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::traits::math_utils::{abs, abs1, from_f64, mul, mul_real, recip};
+use faer::{Accum, MatMut, MatRef, Par, c64};
 
 use super::lu::{Entry, admit, entries_mut};
 use super::{Determinant, interleaved, separated};
@@ -16,7 +18,7 @@ use crate::runtime::{Field, Host, Matrix};
 
 pub(crate) struct Halves {
     pub factors: Vec<Matrix>,
-    /// A row for each pivot, the largest first.
+    /// A row for each pivot.
     pub inverses: Vec<Matrix>,
     pub determinant: Determinant,
 }
@@ -33,36 +35,20 @@ impl Halves {
 
     fn of<T: Entry>(host: &Host, mut block: Matrix, field: Field) -> Result<Self> {
         let (height, size) = (block.rows(), block.cols());
-        let (mut both, mut orders) =
-            (entries_mut::<T>(&mut block), [(); 4].map(|()| vec![0; size]));
-        let [rows, rows_back, cols, cols_back] = &mut orders;
-        let scratch = lu_in_place_scratch::<usize, T>(size, size, Par::Seq, Default::default());
-        let mut scratch = MemBuffer::new(scratch);
-        let (stack, plain) = (MemStack::new(&mut scratch), Default::default());
-        let (info, ..) = lu_in_place::<usize, T>(
-            both.as_mut(),
-            rows,
-            rows_back,
-            cols,
-            cols_back,
-            Par::Seq,
-            stack,
-            plain,
-        );
-        let mut determinant = Determinant::of_exchanges(info.transposition_count);
-        (0..size).for_each(|k| determinant = determinant.times(admit(&mut both[(k, k)])));
+        let mut both = entries_mut::<T>(&mut block);
+        let (orders, determinant) = eliminate(both.rb_mut());
 
         let (mut factors, mut inverses) = (Vec::new(), Vec::new());
-        for (side, order) in [rows, cols].into_iter().enumerate() {
+        for (side, order) in orders.into_iter().enumerate() {
             let zeros = || host.zeros(height, size);
             let [mut triangle, mut inverted] = [zeros()?, zeros()?];
             let [mut factor, mut inverse] = [zeros()?, zeros()?];
             let (mut lower, mut half) = (entries_mut::<T>(&mut triangle), entries_mut(&mut factor));
             for k in 0..size {
                 let (pivot, root) = (both[(k, k)], abs(&both[(k, k)]).sqrt());
-                let (diagonal, scale) = match side {
-                    0 => (mul_real(&pivot, &root.recip()), mul_real(&pivot, &root.recip())),
-                    _ => (from_f64(root), mul_real(&recip(&pivot), &root)),
+                let (diagonal, scale) = match (side, mul_real(&pivot, &root.recip())) {
+                    (0, with_phase) => (with_phase, with_phase),
+                    (_, with_phase) => (from_f64(root), recip(&with_phase)),
                 };
                 for i in k..size {
                     let stored = if side == 0 { &both[(i, k)] } else { &both[(k, i)] };
@@ -76,5 +62,53 @@ impl Halves {
             inverses.push(separated(inverse, field));
         }
         Ok(Self { factors, inverses, determinant })
+    }
+}
+
+/// Leaves L and U in `block`, and returns the row and the column of each pivot.
+fn eliminate<T: Entry>(mut block: MatMut<'_, T>) -> ([Vec<usize>; 2], Determinant) {
+    let size = block.nrows();
+    let (mut orders, mut determinant) =
+        ([(); 2].map(|()| Vec::from_iter(0..size)), Determinant::default());
+    for k in 0..size {
+        let [row, col] = rook(block.rb().submatrix(k, k, size - k, size - k)).map(|at| k + at);
+        swap_rows_idx(block.rb_mut(), k, row);
+        swap_cols_idx(block.rb_mut(), k, col);
+        orders[0].swap(k, row);
+        orders[1].swap(k, col);
+        let exchanges = Determinant::of_exchanges(usize::from(row > k) + usize::from(col > k));
+        determinant = determinant.times(admit(&mut block[(k, k)])).times(exchanges);
+        let inverse = recip(&block[(k, k)]);
+        let (_, above, left, rest) = block.rb_mut().split_at_mut(k + 1, k + 1);
+        let mut multipliers = left.subcols_mut(k, 1);
+        multipliers.rb_mut().col_mut(0).iter_mut().for_each(|entry| *entry = mul(entry, &inverse));
+        matmul(
+            rest,
+            Accum::Add,
+            multipliers.rb(),
+            above.rb().subrows(k, 1),
+            from_f64::<T>(-1.0),
+            Par::Seq,
+        );
+    }
+    (orders, determinant)
+}
+
+/// An entry that is the largest of its row and its column. The search starts on the diagonal, so
+/// that the halves of a definite block are equal.
+fn rook<T: Entry>(block: MatRef<'_, T>) -> [usize; 2] {
+    let largest = |start: usize, size_at: &dyn Fn(usize) -> f64| {
+        let larger =
+            |best: (usize, f64), k: usize| if size_at(k) > best.1 { (k, size_at(k)) } else { best };
+        (0..block.nrows()).fold((start, size_at(start)), larger).0
+    };
+    let mut at = [largest(0, &|k| abs1(&block[(k, k)])); 2];
+    loop {
+        let row = largest(at[0], &|i| abs1(&block[(i, at[1])]));
+        let col = largest(at[1], &|j| abs1(&block[(row, j)]));
+        if col == at[1] {
+            return [row, col];
+        }
+        at = [row, col];
     }
 }

@@ -1,9 +1,9 @@
 //! Each routine against a plain computation, at sizes on both sides of a tile and a panel.
 
-use faer::Mat;
+use faer::{Mat, c64};
 
 use super::*;
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Field, Host, Matrix};
 
 fn random(rows: usize, cols: usize, seed: u64) -> Mat<f64> {
     let mut random = fastrand::Rng::with_seed(seed);
@@ -121,5 +121,81 @@ fn a_sum_takes_factors_of_either_precision() {
             error < if left_is_single && right_is_single { 1e-5 } else { 1e-13 },
             "case {case}"
         );
+    }
+}
+
+/// Random, or with mostly zeros and so with a zero first pivot.
+fn square(host: &Host, field: Field, size: usize, is_sparse: bool) -> Matrix {
+    let mut matrix = random_vectors(host, size, field.planes() * size, 7).unwrap().folded(field);
+    for j in (0..size).filter(|_| is_sparse) {
+        let kept = |i: usize| i % size == (j + 1) % size || (i % size * 7 + j) % 11 == 3;
+        (0..matrix.rows()).filter(|&i| !kept(i)).for_each(|i| matrix.col_mut(j)[i] = 0.0);
+    }
+    matrix
+}
+
+fn as_complex(matrix: &Matrix) -> Mat<c64> {
+    let (rows, cols) = matrix.shape();
+    let imaginary = |i: usize, j: usize| matrix.col(j).get(rows + i).copied().unwrap_or(0.0);
+    Mat::from_fn(rows, cols, |i, j| c64::new(matrix.col(j)[i], imaginary(i, j)))
+}
+
+fn assert_determinant(found: Determinant, matrix: &Mat<c64>) {
+    let [real, imaginary] = found.sign();
+    let ratio = c64::new(real, imaginary) * found.log.exp() / matrix.determinant();
+    assert!((ratio - 1.0).norm() < 1e-9, "{ratio}");
+}
+
+#[test]
+fn a_sum_takes_real_and_complex_factors() {
+    let host = Host::new(None);
+    for fields in [[0, 1], [1, 0], [1, 1]] {
+        let [a, b] = fields.map(|k| square(&host, Field::complex_if(k == 1), 300, false));
+        let product = a.view().t().take_rows(3..290).times(b.view().take_cols(0..9));
+        let terms = [product, a.view().take_rows(0..5).take_cols(1..3).term().at(2, 4)];
+        let (a, b) = (as_complex(&a), as_complex(&b));
+        let mut expected = a.transpose().subrows(3, 287) * b.subcols(0, 9);
+        let mut part = expected.submatrix_mut(2, 4, 5, 2);
+        part += a.submatrix(0, 1, 5, 2);
+        assert!(
+            (as_complex(&sum_of(&host, 287, 9, &terms).unwrap()) - expected).norm_max() < 1e-12
+        );
+    }
+}
+
+#[test]
+fn lu_solves_and_multiplies_on_both_sides() {
+    let host = Host::new(None);
+    for (case, size) in (0..8).zip([1, 2, 65, 150].repeat(2)) {
+        let made = || square(&host, Field::complex_if(case >= 4), size, size == 65);
+        let (matrix, lu) = (as_complex(&made()), Lu::new(&host, made(), &|_| Ok(())).unwrap());
+        assert_determinant(lu.determinant, &matrix);
+        for (transposed, side) in [(false, matrix.as_ref()), (true, matrix.transpose())] {
+            let product = lu.apply(&host, false, transposed, made()).unwrap();
+            assert!((as_complex(&product) - side * &matrix).norm_max() < 1e-11);
+            let back = lu.apply(&host, true, transposed, product).unwrap();
+            assert!((as_complex(&back) - &matrix).norm_max() < 1e-8);
+        }
+    }
+}
+
+#[test]
+fn halves_reproduce_the_block_and_are_graded() {
+    let host = Host::new(None);
+    for (case, size) in (0..8).zip([1, 13, 64, 65].repeat(2)) {
+        let made = || square(&host, Field::complex_if(case >= 4), size, size == 65);
+        let (block, halves) = (as_complex(&made()), Halves::new(&host, made()).unwrap());
+        let [first, second] = [0, 1].map(|side| as_complex(&halves.factors[side]));
+        assert!((&first * second.transpose() - &block).norm_max() < 1e-12);
+        assert_determinant(halves.determinant, &block);
+        for (half, inverse) in [&first, &second].into_iter().zip(&halves.inverses) {
+            let drift = as_complex(inverse) * half - Mat::<c64>::identity(size, size);
+            assert!(drift.norm_max() < 1e-12);
+        }
+        // No entry of a column is much above the root of its pivot, which both halves have.
+        for k in 0..size {
+            let ratio = first.col(k).norm_max() / second.col(k).norm_max();
+            assert!((0.45..2.2).contains(&ratio), "{ratio}");
+        }
     }
 }

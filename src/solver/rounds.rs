@@ -124,8 +124,10 @@ impl<B: Backend> Rounds<'_, B> {
             entries,
             factor,
             backward_error: errors.backward,
-            may_read_all: entries.order.len() <= DENSE_RESORT || self.attempts.retries > 0,
-            is_last: self.attempts.at_floor(),
+            may_read_all: entries.order.len() <= DENSE_RESORT
+                || self.attempts.retries > 0
+                || self.attempts.at_floor(),
+            is_dense: self.attempts.dense,
             report: &|| self.checking(),
         };
         weakest.excess()

@@ -16,6 +16,12 @@ use crate::runtime::{Host, Matrix};
 const MOST_SWEEPS: usize = 32;
 /// Norms within this factor of their aim are good enough.
 const CLOSE: f64 = 1.4;
+/// A sweep has to bring the total misfit, or the worst, down to this share.
+const PROGRESS: f64 = 0.8;
+/// After so many sweeps, a norm may differ from 1 by this factor. Exact equilibrium can lie decades
+/// away from the caller's scaling, in which the caller will judge the result.
+const EAGER_SWEEPS: usize = 3;
+const FREE_NORM: f64 = 1.5;
 /// Without their diagonal entry, an unknown's row and column may differ in norm by the square of
 /// this; by more while neither exceeds that entry by this factor.
 const FREE_TILT: f64 = 1.5;
@@ -70,10 +76,11 @@ impl Known<'_> {
     /// Starts from the factors of `tilt` on the rows, and their inverses on the columns.
     pub fn equilibrate(&self, tilt: &[f64]) -> Result<Scaling> {
         let mut scales = [tilt.to_vec(), tilt.iter().map(|tilt| tilt.recip()).collect()];
+        let mut last_misfits = [f64::INFINITY; 2];
         for sweep in 0..MOST_SWEEPS {
             // Squares could overflow at first.
             let norms = if sweep == 0 { self.largest(&scales)? } else { self.norms(&scales)? };
-            let ([rows, cols], mut is_settled) = (&mut scales, sweep > 0);
+            let ([rows, cols], [mut total, mut worst]) = (&mut scales, [0.0_f64; 2]);
             for (i, (row, col)) in norms[0].iter().zip(&norms[1]).enumerate() {
                 let diagonal = self.diagonal[i] * rows[i] * cols[i];
                 let mean = diagonal.hypot(row.sqrt() * col.sqrt());
@@ -82,13 +89,23 @@ impl Known<'_> {
                 }
                 let [row, col] = [row, col].map(|norm| (norm / (FREE_TILT * mean)).max(1.0));
                 let excess = row / col;
-                is_settled &= [mean, excess].iter().all(|off| (CLOSE.recip()..CLOSE).contains(off));
+                let mean = if sweep < EAGER_SWEEPS {
+                    mean
+                } else {
+                    mean / mean.clamp(FREE_NORM.recip(), FREE_NORM)
+                };
+                let misfit = mean.max(mean.recip()).max(excess).max(excess.recip());
+                (total, worst) = (total + (misfit - 1.0).min(10.0), worst.max(misfit));
                 rows[i] /= mean.sqrt() * excess.sqrt();
                 cols[i] /= mean.sqrt() / excess.sqrt();
             }
-            if is_settled {
+            // Estimates that contradict each other would push the factors apart for ever.
+            let misfits = [total, worst.ln()];
+            let is_stuck = (0..2).all(|k| misfits[k] > PROGRESS * last_misfits[k]);
+            if sweep > 0 && (worst < CLOSE || is_stuck) {
                 break;
             }
+            last_misfits = if sweep > 0 { misfits } else { last_misfits };
         }
         let [rows, cols] = scales;
         Ok(Scaling { rows, cols: Some(cols) })

@@ -19,6 +19,8 @@ use crate::tree::Tree;
 
 /// If the norms of the whole lines differ by more, the large entries lie outside the leaves.
 const MISJUDGED: f64 = 30.0;
+/// Errors may be so much larger relative to the true norms than to the estimates.
+const ESTIMATED: f64 = 1.4;
 /// Scaled rows count as no longer than this, whatever a few of them are.
 const LONGEST_ROW: f64 = 2.0;
 /// A leaf whose inverse has a larger mean square is singular, which the matrix need not be.
@@ -107,7 +109,7 @@ impl Survey {
         Ok(Self {
             leaves: Leaves::new(depth, owned.into_iter().zip(blocks)),
             row_norm: norms[0].max(LONGEST_ROW.recip()),
-            unlucky_row_norm: norms[1].max(0.05) / growth,
+            unlucky_row_norm: norms[1].max(0.05) / (growth * ESTIMATED),
             small_eigenvalue,
             typical_eigenvalue,
             asymmetry: 0.0,

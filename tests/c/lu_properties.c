@@ -1,4 +1,5 @@
-/* Seeded random cases for LU, each held to the contract. Arguments: count, first seed, largest n. */
+/* Seeded random cases for LU, each held to the contract. Arguments: count, first seed, largest n.
+ */
 #include "../support/distorted.h"
 #include "random_case.h"
 #include "stored.h"
@@ -21,7 +22,8 @@ static Distorted draw_distortion(RandomCase *drawn, uint64_t seed) {
     for (int64_t i = 0; i < n; i++) drawn->weights[i] = 1;
     const Distortion kind = (Distortion)random_below(DISTORTION_COUNT, &state);
     const int64_t border = kind == THIN_PLATE ? dim + 1 : (int64_t)PICK(&state, 0, 0, 0, 1, 5);
-    Distorted a = distort((ExactMatrix){n, disguised_entries, disguise}, dim, drawn->problem.x, kind, border);
+    Distorted a =
+        distort((ExactMatrix){n, disguised_entries, disguise}, dim, drawn->problem.x, kind, border);
     a.length = drawn->problem.length;
     a.is_rough = kind != THIN_PLATE && (border > 1 || random_below(2, &state));
     a.k = PICK(&state, 0, 0, 1, 10), a.twist = PICK(&state, 0, 0, 20);
@@ -31,11 +33,13 @@ static Distorted draw_distortion(RandomCase *drawn, uint64_t seed) {
     scale_lines(&a, sides == 1 ? mild : wild, sides == 0 ? mild : wild, seed);
     if (sides == 2) memcpy(a.scales[1], a.scales[0], (size_t)(n + border) * sizeof(double));
     const CheckTally before = *check_tally();
-    begin_case("%s, border %ld, k %g; %.200s", distortion_name(kind), (long)border, a.k, before.current_case);
+    begin_case("%s, border %ld, k %g; %.200s", distortion_name(kind), (long)border, a.k,
+               before.current_case);
     return a;
 }
 
-static h2_status_t factor_case(h2_handle_t handle, const RandomCase *drawn, Stored *a, int64_t *info) {
+static h2_status_t factor_case(h2_handle_t handle, const RandomCase *drawn, Stored *a,
+                               int64_t *info) {
     CHECK_OK(handle, h2_set_admissibility(handle, drawn->eta));
     CHECK_OK(handle, h2_set_num_threads(handle, drawn->threads));
     CHECK_OK(handle, h2_set_serial_callback(handle, drawn->serial));
@@ -66,7 +70,8 @@ static void run_case(Campaign *campaign, uint64_t seed, int64_t largest) {
     Stored a = store(general_of_distorted(&distorted));
     const int64_t n = a.of.n, dim = drawn.disguise.dim;
     double *given = constant_vector(n * dim, 0);
-    a.of.x = memcpy(given, drawn.disguise.x, (size_t)(drawn.problem.n * dim) * sizeof *given), a.of.dim = dim;
+    a.of.x = memcpy(given, drawn.disguise.x, (size_t)(drawn.problem.n * dim) * sizeof *given),
+    a.of.dim = dim;
     find_norms(&a, distorted.scales);
     double complex logdet;
     const double rcond = dense_rcond_and_logdet(&a, distorted.scales, &logdet);
@@ -80,12 +85,14 @@ static void run_case(Campaign *campaign, uint64_t seed, int64_t largest) {
         campaign->singular++;
     } else if (CHECK_OK(handle, status)) {
         CHECK(rcond > 0);
-        const SolveErrors errors = scaled_errors(handle, general_of_stored(&a), "NTC"[seed % 3], 8, distorted.scales);
+        const SolveErrors errors =
+            scaled_errors(handle, general_of_stored(&a), "NTC"[seed % 3], 8, distorted.scales);
         trace_lu(handle, n, errors.residual / drawn.tol);
         CHECK_AT_MOST(errors.residual, drawn.tol);
         if (rcond > WELL_CONDITIONED) {
             CHECK_AT_MOST(errors.error, 3 * fmax(0.01, sqrt(drawn.tol)));
-            CHECK_AT_MOST(logdet_distance(general_logdet(handle, a.of), logdet), (double)n * (2 * errors.error + 1e-12));
+            CHECK_AT_MOST(logdet_distance(general_logdet(handle, a.of), logdet),
+                          (double)n * (2 * errors.error + 1e-12));
         }
         campaign->compressed += compressing_levels(handle) > 0;
         campaign->retried += stat_of(handle, H2_STAT_RETRIES) > 0;

@@ -26,12 +26,14 @@ test-c: c-tests
 test-valgrind: c-tests | packages-valgrind
 	@$(call c_test_run,H2ULV_TEST_SMALL=1 $(c_test_valgrind),$(c_test_programs))
 
-test-long: test-valgrind $(addprefix $(c_test_dir)/,large field_cases operator inference properties)
+test-long: test-valgrind $(addprefix $(c_test_dir)/,large field_cases operator inference lu properties lu_properties)
 	$(c_test_dir)/large
 	$(c_test_dir)/field_cases long
 	$(c_test_dir)/operator long
 	$(c_test_dir)/inference long
+	$(c_test_dir)/lu long
 	OPENBLAS_NUM_THREADS=1 $(c_test_dir)/properties $(CAMPAIGN_CASES) $(CAMPAIGN_SEED)
+	OPENBLAS_NUM_THREADS=1 $(c_test_dir)/lu_properties $(CAMPAIGN_CASES) $(CAMPAIGN_SEED)
 
 $(c_test_dir)/%: tests/c/%.c $(c_test_headers) | $(LIBRARY) packages-c-tests
 	@mkdir -p $(@D)

@@ -17,7 +17,7 @@ LINK_H2_MPI = -L$(MPI_LIB_DIR) -Wl,-rpath,$(abspath $(MPI_LIB_DIR)) -lh2ulv -lm
 mpi_dir := $(BUILD)/mpi
 mpi_headers := include/h2ulv_mpi.h $(wildcard tests/mpi/*.h tests/c/*.h tests/cuda/*.h tests/support/*.h)
 mpi_run = timeout -k 10 $(MPI_TIME_LIMIT) $(MPIRUN)
-mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference retries transport devices)
+mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference lu retries transport devices)
 
 .PHONY: test-mpi mpi-examples packages-mpi
 test: test-mpi
@@ -55,6 +55,7 @@ test-mpi: $(mpi_tests) mpi-examples
 	for ranks in 2 3 8; do $(mpi_run) -n $$ranks $(mpi_dir)/failures || exit; done
 	for ranks in 2 5; do $(mpi_run) -n $$ranks $(mpi_dir)/retries || exit; done
 	$(mpi_run) -n 3 $(mpi_dir)/geometry
+	for ranks in 2 5; do $(mpi_run) -n $$ranks $(mpi_dir)/lu || exit; done
 	OPENBLAS_NUM_THREADS=1 $(mpi_run) -n 3 $(mpi_dir)/inference
 	$(mpi_run) -n 5 $(mpi_dir)/communicators
 	$(mpi_run) -n 2 $(mpi_dir)/transport

@@ -6,8 +6,8 @@
 
 /* Fortran passes the length of each character argument after the others. */
 typedef void Getrf(const int *m, const int *n, double *a, const int *lda, int *pivots, int *info);
-typedef void Getrs(const char *trans, const int *n, const int *nrhs, const double *a, const int *lda,
-                   const int *pivots, double *b, const int *ldb, int *info, size_t);
+typedef void Getrs(const char *trans, const int *n, const int *nrhs, const double *a,
+                   const int *lda, const int *pivots, double *b, const int *ldb, int *info, size_t);
 typedef double Lange(const char *norm, const int *m, const int *n, const double *a, const int *lda,
                      double *work, size_t);
 typedef void Gecon(const char *norm, const int *n, const double *a, const int *lda,
@@ -63,8 +63,8 @@ static inline double logdet_distance(double complex a, double complex b) {
 /* Before the array is factored. */
 static inline double dense_norm(const DenseLu *dense, char norm) {
     double *work = constant_vector(dense->n, 0);
-    const double size = (dense->parts == 1 ? dlange_ : zlange_)(&norm, &dense->n, &dense->n,
-                                                                dense->factors, &dense->ld, work, 1);
+    const double size = (dense->parts == 1 ? dlange_ : zlange_)(
+        &norm, &dense->n, &dense->n, dense->factors, &dense->ld, work, 1);
     free(work);
     return size;
 }

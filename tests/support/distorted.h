@@ -6,37 +6,40 @@
 
 typedef enum {
     AS_IT_IS,
-    DRIFTING,      /* entries are larger along the first axis than against it */
-    SHIFTED,       /* a negative diagonal */
-    HOLLOW,        /* a zero diagonal */
-    SKEW,          /* the negative of its transpose, so singular if n is odd */
-    CAUSAL,        /* zero against the first axis: a triangle in some order */
-    PAIRED,        /* even unknowns meet only odd ones, so leaves of odd size are singular */
-    THIN_PLATE,    /* r^2 log r instead, with a border of linear polynomials */
+    DRIFTING,   /* entries are larger along the first axis than against it */
+    SHIFTED,    /* a negative diagonal */
+    HOLLOW,     /* a zero diagonal */
+    SKEW,       /* the negative of its transpose, so singular if n is odd */
+    CAUSAL,     /* zero against the first axis: a triangle in some order */
+    PAIRED,     /* even unknowns meet only odd ones, so leaves of odd size are singular */
+    THIN_PLATE, /* r^2 log r instead, with a border of linear polynomials */
     DISTORTION_COUNT
 } Distortion;
 
-/* Owns its arrays. The last `border` unknowns have dense rows and columns, and zeros between them. */
+/* Owns its arrays. The last `border` unknowns have dense rows and columns, and zeros between them.
+ */
 typedef struct {
     ExactMatrix base;
     Distortion kind;
     int64_t dim, border;
     double *x;
-    double length;      /* over which a drift sets in */
-    double k;           /* if not zero, entries are complex and turn by k r */
-    double twist;       /* and by this times the distance along the first axis */
-    int is_rough;       /* whether the border is random, or else polynomial */
-    double *scales[2];  /* of the rows and the columns, or NULL */
+    double length;     /* over which a drift sets in */
+    double k;          /* if not zero, entries are complex and turn by k r */
+    double twist;      /* and by this times the distance along the first axis */
+    int is_rough;      /* whether the border is random, or else polynomial */
+    double *scales[2]; /* of the rows and the columns, or NULL */
 } Distorted;
 
 static inline const char *distortion_name(Distortion kind) {
-    return (const char *[]){"as it is", "drifting", "shifted", "hollow", "skew", "causal", "paired",
-                            "thin plate"}[kind];
+    return (const char *[]){"as it is", "drifting", "shifted", "hollow",
+                            "skew",     "causal",   "paired",  "thin plate"}[kind];
 }
 
 /* The border's unknowns lie at the origin, as callers tend to put them. */
-static inline Distorted distort(ExactMatrix base, int64_t dim, const double *x, Distortion kind, int64_t border) {
-    Distorted made = {base, kind, dim, border, constant_vector((base.n + border) * dim, 0), .length = 0.1};
+static inline Distorted distort(ExactMatrix base, int64_t dim, const double *x, Distortion kind,
+                                int64_t border) {
+    Distorted made = {base,         kind, dim, border, constant_vector((base.n + border) * dim, 0),
+                      .length = 0.1};
     memcpy(made.x, x, (size_t)(base.n * dim) * sizeof *x);
     return made;
 }
@@ -62,12 +65,16 @@ static inline double border_entry(const Distorted *a, int64_t line, int64_t othe
     return term ? a->x[other * a->dim + (term - 1) % a->dim] : 1;
 }
 
-static inline double complex distorted_entry(const Distorted *a, int64_t i, int64_t j, double value) {
+static inline double complex distorted_entry(const Distorted *a, int64_t i, int64_t j,
+                                             double value) {
     if (i >= a->base.n || j >= a->base.n)
-        return i < a->base.n ? border_entry(a, j, i, 0) : j < a->base.n ? border_entry(a, i, j, 1) : 0;
+        return i < a->base.n   ? border_entry(a, j, i, 0)
+               : j < a->base.n ? border_entry(a, i, j, 1)
+                               : 0;
     const double ahead = a->x[i * a->dim] - a->x[j * a->dim];
     double squared = 0;
-    for (int64_t k = 0; k < a->dim; k++) squared += square(a->x[i * a->dim + k] - a->x[j * a->dim + k]);
+    for (int64_t k = 0; k < a->dim; k++)
+        squared += square(a->x[i * a->dim + k] - a->x[j * a->dim + k]);
     switch (a->kind) {
     case DRIFTING: value *= 1 + 0.8 * ahead / sqrt(squared + square(a->length)); break;
     case SHIFTED: value = i == j ? -value : value; break;
@@ -81,11 +88,12 @@ static inline double complex distorted_entry(const Distorted *a, int64_t i, int6
     return a->k ? value * cexp(I * (a->k * sqrt(squared) + a->twist * ahead)) : value;
 }
 
-static inline int distorted_block(const Distorted *a, int parts, int64_t m, const int64_t *rows, int64_t n,
-                                  const int64_t *cols, double *block, int64_t ld) {
+static inline int distorted_block(const Distorted *a, int parts, int64_t m, const int64_t *rows,
+                                  int64_t n, const int64_t *cols, double *block, int64_t ld) {
     int64_t *inner = new_array(m + n, sizeof *inner);
     double *values = new_array(m * n, sizeof *values);
-    for (int64_t i = 0; i < m + n; i++) inner[i] = smaller(i < m ? rows[i] : cols[i - m], a->base.n - 1);
+    for (int64_t i = 0; i < m + n; i++)
+        inner[i] = smaller(i < m ? rows[i] : cols[i - m], a->base.n - 1);
     exact_block(a->base, m, inner, n, inner + m, values, m);
     for (int64_t j = 0; j < n; j++)
         for (int64_t i = 0; i < m; i++) {
@@ -109,8 +117,12 @@ static inline int distorted_zentries(int64_t m, const int64_t *rows, int64_t n, 
 }
 
 static inline General general_of_distorted(Distorted *a) {
-    return (General){a->base.n + a->border, a->dim, a->x, a->k ? NULL : distorted_entries,
-                     a->k ? distorted_zentries : NULL, a};
+    return (General){a->base.n + a->border,
+                     a->dim,
+                     a->x,
+                     a->k ? NULL : distorted_entries,
+                     a->k ? distorted_zentries : NULL,
+                     a};
 }
 
 #endif

@@ -22,7 +22,8 @@ typedef struct {
 } Layer;
 
 static inline Layer new_layer(int64_t n) {
-    return (Layer){.n = n, .x = constant_vector(3 * n, 0), .panels = constant_vector(LAYER_FIELDS * n, 0)};
+    return (Layer){
+        .n = n, .x = constant_vector(3 * n, 0), .panels = constant_vector(LAYER_FIELDS * n, 0)};
 }
 
 static inline void free_layer(Layer *layer) { free(layer->x), free(layer->panels); }
@@ -78,7 +79,8 @@ typedef struct {
 } LayerRun;
 
 /* The entries between a run of panels and one other, which is the source unless `is_row`. */
-static inline void layer_run(const Layer *layer, LayerRun *restrict run, const double *restrict other, int is_row) {
+static inline void layer_run(const Layer *layer, LayerRun *restrict run,
+                             const double *restrict other, int is_row) {
     const int count = (run->count + PROBLEM_LANES - 1) / PROBLEM_LANES * PROBLEM_LANES;
     const double k = layer->k, dipoles = layer->dipoles * (is_row ? -1 : 1);
     const double real_charges = creal(layer->charges), imaginary_charges = cimag(layer->charges);
@@ -124,7 +126,8 @@ static inline int layer_block(const Layer *layer, int parts, int64_t m, const in
         run.count = (int)smaller(length - first, LAYER_RUN);
         for (int i = 0; i < run.count || i % PROBLEM_LANES; i++)
             for (int f = 0; f < (is_flat ? LAYER_FIELDS : 3); f++)
-                run.fields[f][i] = layer->panels[LAYER_FIELDS * along[first + smaller(i, run.count - 1)] + f];
+                run.fields[f][i] =
+                    layer->panels[LAYER_FIELDS * along[first + smaller(i, run.count - 1)] + f];
         for (int64_t j = 0; j < (is_flat ? m : n); j++) {
             double *out = block + first * step + parts * (is_flat ? j : j * ld);
             if (is_flat) layer_run(layer, &run, layer->panels + LAYER_FIELDS * across[j], 1);
@@ -158,8 +161,9 @@ static inline int layer_zentries(int64_t m, const int64_t *rows, int64_t n, cons
 
 /* It is complex if it has a wavenumber. */
 static inline General general_of_layer(Layer *layer) {
-    return (General){layer->n, 3, layer->x, layer->k ? NULL : layer_entries,
-                     layer->k ? layer_zentries : NULL, layer};
+    return (General){
+        layer->n, 3, layer->x, layer->k ? NULL : layer_entries, layer->k ? layer_zentries : NULL,
+        layer};
 }
 
 #endif
