@@ -3,7 +3,7 @@
 LAPACK_LIBS ?= -lopenblas
 H2_HEADERS := $(wildcard include/*.h include/*.hpp)
 EXAMPLE_HEADERS := $(H2_HEADERS) $(wildcard c_examples/support/*.h)
-C_EXAMPLES := $(addprefix $(BUILD)/,capacitance minimal gaussian_process cusolver_after)
+C_EXAMPLES := $(addprefix $(BUILD)/,capacitance acoustics minimal gaussian_process cusolver_after)
 FORTRAN_EXAMPLES := $(addprefix $(BUILD)/,plate lapack_before lapack_after)
 EXAMPLES := $(C_EXAMPLES) $(BUILD)/lambda $(FORTRAN_EXAMPLES)
 EXAMPLE_TESTS := $(patsubst tests/examples/%.sh,test-example-%,$(wildcard tests/examples/*.sh))

@@ -1,7 +1,7 @@
-//! Factors a dense symmetric positive definite kernel matrix as A ≈ G Gᵀ, in time and memory close
-//! to linear in its size, and checks the result against exact entries.
+//! Factors a dense kernel matrix, by Cholesky as A ≈ G Gᵀ or by LU, in time and memory close to
+//! linear in its size, and checks the result against exact entries.
 //!
-//! The whole interface is the C one in `include/h2ulv.h`. [`Solver`] is its core, for Rust:
+//! The whole interface is the C one in `include/h2ulv.h`. [`Solver`] is its Cholesky, for Rust:
 //!
 //! ```
 //! let x: Vec<f64> = (0..3000).map(|i| f64::from(i) / 100.0).collect();

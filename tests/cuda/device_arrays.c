@@ -1,4 +1,5 @@
 /* Arguments in device memory, which reach it only in the order of the caller's stream. */
+#include "../support/layers.h"
 #include "cuda_harness.h"
 
 enum { N = 260, LD = N + 3, NRHS = 3, COUNT = LD * NRHS };
@@ -214,6 +215,31 @@ static void test_inference(Gpu gpu, System *system) {
     h2_destroy(handle);
 }
 
+/* A complex array and its right-hand sides on the device, with padding in both. */
+static void test_complex_lu(Gpu gpu) {
+    begin_case("complex LU");
+    Layer layer = combined_field(sphere_layer(N), 2);
+    const General a = general_of_layer(&layer);
+    const int64_t ld = N + 3;
+    double *array = general_array(a, ld), *x = normal_vector(2 * N, 1);
+    double *b = general_product(a, 'C', 1, x), *both = constant_vector(4 * ld, NAN);
+    for (int j = 0; j < 2; j++) memcpy(both + 2 * j * ld, b, 2 * N * sizeof *b);
+    double *d_array = doubles_to_device(gpu, 2 * ld * N, array);
+    double *d_both = doubles_to_device(gpu, 4 * ld, both);
+    h2_handle_t handle = cuda_handle(1e-6, H2_METHOD_AUTO, 48);
+    CHECK_OK(handle, h2_set_stream(handle, gpu.stream));
+    CHECK_OK(handle, factor_general_array(handle, a, d_array, ld, 3, NULL));
+    CHECK_AT_LEAST(stat_of(handle, H2_STAT_LEVELS), 1);
+    CHECK_OK(handle, h2_zgetrs(handle, 'C', N, 2, (h2_complex_t *)d_both, ld, NULL));
+    double *found = doubles_from_device(gpu, 4 * ld, d_both);
+    CHECK_AT_MOST(relative_difference(2 * N, found + 2 * ld, x), 1e-5);
+    CHECK(isnan(found[2 * N]));
+    h2_destroy(handle);
+    free_on_device(gpu, d_array), free_on_device(gpu, d_both);
+    free(array), free(x), free(b), free(both), free(found);
+    free_layer(&layer);
+}
+
 int main(void) {
     System system = {.problem = bem_problem(N)};
     double *x = normal_vector(N * NRHS, 1), *b = exact_product(matrix_of(&system.problem), NRHS, x);
@@ -228,6 +254,7 @@ int main(void) {
     test_solves(gpu, &system, H2_BACKEND_CPU);
     test_refusals(gpu, &system);
     test_inference(gpu, &system);
+    test_complex_lu(gpu);
     test_renamed_program(gpu, &system, DN_UPPER);
     test_renamed_program((Gpu){0, gpu.context, NULL}, &system, DN_LOWER);
     close_gpu(gpu);

@@ -5,12 +5,13 @@ CUDA_INCLUDE ?= $(BUILD)/cuda-include
 
 .PHONY: test-cxx test-cusolver-headers
 test: test-cxx
-test-cxx: $(BUILD)/cxx/wrapper $(BUILD)/lambda $(BUILD)/cusolver_after
+test-cxx: $(BUILD)/cxx/wrapper $(BUILD)/cxx/lu $(BUILD)/lambda $(BUILD)/cusolver_after
 	CC='$(CC)' CXX='$(CXX)' tests/cxx/headers.sh
 	$(abspath $<)
+	$(abspath $(BUILD)/cxx/lu)
 	BUILD=$(abspath $(BUILD)) tests/cxx/programs.sh
 
-$(BUILD)/cxx/wrapper: tests/cxx/wrapper.cpp tests/support/check.h $(H2_HEADERS) $(LIBRARY) | packages-cxx
+$(BUILD)/cxx/%: tests/cxx/%.cpp tests/support/check.h $(H2_HEADERS) $(LIBRARY) | packages-cxx
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) -pthread $< -o $@ $(LINK_H2)
 

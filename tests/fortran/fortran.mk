@@ -4,7 +4,7 @@ fortran_variants := default integer8
 fortran_flags_default := -O0 -g -fcheck=bounds,pointer,mem
 # gfortran 12 warns falsely about the matmul that it inlines.
 fortran_flags_integer8 := -fdefault-integer-8 -finline-matmul-limit=0
-fortran_tests := $(foreach variant,$(fortran_variants),$(addprefix $(FORTRAN_DIR)/$(variant)/,arrays callbacks inference))
+fortran_tests := $(foreach variant,$(fortran_variants),$(addprefix $(FORTRAN_DIR)/$(variant)/,arrays callbacks inference lu))
 
 define fortran_variant
 $(FORTRAN_DIR)/$1/checks.o: $(FORTRAN_SOURCES) tests/fortran/checks.f90 | packages-fortran

@@ -24,6 +24,7 @@ has_same_arguments() {
     {
         echo "#include \"$1\""
         echo '#include "same_abi.hpp"'
+        echo '#define __GFORTRAN_DOUBLE_COMPLEX h2_complex_t'
         echo 'namespace fortran {'
         "$FC" -J"$scratch" -fsyntax-only -fc-prototypes include/h2ulv.f90 | grep -E '\bh2\w+ \('
         echo '}'
