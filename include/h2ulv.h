@@ -623,7 +623,8 @@ h2_status_t h2_pocon(h2_handle_t handle, double *rcond);
  * As h2_potrf, by LU, for any square matrix: unsymmetric, indefinite, with zeros on its diagonal
  * or with a dense border. The tolerance refers to the matrix with its rows and columns scaled to
  * norms of about 1. Every entry counts, whatever h2_set_triangle says, and h2_set_method has no
- * effect. A matrix that is singular to working precision gives H2_SINGULAR.
+ * effect. A matrix that is singular to working precision gives H2_SINGULAR, unless that is
+ * due to isolated entries which a sampled check misses.
  */
 h2_status_t h2_getrf(h2_handle_t handle,
                      int64_t n,

@@ -95,10 +95,12 @@ impl Weakest<'_> {
 
     fn exact_excess(&self, left: &Matrix, mut right: Matrix) -> Result<f64> {
         let (mut first_error, mut last_length) = (None, f64::INFINITY);
+        // The rounding of a product grows with the length of its sums.
+        let null = NULL.max((right.rows() as f64).sqrt() * f64::EPSILON);
         for _ in 0..MOST_STEPS {
             let image = self.exact_product(&right)?;
             let length = self.team.agreed(norm(&image))?;
-            if length <= NULL {
+            if length <= null {
                 return Err(self.singular(left, &right)?);
             } else if length > 0.5 * last_length {
                 break;

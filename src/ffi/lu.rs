@@ -107,7 +107,8 @@ unsafe fn signed(
 /// As h2_potrf, by LU, for any square matrix: unsymmetric, indefinite, with zeros on its diagonal
 /// or with a dense border. The tolerance refers to the matrix with its rows and columns scaled to
 /// norms of about 1. Every entry counts, whatever h2_set_triangle says, and h2_set_method has no
-/// effect. A matrix that is singular to working precision gives H2_SINGULAR.
+/// effect. A matrix that is singular to working precision gives H2_SINGULAR, unless that is
+/// due to isolated entries which a sampled check misses.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_getrf(
     handle: h2_handle_t,

@@ -29,7 +29,7 @@ impl System {
                 Ok((callback.kernel(4)?, b))
             };
             let (factor, system) =
-                ((handle, Needs::Entries(field)), (arguments::trans(1, trans), b.0));
+                ((handle, Needs::Entries(field)), (arguments::trans(1, trans).map(Some), b.0));
             rest.run(factor, system, 8, check, |kernel, refine| {
                 refine(Against::Entries(Exact::General(&kernel, field)))
             })
@@ -54,7 +54,7 @@ impl System {
                 Ok((Staged::new(a, &solver.engine)?, b))
             };
             let (factor, system) =
-                ((handle, Needs::Entries(field)), (arguments::trans(1, trans), b.0));
+                ((handle, Needs::Entries(field)), (arguments::trans(1, trans).map(Some), b.0));
             rest.run(factor, system, 8, check, |a, refine| {
                 refine(Against::Entries(Exact::Square(&arguments::square(&a.columns(), field))))
             })
@@ -72,7 +72,7 @@ impl System {
                 Ok((operator_of(4, op, b.0, solver)?, checked))
             };
             let (factor, system) =
-                ((handle, Needs::Entries(field)), (arguments::trans(1, trans), b.0));
+                ((handle, Needs::Entries(field)), (arguments::trans(1, trans).map(Some), b.0));
             rest.run(factor, system, 7, check, |operator, refine| {
                 refine(Against::Operator(operator))
             })

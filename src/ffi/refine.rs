@@ -91,7 +91,7 @@ impl Refine {
     pub unsafe fn run<M>(
         self,
         (handle, needs): (h2_handle_t, Needs),
-        (trans, n): (Result<Trans>, i64),
+        (trans, n): (Result<Option<Trans>>, i64),
         position: usize,
         check: impl FnOnce(&Solver) -> Result<(M, Strided)>,
         lend: impl FnOnce(M, Box<dyn FnOnce(Against<'_>) -> Result<()> + '_>) -> Result<()>,
@@ -162,7 +162,7 @@ pub unsafe extern "C" fn h2_porfs(
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
             (handle, Needs::Cholesky),
-            (Ok(Trans::default()), n),
+            (Ok(None), n),
             7,
             check,
             |kernel, refine| refine(Against::Entries(Exact::Kernel(&kernel))),
@@ -200,7 +200,7 @@ pub unsafe extern "C" fn h2_porfs_dense(
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
             (handle, Needs::Cholesky),
-            (Ok(Trans::default()), n),
+            (Ok(None), n),
             8,
             check,
             |(a, triangle), refine| {
@@ -236,7 +236,7 @@ pub unsafe extern "C" fn h2_porfs_operator(
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
             (handle, Needs::Cholesky),
-            (Ok(Trans::default()), n),
+            (Ok(None), n),
             6,
             check,
             |operator, refine| refine(Against::Operator(operator)),

@@ -10,7 +10,7 @@ use super::refine::Against;
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::kernel::Array;
-use crate::solver::{Columns, Engine, Exact, Factored, Input, Trans, checksum};
+use crate::solver::{Columns, Engine, Exact, Factored, Input, checksum};
 use crate::sweeps::Operation;
 
 /// An array whose factor was dropped is factored again when it is next used.
@@ -141,13 +141,7 @@ fn solve_exactly(
     factored.apply(engine, Operation::SOLVE, &mut x)?;
     let right = Columns { values: &*b.values, rows, cols, ld: b.ld };
     factored
-        .refine(
-            engine,
-            (Against::Entries(Exact::Array(array)), Trans::default()),
-            &right,
-            &mut x,
-            0.0,
-        )?
+        .refine(engine, (Against::Entries(Exact::Array(array)), None), &right, &mut x, 0.0)?
         .shortfall
         .map_or(Ok(()), Err)?;
     b.columns_mut().enumerate().for_each(|(j, column)| column.copy_from_slice(solution.col(j)));

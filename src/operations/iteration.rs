@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 use crate::comm::Team;
 use crate::dense::{add_scaled, dot, norm, root_mean_square};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::Sides;
 use crate::runtime::Matrix;
 use crate::solver::{Columns, Factored, Trans};
 use crate::sweeps::Operation;
@@ -34,6 +33,7 @@ pub(crate) struct Refinement {
 pub(super) struct Iteration<'a> {
     pub factored: &'a Factored,
     pub team: &'a Team<'a>,
+    pub is_definite: bool,
     pub trans: Trans,
     pub product: &'a dyn Fn(&Matrix) -> Result<Matrix>,
     /// The root mean square error of a row of that matrix.
@@ -86,9 +86,10 @@ impl Iteration<'_> {
             let aims = Vec::from_iter(
                 columns.clone().map(|j| if is_open(j) { aim(j) } else { f64::INFINITY }),
             );
-            match self.factored.sides {
-                Sides::One => self.conjugate_gradients(residual, x, &aims)?,
-                Sides::Two => self.conjugate_residuals(residual, x, &aims)?,
+            if self.is_definite {
+                self.conjugate_gradients(residual, x, &aims)?;
+            } else {
+                self.conjugate_residuals(residual, x, &aims)?;
             }
             (before, restarts) = (sizes, restarts + 1);
         };

@@ -184,6 +184,8 @@ impl Task<'_> {
             let length = norm(&smooth).max(f64::MIN_POSITIVE);
             smooth.iter_mut().for_each(|entry| *entry /= length);
             let constant = self.host.column(&vec![1.0; planes * size])?.unstacked(planes);
+            // At the scale of 1, tiny entries would be taken for zeros.
+            let site = &Site { entries: Scaled { scales: None, ..site.entries }, ..*site };
             checked.row_error *=
                 checked.coherence(site, &smooth)?.max(checked.coherence(site, &constant)?);
         }

@@ -17,14 +17,16 @@ pub(crate) enum Against<'a> {
 
 impl Factored {
     /// Improves `x` until the residuals are at most `target`, or as small as rounding allows.
+    /// Without `trans`, the matrix is symmetric and definite.
     pub fn refine(
         &self,
         engine: &Engine,
-        (matrix, trans): (Against<'_>, Trans),
+        (matrix, trans): (Against<'_>, Option<Trans>),
         b: &Columns<&[f64]>,
         x: &mut Columns<&mut [f64]>,
         target: f64,
     ) -> Result<Refinement> {
+        let (is_definite, trans) = (trans.is_none(), trans.unwrap_or_default());
         self.run(engine, self.size(), |team| {
             b.require_finite_over(self.field, "b")?;
             x.require_finite_over(self.field, "x")?;
@@ -33,6 +35,7 @@ impl Factored {
                 vec![
                     ("", if matches!(matrix, Against::Entries(_)) { -2.0 } else { -2.5 }),
                     ("trans", trans.side as f64 + f64::from(trans.is_conjugate)),
+                    ("the iteration", is_definite.into()),
                     ("nrhs", b.cols as f64),
                     ("the target", target),
                     ("the checksum of b and x", sums),
@@ -64,7 +67,7 @@ impl Factored {
                 Against::Entries(_) => None,
                 Against::Operator(operator) => operator.checked.as_ref(),
             };
-            let side = trans.side % self.sides.count();
+            let side = trans.side;
             let unfolded_product = |vectors: &Matrix| match (matrix, checked) {
                 (Against::Entries(entries), _) => {
                     let source = &entries.source(&engine.options, team);
@@ -84,6 +87,7 @@ impl Factored {
                 weights,
                 factored: self,
                 team,
+                is_definite,
                 trans,
                 product: &product,
                 row_error,

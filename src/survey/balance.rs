@@ -4,7 +4,8 @@
 //! Collocation weights each column by an area. The ratios of entries to their mirror images reveal
 //! such weights, exactly so if the sizes are otherwise symmetric.
 
-use super::equilibrium::{Known, around_median};
+use super::equilibrium::Known;
+use super::guess::{Guess, around_median};
 use crate::dense::{Truncation, row_factor};
 use crate::error::Result;
 use crate::kernel::Scaling;
@@ -12,7 +13,7 @@ use crate::tree::Tree;
 
 /// So many entries of a whole line tell its own weight.
 const GAUGED: usize = 256;
-/// If the likely tilt equilibrates all but this share of the unknowns, errors are to be
+/// If the guessed tilt equilibrates all but this share of the unknowns, errors are to be
 /// small in that. Another then departs from it by no more than this factor.
 const FEW: f64 = 0.02;
 const MOST_DEPARTURE: f64 = 3.0;
@@ -21,14 +22,15 @@ const TRIALS: usize = 4;
 const TRIAL_SIZE: usize = 192;
 const GAIN: f64 = 0.95;
 
-/// Takes the scaling that started from the `likely` tilt, or a better one. Returns it, and how much
+/// Takes the scaling that started from the `guess`, or a better one. Returns it, and how much
 /// the errors in it grow in the first.
 pub(super) fn choose(
     known: &Known<'_>,
     tree: &Tree,
-    (likely, own): (&[f64], Scaling),
+    (guess, own): (&Guess, Scaling),
     tolerance: f64,
 ) -> Result<(Scaling, f64)> {
+    let likely = &guess.tilt;
     let mut departures = from_mirror_images(known, tree);
     departures.iter_mut().zip(likely).for_each(|(departure, likely)| *departure /= likely);
     around_median(&mut departures);
@@ -44,7 +46,7 @@ pub(super) fn choose(
     departures.iter_mut().for_each(|departure| *departure = departure.clamp(most.recip(), most));
     let tilt =
         Vec::from_iter(departures.iter().zip(likely).map(|(departure, likely)| departure * likely));
-    let balanced = known.equilibrate(&tilt)?;
+    let balanced = known.equilibrate(&Guess { tilt, common: guess.common.clone() })?;
     let gain = rank(known, &balanced, tolerance)? / rank(known, &own, tolerance)?.max(1.0);
     if known.team.agreed(gain)? > GAIN {
         return Ok((own, 1.0));

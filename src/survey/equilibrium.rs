@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::guess::Guess;
 use super::strongest::Strongest;
 use crate::comm::Team;
 use crate::dense::{Shape, norm};
@@ -13,23 +14,24 @@ use crate::error::{Error, Result};
 use crate::kernel::{Scaled, Scaling, moduli};
 use crate::runtime::{Host, Matrix};
 
-const MOST_SWEEPS: usize = 32;
+const MOST_SWEEPS: usize = 64;
 /// Norms within this factor of their aim are good enough.
 const CLOSE: f64 = 1.4;
-/// A sweep has to bring the total misfit, or the worst, down to this share.
+/// Once all are within this, a sweep has to bring the total misfit, or the worst, down to a share.
+const FAR: f64 = 4.0;
 const PROGRESS: f64 = 0.8;
-/// After so many sweeps, a norm may differ from 1 by this factor. Exact equilibrium can lie decades
-/// away from the caller's scaling, in which the caller will judge the result.
-const EAGER_SWEEPS: usize = 3;
-const FREE_NORM: f64 = 1.5;
+/// Exact equilibrium can lie decades away from the caller's scaling, in which the caller will judge
+/// the result. So after some sweeps a norm may differ from 1 by some factor: sooner and by more if
+/// the largest entries of most lines were within `TAME` of each other from the start.
+const WILD_FREEDOM: (usize, f64) = (3, 1.5);
+const TAME_FREEDOM: (usize, f64) = (2, 8.0);
+const TAME: f64 = 30.0;
 /// Without their diagonal entry, an unknown's row and column may differ in norm by the square of
 /// this; by more while neither exceeds that entry by this factor.
 const FREE_TILT: f64 = 1.5;
 /// So many entries stand for a line that is read whole.
 const STRAYS: usize = 4;
 const LINES_PER_BLOCK: usize = 64;
-/// An asymmetry has to fall to this share to count as less.
-const CLEARLY: f64 = 0.9;
 
 /// Unscaled entries.
 pub(super) struct Known<'a> {
@@ -48,38 +50,15 @@ pub(super) struct Known<'a> {
 }
 
 impl Known<'_> {
-    /// The factors on the rows that undo a scaling of the rows alone, of the columns alone or of
-    /// both alike: whichever leaves neighbours' entries most like their mirror images.
-    pub fn likely_tilt(&self) -> Result<Vec<f64>> {
-        const POWERS: [f64; 3] = [0.0, -0.5, 0.5];
-        let mut asymmetries = [0.0; POWERS.len()];
-        for (span, block) in &self.leaves {
-            for (j, pair) in self.diagonal[span.clone()].windows(2).enumerate() {
-                let ratio = (modulus(block, j, j + 1) / modulus(block, j + 1, j)).ln();
-                let step = 2.0 * (pair[0].ln() - pair[1].ln());
-                for (sum, power) in
-                    asymmetries.iter_mut().zip(POWERS).filter(|_| (ratio + step).is_finite())
-                {
-                    *sum += (ratio + power * step).abs();
-                }
-            }
-        }
-        self.team.add_up(&mut asymmetries)?;
-        let is_better =
-            |k: usize| asymmetries[k] < CLEARLY * asymmetries[0].min(asymmetries[3 - k]);
-        let power = (1..POWERS.len()).find(|&k| is_better(k)).map_or(0.0, |k| POWERS[k]);
-        let mut tilt = Vec::from_iter(self.diagonal.iter().map(|entry| entry.powf(power)));
-        around_median(&mut tilt);
-        Ok(tilt)
-    }
-
-    /// Starts from the factors of `tilt` on the rows, and their inverses on the columns.
-    pub fn equilibrate(&self, tilt: &[f64]) -> Result<Scaling> {
-        let mut scales = [tilt.to_vec(), tilt.iter().map(|tilt| tilt.recip()).collect()];
-        let mut last_misfits = [f64::INFINITY; 2];
+    pub fn equilibrate(&self, guess: &Guess) -> Result<Scaling> {
+        let mut scales = guess.scales();
+        let largest = self.largest(&scales)?;
+        let (eager_sweeps, free_norm) =
+            if self.is_tame(&scales, &largest) { TAME_FREEDOM } else { WILD_FREEDOM };
+        let (mut largest, mut last_misfits) = (Some(largest), [f64::INFINITY; 2]);
         for sweep in 0..MOST_SWEEPS {
             // Squares could overflow at first.
-            let norms = if sweep == 0 { self.largest(&scales)? } else { self.norms(&scales)? };
+            let norms = largest.take().map_or_else(|| self.norms(&scales), Ok)?;
             let ([rows, cols], [mut total, mut worst]) = (&mut scales, [0.0_f64; 2]);
             for (i, (row, col)) in norms[0].iter().zip(&norms[1]).enumerate() {
                 let diagonal = self.diagonal[i] * rows[i] * cols[i];
@@ -89,19 +68,19 @@ impl Known<'_> {
                 }
                 let [row, col] = [row, col].map(|norm| (norm / (FREE_TILT * mean)).max(1.0));
                 let excess = row / col;
-                let mean = if sweep < EAGER_SWEEPS {
+                let mean = if sweep < eager_sweeps {
                     mean
                 } else {
-                    mean / mean.clamp(FREE_NORM.recip(), FREE_NORM)
+                    mean / mean.clamp(free_norm.recip(), free_norm)
                 };
                 let misfit = mean.max(mean.recip()).max(excess).max(excess.recip());
-                (total, worst) = (total + (misfit - 1.0).min(10.0), worst.max(misfit));
+                (total, worst) = (total + misfit.ln(), worst.max(misfit));
                 rows[i] /= mean.sqrt() * excess.sqrt();
                 cols[i] /= mean.sqrt() / excess.sqrt();
             }
             // Estimates that contradict each other would push the factors apart for ever.
             let misfits = [total, worst.ln()];
-            let is_stuck = (0..2).all(|k| misfits[k] > PROGRESS * last_misfits[k]);
+            let is_stuck = worst < FAR && (0..2).all(|k| misfits[k] > PROGRESS * last_misfits[k]);
             if sweep > 0 && (worst < CLOSE || is_stuck) {
                 break;
             }
@@ -109,6 +88,15 @@ impl Known<'_> {
         }
         let [rows, cols] = scales;
         Ok(Scaling { rows, cols: Some(cols) })
+    }
+
+    fn is_tame(&self, scales: &[Vec<f64>; 2], largest: &[Vec<f64>; 2]) -> bool {
+        let diagonal = |i: usize| self.diagonal[i] * scales[0][i] * scales[1][i];
+        let sizes = largest.iter().flat_map(|lines| lines.iter().enumerate());
+        let mut sizes = Vec::from_iter(sizes.map(|(i, size)| size.max(diagonal(i))));
+        sizes.sort_unstable_by(f64::total_cmp);
+        let tenth = sizes.len() / 10;
+        matches!(sizes[tenth..sizes.len() - tenth], [least, .., most] if most < TAME * least)
     }
 
     /// The true norms of the whole lines.
@@ -237,14 +225,4 @@ impl Known<'_> {
 
 pub(super) fn modulus(block: &Matrix, i: usize, j: usize) -> f64 {
     block.col(j)[i..].iter().step_by(block.shape().0).fold(0.0, |size, part| size.hypot(*part))
-}
-
-/// Divides some factors by their median, and makes those 1 that are zero or not finite.
-pub(super) fn around_median(factors: &mut [f64]) {
-    let mut usable = Vec::from_iter(factors.iter().copied().filter(|factor| factor.is_normal()));
-    usable.sort_unstable_by(f64::total_cmp);
-    let median = usable.get(usable.len() / 2).copied().unwrap_or(1.0);
-    factors
-        .iter_mut()
-        .for_each(|factor| *factor = if factor.is_normal() { *factor / median } else { 1.0 });
 }

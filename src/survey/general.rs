@@ -3,6 +3,7 @@
 use super::balance;
 use super::equilibrium::{Known, modulus};
 use super::geometry::surveyed_columns;
+use super::guess::Guess;
 use super::leaf::{Scope, is_single};
 use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
 use super::noise::measure_noise;
@@ -137,8 +138,8 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
         let is_unseen = |&i: &usize| largest[i] == 0.0 && known.diagonal[i] == 0.0;
         known.read_whole(side, &Vec::from_iter((0..count).filter(is_unseen)), &ones[0])?;
     }
-    let likely = known.likely_tilt()?;
-    let mut own = known.equilibrate(&likely)?;
+    let mut guess = Guess::new(&known)?;
+    let mut own = known.equilibrate(&guess)?;
     let sorted_norms = |known: &Known<'_>, scaling: &Scaling| {
         let mut norms = known.measured_norms(scaling);
         norms.sort_unstable_by(f64::total_cmp);
@@ -147,12 +148,15 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
     let norms = sorted_norms(&known, &own);
     let is_misjudged = matches!(norms[..], [least, .., most] if most > MISJUDGED * least);
     if scope.reads_all_lines || scope.is_affordable && known.team.any(is_misjudged)? {
-        for side in [0, 1, 0, 1] {
-            known.read_whole(side, &Vec::from_iter(0..count), own.side(1 - side))?;
-            own = known.equilibrate(&likely)?;
+        // What is known so far may be wrong by any factor, so the first readings ignore it.
+        for (side, is_first) in [(0, true), (1, true), (0, false), (1, false)] {
+            let crossing = if is_first { &ones[0] } else { own.side(1 - side) };
+            known.read_whole(side, &Vec::from_iter(0..count), crossing)?;
+            guess = Guess::new(&known)?;
+            own = known.equilibrate(&guess)?;
         }
     }
-    let (mut scaling, growth) = balance::choose(&known, tree, (&likely, own), scope.tolerance)?;
+    let (mut scaling, growth) = balance::choose(&known, tree, (&guess, own), scope.tolerance)?;
     // The estimates fall short by about the same factor everywhere.
     let norms = sorted_norms(&known, &scaling);
     let median = norms.get(norms.len() / 2).copied().filter(|norm| norm.is_normal());

@@ -8,6 +8,7 @@ mod embed;
 mod equilibrium;
 mod general;
 mod geometry;
+mod guess;
 mod labels;
 mod leaf;
 mod loners;

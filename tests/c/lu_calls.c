@@ -101,6 +101,31 @@ static void test_singular(int64_t n, int is_complex, double tol, h2_check_t chec
     free_layer(&layer);
 }
 
+/* A triangle of ones or a bidiagonal matrix, whose entries have no mirror images to show a scaling.
+ */
+static void test_scaled_triangle(int64_t band, double row_spread, double col_spread, int64_t leaf) {
+    begin_case("a band of %ld, scaled by %g and %g, leaf %ld", (long)band, row_spread, col_spread,
+               (long)leaf);
+    const int64_t n = sized(300, 60);
+    Problem line = make_problem(n, 1, constant_vector(n, 0), RADIAL_EXPONENTIAL, 1, 1);
+    for (int64_t i = 0; i < n; i++) line.x[i] = (double)i;
+    Distorted scaled = distort(matrix_of(&line), 1, line.x, AS_IT_IS, 0);
+    scale_lines(&scaled, row_spread, col_spread, 2);
+    Stored a = store(general_of(&line));
+    for (int64_t j = 0; j < n; j++)
+        for (int64_t i = 0; i < n; i++)
+            *stored_entry(&a, i, j) =
+                (i >= j && i - j <= band) * scaled.scales[0][i] * scaled.scales[1][j];
+    h2_handle_t handle = handle_with(1e-8, H2_METHOD_AUTO, leaf);
+    if (CHECK_OK(handle, factor_general(handle, general_of_stored(&a), NULL)))
+        CHECK_AT_MOST(scaled_errors(handle, general_of_stored(&a), 'N', 2, scaled.scales).error,
+                      1e-4);
+    h2_destroy(handle);
+    free(a.entries);
+    free_distorted(&scaled);
+    free_problem(&line);
+}
+
 static int cancel_late(h2_phase_t phase, double fraction, void *user) {
     (void)phase, (void)user;
     return fraction > 0.5;
@@ -208,6 +233,14 @@ static void test_wrong_kind(void) {
     CHECK_OK(handle, h2_gerfs(handle, 'T', N, 1, problem_entries, &problem, b, N, c, N, 1e-11, NULL,
                               NULL, NULL));
     CHECK_AT_MOST(exact_residual(matrix_of(&problem), 1, c, b), 1e-11);
+    double *array = general_array(general_of(&problem), N);
+    for (int j = 1; j < N; j++) array[j * N] *= 1.001;
+    CHECK_OK(handle,
+             h2_gerfs_dense(handle, 'T', N, 1, array, N, b, N, c, N, 1e-11, NULL, NULL, NULL));
+    Stored skewed = {general_of(&problem), array, 0};
+    double *product = general_product(general_of_stored(&skewed), 'T', 1, c);
+    CHECK_AT_MOST(relative_difference(N, product, b), 1e-11);
+    free(array), free(product);
     h2_destroy(handle);
     free_problem(&problem);
     free_layer(&layer);
@@ -249,13 +282,14 @@ static h2_status_t refine(h2_handle_t handle, Stored *a, h2_operator_t op, int r
 }
 
 /* A rank cap makes the factor so poor that plain refinement would hardly converge. */
-static void test_refinement(double k, int64_t max_rank) {
+static void test_refinement(double k, int64_t max_rank, double unit) {
     const int64_t n = sized(1500, 120);
     Problem base = bem_problem(n);
     Distorted distorted = distort(matrix_of(&base), 3, base.x, DRIFTING, 0);
     distorted.k = k;
     Stored a = store(general_of_distorted(&distorted));
     const int64_t length = length_of(a.of);
+    for (int64_t i = 0; i < length * n; i++) a.entries[i] *= unit;
     h2_handle_t handle = handle_with(1e-12, H2_METHOD_AUTO, forcing_leaf());
     h2_operator_t op = NULL;
     CHECK_OK(handle, compress(handle, general_of_stored(&a), n, &op));
@@ -317,10 +351,12 @@ int main(void) {
     for (int k = 0; k < 4; k++) test_unstructured(sized(700, 90), k % 2, k / 2, k == 2 ? 0 : 20);
     test_singular(50, 1, 1e-8, H2_CHECK_AUTO);
     test_singular(sized(3000, 100), 0, 1e-5, H2_CHECK_SAMPLED);
+    for (int k = 0; k < 8; k++)
+        test_scaled_triangle(k % 2 ? 1 : 1000, k & 2 ? 1e40 : 1, k & 2 ? 1 : 1e40, k & 4 ? 16 : 0);
     test_bad_input();
     test_wrong_kind();
-    test_refinement(0, sized(8, 4));
-    test_refinement(3, 0);
+    test_refinement(0, sized(8, 4), 1);
+    test_refinement(3, 0, 1e-100);
     const int64_t n = sized(5000, 100);
     test_complex_operator(combined_field(sphere_layer(n), 8), n / 2, 1e-6, H2_CHECK_SAMPLED);
     test_complex_operator(single_layer(sphere_layer(n), 8), n, 1e-9, H2_CHECK_COMPLETE);

@@ -59,6 +59,7 @@ contains
         integer :: status, info
         a = real(z)
         b = noise(n, 2)
+        x = 0
         call h2_getrf(handle, points, h2_entrywise(real_wave))
         x(::2, :) = b
         call h2_getrs(handle, 'Transpose', x(::2, :))
@@ -90,6 +91,7 @@ contains
         real(real64) :: logdet, residuals(2)
         integer :: status
         b = cmplx(noise(n, 2), 1, real64)
+        x = 0
         call h2_zgetrf(handle, points, h2_zblockwise(waves))
         x(::2, :) = b
         call h2_zgetrs(handle, 'C', x(::2, :))

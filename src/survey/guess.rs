@@ -1,0 +1,98 @@
+//! Where equilibration starts. Many scalings give norms of 1, and the caller judges the result in
+//! the one that undoes their own: a scaling of the rows alone, of the columns alone or of both alike.
+
+use super::equilibrium::{Known, modulus};
+use crate::error::Result;
+
+/// An asymmetry or a roughness has to fall to this share to count as less.
+const CLEARLY: f64 = 0.9;
+
+pub(super) struct Guess {
+    /// The factor on each unknown's row, whose inverse is that on its column.
+    pub tilt: Vec<f64>,
+    /// A further one on both.
+    pub common: Vec<f64>,
+}
+
+impl Guess {
+    /// Takes the tilt that leaves neighbours' entries most like their mirror images.
+    pub fn new(known: &Known<'_>) -> Result<Self> {
+        let ones = vec![1.0; known.diagonal.len()];
+        let largest = known.largest(&[ones.clone(), ones.clone()])?;
+        let [of_rows, of_cols] = largest.map(|largest| {
+            let sizes = known.diagonal.iter().zip(largest);
+            inverse_roots(sizes.map(|(&entry, largest)| if entry > 0.0 { entry } else { largest }))
+        });
+        let against_cols = Vec::from_iter(of_cols.iter().map(|factor| factor.recip()));
+        let [neither, rows, cols] = asymmetries(known, [&ones, &of_rows, &against_cols])?;
+        Ok(if rows < CLEARLY * neither.min(cols) {
+            Self { tilt: of_rows.clone(), common: of_rows }
+        } else if cols < CLEARLY * neither.min(rows) {
+            Self { tilt: against_cols, common: of_cols }
+        } else if follows_diagonal(known)? {
+            Self { tilt: ones, common: inverse_roots(known.diagonal.iter().copied()) }
+        } else {
+            Self { tilt: ones.clone(), common: ones }
+        })
+    }
+
+    pub fn scales(&self) -> [Vec<f64>; 2] {
+        let factors = || self.common.iter().zip(&self.tilt);
+        [1, -1].map(|power| factors().map(|(common, tilt)| common * tilt.powi(power)).collect())
+    }
+}
+
+fn asymmetries(known: &Known<'_>, tilts: [&[f64]; 3]) -> Result<[f64; 3]> {
+    let mut sums = [0.0; 3];
+    for (span, block) in &known.leaves {
+        let logs = |values: &[f64]| Vec::from_iter(values[span.clone()].iter().map(|v| v.ln()));
+        let (diagonal, tilts) = (logs(&known.diagonal), tilts.map(logs));
+        for (i, j) in (1..span.len()).flat_map(|j| [(j - 1, j), (0, j), (j - 1, span.len() - 1)]) {
+            let [above, below] = [(i, j), (j, i)].map(|(i, j)| modulus(block, i, j).ln());
+            // An entry with no mirror image is held against the diagonal instead.
+            let mean = 0.5 * (diagonal[i] + diagonal[j]);
+            let ratios = [above - below, 2.0 * (above - mean), 2.0 * (mean - below)];
+            if let Some(ratio) = ratios.into_iter().find(|ratio| ratio.is_finite()) {
+                for (sum, tilt) in sums.iter_mut().zip(&tilts) {
+                    *sum += (ratio + 2.0 * (tilt[i] - tilt[j])).abs();
+                }
+            }
+        }
+    }
+    known.team.add_up(&mut sums)?;
+    Ok(sums)
+}
+
+/// Whether neighbours' entries rise and fall with the diagonal.
+fn follows_diagonal(known: &Known<'_>) -> Result<bool> {
+    let mut roughness = [0.0; 2];
+    for (span, block) in &known.leaves {
+        let diagonal = &known.diagonal[span.clone()];
+        let level = |j: usize| modulus(block, j - 1, j).max(modulus(block, j, j - 1)).ln();
+        for j in 2..span.len() {
+            let step = level(j) - level(j - 1);
+            let unexplained = step - 0.5 * (diagonal[j].ln() - diagonal[j - 2].ln());
+            if unexplained.is_finite() {
+                roughness = [roughness[0] + step.abs(), roughness[1] + unexplained.abs()];
+            }
+        }
+    }
+    known.team.add_up(&mut roughness)?;
+    Ok(roughness[1] < CLEARLY * roughness[0])
+}
+
+fn inverse_roots(sizes: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut roots = Vec::from_iter(sizes.map(|size| size.sqrt().recip()));
+    around_median(&mut roots);
+    roots
+}
+
+/// Divides some factors by their median, and makes those 1 that are zero or not finite.
+pub(super) fn around_median(factors: &mut [f64]) {
+    let mut usable = Vec::from_iter(factors.iter().copied().filter(|factor| factor.is_normal()));
+    usable.sort_unstable_by(f64::total_cmp);
+    let median = usable.get(usable.len() / 2).copied().unwrap_or(1.0);
+    for factor in factors {
+        *factor = if factor.is_normal() { *factor / median } else { 1.0 };
+    }
+}
