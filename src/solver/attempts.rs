@@ -7,7 +7,7 @@ use crate::dense::Precision;
 use crate::factor::{Findings, Method, Prospects, Thresholds};
 use crate::kernel::Sides;
 use crate::runtime::Field;
-use crate::survey::Survey;
+use crate::survey::{ESTIMATED_NORMS, Survey};
 
 /// The share of the allowed forward error aimed at.
 const FORWARD_AIM: f64 = 0.1;
@@ -142,7 +142,8 @@ impl Attempts {
     /// The backward error above which a factor is not taken as it is.
     pub fn failing_error(&self) -> f64 {
         // Errors from noise are spread evenly, so their estimate needs less of a margin.
-        self.tolerance * if self.noise > NOISY * self.tolerance { 0.85 } else { ACCEPTED }
+        let accepted = if self.sides == Sides::One { ACCEPTED } else { ACCEPTED / ESTIMATED_NORMS };
+        self.tolerance * if self.noise > NOISY * self.tolerance { 0.85 } else { accepted }
     }
 
     /// The least row error that rounding and noise let a factorization reach.

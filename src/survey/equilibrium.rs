@@ -24,7 +24,7 @@ const PROGRESS: f64 = 0.8;
 /// the result. So after some sweeps a norm may differ from 1 by some factor: sooner and by more if
 /// the largest entries of most lines were within `TAME` of each other from the start.
 const WILD_FREEDOM: (usize, f64) = (3, 1.5);
-const TAME_FREEDOM: (usize, f64) = (2, 8.0);
+const TAME_FREEDOM: (usize, f64) = (2, 6.0);
 const TAME: f64 = 30.0;
 /// Without their diagonal entry, an unknown's row and column may differ in norm by the square of
 /// this; by more while neither exceeds that entry by this factor.

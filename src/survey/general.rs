@@ -3,7 +3,7 @@
 use super::balance;
 use super::equilibrium::{Known, modulus};
 use super::geometry::surveyed_columns;
-use super::guess::Guess;
+use super::guess::{Guess, nth_largest};
 use super::leaf::{Scope, is_single};
 use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
 use super::noise::measure_noise;
@@ -18,10 +18,12 @@ use crate::kernel::{Scaled, Scaling, Source, WholeColumns, moduli};
 use crate::runtime::{Host, Matrix};
 use crate::tree::Tree;
 
+/// A line with nothing above this share of the usual is known only by the tail of a kernel.
+const FAINT: f64 = 1e-20;
 /// If the norms of the whole lines differ by more, the large entries lie outside the leaves.
 const MISJUDGED: f64 = 30.0;
 /// Errors may be so much larger relative to the true norms than to the estimates.
-const ESTIMATED: f64 = 1.4;
+pub(crate) const ESTIMATED_NORMS: f64 = 1.4;
 /// Scaled rows count as no longer than this, whatever a few of them are.
 const LONGEST_ROW: f64 = 2.0;
 /// A leaf whose inverse has a larger mean square is singular, which the matrix need not be.
@@ -110,7 +112,7 @@ impl Survey {
         Ok(Self {
             leaves: Leaves::new(depth, owned.into_iter().zip(blocks)),
             row_norm: norms[0].max(LONGEST_ROW.recip()),
-            unlucky_row_norm: norms[1].max(0.05) / (growth * ESTIMATED),
+            unlucky_row_norm: norms[1].max(0.05) / (growth * ESTIMATED_NORMS),
             small_eigenvalue,
             typical_eigenvalue,
             asymmetry: 0.0,
@@ -135,7 +137,9 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
     let count = tree.order.len();
     let ones = [vec![1.0; count], vec![1.0; count]];
     for (side, largest) in known.largest(&ones)?.into_iter().enumerate() {
-        let is_unseen = |&i: &usize| largest[i] == 0.0 && known.diagonal[i] == 0.0;
+        let faint =
+            if count == 0 { 0.0 } else { FAINT * nth_largest(&mut largest.clone(), count / 2) };
+        let is_unseen = |&i: &usize| largest[i] <= faint && known.diagonal[i] == 0.0;
         known.read_whole(side, &Vec::from_iter((0..count).filter(is_unseen)), &ones[0])?;
     }
     let mut guess = Guess::new(&known)?;

@@ -23,6 +23,7 @@ mod witness;
 
 pub(crate) use boundary::Surroundings;
 pub(crate) use embed::{EMBEDDING_DIM, Strengths, embed};
+pub(crate) use general::ESTIMATED_NORMS;
 pub(crate) use geometry::{Geometry, NEGLIGIBLE, USUAL_ADMISSIBILITY, USUAL_LEAF_SIZE};
 pub(crate) use leaf::Scope;
 pub(crate) use loners::Loners;

@@ -27,9 +27,12 @@ static Distorted draw_distortion(RandomCase *drawn, uint64_t seed) {
     a.length = drawn->problem.length;
     a.is_rough = kind != THIN_PLATE && (border > 1 || random_below(2, &state));
     a.k = PICK(&state, 0, 0, 1, 10), a.twist = PICK(&state, 0, 0, 20);
-    /* Wild scales on both sides, or on a triangle, leave open which scaling the contract means. */
-    const double wild = kind == CAUSAL ? 1 : drawn->spread, mild = PICK(&state, 1, 1, 1.5);
+    const double mild = PICK(&state, 1, 1, 1.5);
     const int64_t sides = random_below(3, &state);
+    /* Wild scales leave open which scaling the contract means: on both sides, on a triangle, or
+       where one half of the unknowns can be scaled against the other with no change of entries. */
+    const double wild =
+        kind == CAUSAL || (kind == PAIRED && (sides == 2 || border)) ? 1 : drawn->spread;
     scale_lines(&a, sides == 1 ? mild : wild, sides == 0 ? mild : wild, seed);
     if (sides == 2) memcpy(a.scales[1], a.scales[0], (size_t)(n + border) * sizeof(double));
     const CheckTally before = *check_tally();
@@ -74,12 +77,17 @@ static void run_case(Campaign *campaign, uint64_t seed, int64_t largest) {
     a.of.dim = dim;
     find_norms(&a, distorted.scales);
     double complex logdet;
-    const double rcond = dense_rcond_and_logdet(&a, distorted.scales, &logdet);
+    double rcond = dense_rcond_and_logdet(&a, distorted.scales, &logdet);
 
     h2_handle_t handle = handle_with(drawn.tol, drawn.method, drawn.leaf_size);
     int64_t info;
     const h2_status_t status = factor_case(handle, &drawn, &a, &info);
     if (status == H2_SINGULAR) {
+        /* Beside a border of large entries, the norms take long to settle. */
+        for (int more = 0; more < 8 && rcond > HARDLY_REGULAR; more++) {
+            find_norms(&a, distorted.scales);
+            rcond = dense_rcond_and_logdet(&a, distorted.scales, &logdet);
+        }
         CHECK_AT_MOST(rcond, HARDLY_REGULAR);
         CHECK(info >= 1 && info <= n);
         campaign->singular++;
@@ -91,8 +99,10 @@ static void run_case(Campaign *campaign, uint64_t seed, int64_t largest) {
         CHECK_AT_MOST(errors.residual, drawn.tol);
         if (rcond > WELL_CONDITIONED) {
             CHECK_AT_MOST(errors.error, 3 * fmax(0.01, sqrt(drawn.tol)));
+            /* A basis in single precision is not quite orthogonal, which no solution shows. */
+            const double rounding = 1e-12 + fmin(1e-3 * drawn.tol, 3e-8);
             CHECK_AT_MOST(logdet_distance(general_logdet(handle, a.of), logdet),
-                          (double)n * (2 * errors.error + 1e-12));
+                          (double)n * (2 * errors.error + rounding));
         }
         campaign->compressed += compressing_levels(handle) > 0;
         campaign->retried += stat_of(handle, H2_STAT_RETRIES) > 0;
