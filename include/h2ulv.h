@@ -97,6 +97,18 @@ typedef int (*h2_kernel_fn)(int64_t m,
                             void *user);
 
 /**
+ * Starts work on `stream`, a cudaStream_t, that writes `A(rows[k], cols[k])` to `values[k]` for
+ * k < count. The three arrays are in device memory. It need not wait for that work. Nonzero stops
+ * the call. One thread at a time calls it, not always the same, with the handle's device current.
+ */
+typedef int (*h2_device_kernel_fn)(int64_t count,
+                                   const int64_t *rows,
+                                   const int64_t *cols,
+                                   double *values,
+                                   void *stream,
+                                   void *user);
+
+/**
  * As h2_kernel_fn, for complex entries. `ld` counts those.
  */
 typedef int (*h2_zkernel_fn)(int64_t m,
@@ -572,6 +584,18 @@ h2_status_t h2_potrf_dense(h2_handle_t handle,
  * As h2_potrf, for a built-in kernel.
  */
 h2_status_t h2_potrf_kernel(h2_handle_t handle, h2_kernel_t kernel, int64_t *info);
+
+/**
+ * As h2_potrf, for a kernel that runs on the device. It needs H2_BACKEND_CUDA. x is on the host.
+ */
+h2_status_t h2_potrf_device(h2_handle_t handle,
+                            int64_t n,
+                            int64_t dim,
+                            const double *x,
+                            int64_t ldx,
+                            h2_device_kernel_fn kernel,
+                            void *user,
+                            int64_t *info);
 
 /**
  * Overwrites the n by nrhs array b with the solution of G G' x = b. Many right-hand sides in one
@@ -1053,15 +1077,17 @@ h2_status_t h2_set_method(h2_handle_t handle, h2_method_t method);
 h2_status_t h2_set_backend(h2_handle_t handle, h2_backend_t backend);
 
 /**
- * The ordinal of the CUDA device for later factorizations. The default is 0. With the CUDA back
- * end, one that does not exist gives H2_BACKEND_UNAVAILABLE as h2_set_backend does.
+ * The ordinal of the CUDA device for later factorizations. The default is 0; after h2_set_comm,
+ * the ranks of a machine take its devices in turns. With the CUDA back end, one that does not
+ * exist gives H2_BACKEND_UNAVAILABLE as h2_set_backend does.
  */
 h2_status_t h2_set_device(h2_handle_t handle, int device);
 
 /**
  * The cudaStream_t in whose order device arrays are read and written. The default is NULL.
  * The arrays a and b of any call, and x of h2_porfs and h2_porfs_dense, may be on a device, with
- * either back end. Such a call waits for the stream. All other pointers are to host memory.
+ * either back end. All other pointers are to host memory. A call waits for the stream before it
+ * reads an array in device, managed or pinned memory, and returns when its results are there.
  */
 h2_status_t h2_set_stream(h2_handle_t handle, void *stream);
 
@@ -1080,7 +1106,8 @@ h2_status_t h2_set_serial_callback(h2_handle_t handle, int serial);
 /**
  * Makes later factorizations, and the solves with them, collective on a duplicate of the
  * communicator whose MPI_Comm_c2f value is given. Collective itself. A build without MPI returns
- * H2_BACKEND_UNAVAILABLE.
+ * H2_BACKEND_UNAVAILABLE, as does a thread that MPI's thread level does not let call it. Under
+ * MPI_THREAD_SINGLE the default is one thread, and more are refused with H2_INVALID_VALUE.
  */
 h2_status_t h2_set_comm(h2_handle_t handle, int fortran_comm);
 

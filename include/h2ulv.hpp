@@ -87,6 +87,16 @@ template <class Kernel, class Scalar = double> struct Callback {
     }
 };
 
+template <class Launch>
+int launch_on_device(int64_t count, const int64_t *rows, const int64_t *cols, double *values,
+                     void *stream, void *user) noexcept {
+    Callback<Launch> &self = *static_cast<Callback<Launch> *>(user);
+    return self.trap.run([&] {
+        self.kernel(count, rows, cols, values, stream);
+        return 0;
+    });
+}
+
 struct Progress {
     std::function<void(h2_phase_t, double)> report;
     Trap trap;
@@ -156,6 +166,16 @@ public:
         with_kernel(kernel, [&](h2_kernel_fn call, void *user) {
             return h2_potrf(get(), n, dim, x, ldx, call, user, nullptr);
         });
+    }
+
+    // `launch` is `void(count, rows, cols, values, stream)`, as h2_device_kernel_fn.
+    template <class Launch>
+    void potrf_device(int64_t n, int64_t dim, const double *x, int64_t ldx, Launch &&launch) {
+        detail::Callback<Launch> callback(launch);
+        const h2_status_t status = h2_potrf_device(
+            get(), n, dim, x, ldx, detail::launch_on_device<Launch>, &callback, nullptr);
+        callback.trap.rethrow();
+        check(status);
     }
 
     void potrf_dense(char uplo, int64_t n, const double *a, int64_t lda, int64_t dim = 0,

@@ -11,13 +11,14 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 # Raise it only when compiled programs would break.
 SOVERSION := 0
 
-install_headers := include/h2ulv.h include/h2ulv.hpp include/h2Dn.h
+install_headers := include/h2ulv.h include/h2ulv.hpp include/h2Dn.h include/h2ulv_cusolver.h
 system_libs := -lpthread -ldl -lm
 ifeq ($(MPI),1)
 install_from := $(MPI_LIB_DIR)
 install_stage := $(BUILD)/install-mpi
 install_headers += include/h2ulv_mpi.h
-MPI_LIBS ?= $(shell $(MPICC) --showme:link)
+# Every wrapper prints its command for -show.
+MPI_LIBS ?= $(filter -L% -l% -pthread,$(shell $(MPICC) -show))
 install_libs = $(MPI_LIBS) $(system_libs)
 else
 install_from := $(LIB_DIR)

@@ -35,6 +35,7 @@ mod inference;
 mod kernel;
 mod operations;
 mod operator;
+mod rank;
 mod runtime;
 mod solver;
 mod stats;

@@ -9,22 +9,22 @@ typedef unsigned long long DevicePointer;
 enum { FILL_MODE_LOWER = 0 };
 
 /* The library that holds each call, its name and its parameters. */
-#define CUDA_CALLS(X)                                                                              \
-    X(driver, cuInit, (unsigned))                                                                  \
-    X(driver, cuDeviceGet, (int *, int))                                                           \
-    X(driver, cuDeviceGetName, (char *, int, int))                                                 \
-    X(driver, cuDevicePrimaryCtxRetain, (void **, int))                                            \
-    X(driver, cuDevicePrimaryCtxRelease_v2, (int))                                                 \
-    X(driver, cuCtxSetCurrent, (void *))                                                           \
-    X(driver, cuCtxSynchronize, (void))                                                            \
-    X(driver, cuMemAlloc_v2, (DevicePointer *, size_t))                                            \
-    X(driver, cuMemFree_v2, (DevicePointer))                                                       \
-    X(driver, cuMemcpyHtoD_v2, (DevicePointer, const void *, size_t))                              \
-    X(driver, cuMemcpyDtoH_v2, (void *, DevicePointer, size_t))                                    \
-    X(cusolver, cusolverDnCreate, (void **))                                                       \
-    X(cusolver, cusolverDnDestroy, (void *))                                                       \
-    X(cusolver, cusolverDnDpotrf_bufferSize, (void *, int, int, void *, int, int *))               \
-    X(cusolver, cusolverDnDpotrf, (void *, int, int, void *, int, void *, int, void *))            \
+#define CUDA_CALLS(X)                                                                   \
+    X(driver, cuInit, (unsigned))                                                       \
+    X(driver, cuDeviceGet, (int *, int))                                                \
+    X(driver, cuDeviceGetName, (char *, int, int))                                      \
+    X(driver, cuDevicePrimaryCtxRetain, (void **, int))                                 \
+    X(driver, cuDevicePrimaryCtxRelease_v2, (int))                                      \
+    X(driver, cuCtxSetCurrent, (void *))                                                \
+    X(driver, cuCtxSynchronize, (void))                                                 \
+    X(driver, cuMemAlloc_v2, (DevicePointer *, size_t))                                 \
+    X(driver, cuMemFree_v2, (DevicePointer))                                            \
+    X(driver, cuMemcpyHtoD_v2, (DevicePointer, const void *, size_t))                   \
+    X(driver, cuMemcpyDtoH_v2, (void *, DevicePointer, size_t))                         \
+    X(cusolver, cusolverDnCreate, (void **))                                            \
+    X(cusolver, cusolverDnDestroy, (void *))                                            \
+    X(cusolver, cusolverDnDpotrf_bufferSize, (void *, int, int, void *, int, int *))    \
+    X(cusolver, cusolverDnDpotrf, (void *, int, int, void *, int, void *, int, void *)) \
     X(cusolver, cusolverDnDpotrs, (void *, int, int, int, void *, int, void *, int, void *))
 
 #define DECLARE_CALL(library, name, parameters) static int(*name) parameters;
@@ -51,16 +51,14 @@ static void *open_first(const char *const *names) {
     return library;
 }
 
-/* Returns what is missing, or NULL. The name without a version comes first, as it does for h2ulv,
-   so that the test suite's stand-ins are noticed whenever h2ulv would load them. */
+/* Returns what is missing, or NULL. */
 static const char *find_device(int *device) {
-    void *driver = open_first((const char *[]){"libcuda.so", "libcuda.so.1", NULL});
+    void *driver = open_first((const char *[]){"libcuda.so.1", NULL});
     if (!driver) return "there is no CUDA driver";
     if (dlsym(driver, "cuda_standin_counters")) return "the CUDA driver is a stand-in";
-    void *cusolver = open_first(
-        (const char *[]){"libcusolver.so", "libcusolver.so.12", "libcusolver.so.11", NULL});
+    void *cusolver = open_first((const char *[]){"libcusolver.so.12", "libcusolver.so.11", NULL});
     if (!cusolver) return "there is no libcusolver";
-#define LOAD_CALL(library, name, parameters)                                                       \
+#define LOAD_CALL(library, name, parameters) \
     if (!(*(void **)&name = dlsym(library, #name))) return "CUDA lacks " #name;
     CUDA_CALLS(LOAD_CALL)
     return cuInit(0) || cuDeviceGet(device, 0) ? "there is no CUDA device" : NULL;

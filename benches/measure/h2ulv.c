@@ -8,6 +8,7 @@ struct Solver {
     const TestMatrix *matrix;
     double *array; /* NULL unless the case starts from one */
     int64_t array_dim;
+    int is_built_in; /* so that a device finds its own entries */
     h2_status_t status;
 };
 
@@ -22,6 +23,9 @@ Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
     if (spec->from_array != 1 && !matrix->points) give_up("%s needs from_array=1", spec->problem);
     Solver *solver = allocate(1, sizeof *solver);
     *solver = (Solver){.matrix = matrix};
+    solver->is_built_in = spec->backend == H2_BACKEND_CUDA &&
+                          matrix->entries.kernel == problem_entries &&
+                          matrix->points->radial <= RADIAL_GAUSSIAN;
     require(solver, h2_create(&solver->handle));
     require(solver, h2_set_tolerance(solver->handle, spec->tolerance));
     require(solver, h2_set_num_threads(solver->handle, (int)spec->threads));
@@ -54,6 +58,7 @@ static h2_status_t factor(const Solver *solver) {
         return solver->array
                    ? factor_general_array(solver->handle, general, solver->array, a.n, dim, NULL)
                    : factor_general(solver->handle, general, NULL);
+    if (solver->is_built_in && !solver->array) return factor_built_in(solver->handle, a.user, NULL);
     return solver->array ? h2_potrf_dense(solver->handle, 'L', a.n, solver->array, a.n, dim,
                                           dim ? points->x : NULL, dim, NULL)
                          : h2_potrf(solver->handle, a.n, points->dim, points->x, points->dim,

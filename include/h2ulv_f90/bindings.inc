@@ -72,6 +72,14 @@ interface
         type(c_funptr), value :: kernel
         integer(c_int64_t) :: info
     end function
+    integer(c_int) function h2_potrf_device_c(handle, n, dim, x, ldx, kernel, user, info) &
+            bind(C, name='h2_potrf_device')
+        import
+        type(c_ptr), value :: handle, x, user
+        integer(c_int64_t), value :: n, dim, ldx
+        type(c_funptr), value :: kernel
+        integer(c_int64_t) :: info
+    end function
     integer(c_int) function h2_potrf_dense_c(handle, uplo, n, a, lda, dim, x, ldx, info) &
             bind(C, name='h2_potrf_dense')
         import

@@ -53,3 +53,19 @@ recursive subroutine h2_potrf_kernel(handle, kernel, status, info)
     code = h2_potrf_kernel_c(handle%c, kernel%c, c_info)
     call conclude(handle, code, status, c_info, info)
 end subroutine
+
+! `kernel` is the c_funloc of an h2_device_kernel_fn, whose indices count from 0 as in C.
+recursive subroutine h2_potrf_device(handle, x, kernel, user, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in), target :: x(:, :)
+    type(c_funptr), value :: kernel
+    type(c_ptr), value :: user
+    integer, intent(out), optional :: status, info
+    type(c_array), target :: points
+    integer(c_int64_t) :: c_info
+    integer(c_int) :: code
+    call describe(x, points)
+    code = h2_potrf_device_c(handle%c, points%cols, points%rows, points%start, points%ld, &
+                             kernel, user, c_info)
+    call conclude(handle, code, status, c_info, info)
+end subroutine

@@ -1,20 +1,29 @@
 //! Blocks in host memory, worked on at once by the thread that asks.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
-use super::{Backend, Pivots};
-use crate::dense::{self, Mixed, Precision, Shape, Start, Target, Term};
+use super::{Axis, Backend, Measure, Pivots};
+use crate::dense::{
+    self, Mixed, Precision, Reflectors, Shape, Start, Target, Term, View, vectorised,
+};
 use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
 
-const ONLY_DOUBLE: &str = "triangular factors are made and used in double precision";
-
 pub(crate) struct Cpu(pub Arc<Host>);
+
+impl Cpu {
+    pub fn of(host: &Host) -> Self {
+        Self(host.shared())
+    }
+}
 
 impl Backend for Cpu {
     type Block = Mixed;
     type Download = Matrix;
     type Verdict = Pivots;
+    type Reflectors = Reflectors;
+    type Reader = Infallible;
 
     const QUEUES: bool = false;
     const LEAST_PRECISION: Precision = Precision::Single;
@@ -75,7 +84,7 @@ impl Backend for Cpu {
     }
 
     fn cholesky(&self, block: &mut Mixed) -> Result<Pivots> {
-        let Mixed::Double(block) = block else { unreachable!("{ONLY_DOUBLE}") };
+        let block = block.double_mut();
         Ok(match dense::cholesky(&self.0, block)? {
             Some(pivot) => Err(pivot),
             None => Ok(block.iter().step_by(block.rows() + 1).copied().collect()),
@@ -87,9 +96,104 @@ impl Backend for Cpu {
     }
 
     fn solve(&self, lower: &Mixed, transposed: bool, target: &mut Mixed) -> Result<()> {
-        let (Mixed::Double(lower), Mixed::Double(target)) = (lower, target) else {
-            unreachable!("{ONLY_DOUBLE}")
+        let target = target.double_mut().mat_mut();
+        dense::solve_triangular(&self.0, lower.double().mat(), transposed, target)
+    }
+
+    fn pivoted_cholesky(&self, gram: Mixed, goal: f64, most: usize) -> Result<(Mixed, Matrix)> {
+        let (columns, report) = dense::pivoted_cholesky(&self.0, self.download(gram)?, goal, most)?;
+        Ok((Mixed::Double(columns), self.0.column(&report)?))
+    }
+
+    fn orthogonalise(&self, columns: Mixed, pivots: &[usize]) -> Result<(Reflectors, Matrix)> {
+        let (reflectors, energies) = Reflectors::new(&self.0, self.download(columns)?, pivots)?;
+        Ok((reflectors, self.0.column(&energies)?))
+    }
+
+    fn express(&self, basis: &Reflectors, target: &mut Mixed) -> Result<()> {
+        basis.express(target.double_mut().mat_mut());
+        Ok(())
+    }
+
+    fn vectors(&self, basis: &Reflectors, rank: usize, width: usize) -> Result<Mixed> {
+        basis.vectors(&self.0, rank, width).map(Mixed::Double)
+    }
+
+    fn identity(&self, size: usize) -> Result<Mixed> {
+        self.0.identity(size).map(Mixed::Double)
+    }
+
+    fn gather(&self, source: View<'_, Mixed>, axis: Axis, lines: &[usize]) -> Result<Mixed> {
+        let source = source.doubles();
+        let (rows, cols) = match axis {
+            Axis::Rows => (lines.len(), source.ncols()),
+            Axis::Cols => (source.nrows(), lines.len()),
         };
-        dense::solve_triangular(&self.0, lower.mat(), transposed, target.mat_mut())
+        let mut gathered = self.0.matrix(rows, cols)?;
+        for j in 0..cols {
+            if axis == Axis::Cols {
+                gathered.mat_mut().col_mut(j).copy_from(source.col(lines[j]));
+            } else {
+                let column = source.col(j);
+                gathered
+                    .col_mut(j)
+                    .iter_mut()
+                    .zip(lines)
+                    .for_each(|(entry, &i)| *entry = column[i]);
+            }
+        }
+        Ok(Mixed::Double(gathered))
+    }
+
+    fn set_lines(&self, target: &mut Mixed, axis: Axis, lines: &[usize], value: f64) -> Result<()> {
+        let target = target.double_mut();
+        if axis == Axis::Cols {
+            lines.iter().for_each(|&j| target.col_mut(j).fill(0.0));
+        } else {
+            for j in 0..target.cols() {
+                let column = target.col_mut(j);
+                lines.iter().for_each(|&i| column[i] = 0.0);
+            }
+        }
+        for (k, &line) in lines.iter().enumerate().filter(|_| value != 0.0) {
+            let (i, j) = if axis == Axis::Cols { (k, line) } else { (line, k) };
+            target.col_mut(j)[i] = value;
+        }
+        Ok(())
+    }
+
+    fn scale(&self, target: &mut Mixed, rows: Option<&[f64]>, cols: Option<&[f64]>) -> Result<()> {
+        let target = target.double_mut();
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in 0..target.cols() {
+                    let (column, factor) = (target.col_mut(j), cols.map_or(1.0, |cols| cols[j]));
+                    match rows {
+                        Some(rows) => column
+                            .iter_mut()
+                            .zip(rows)
+                            .for_each(|(entry, row)| *entry *= row * factor),
+                        None => column.iter_mut().for_each(|entry| *entry *= factor),
+                    }
+                }
+            },
+        );
+        Ok(())
+    }
+
+    fn measure(&self, source: View<'_, Mixed>, what: Measure) -> Result<Matrix> {
+        let source = source.doubles();
+        let diagonal = || (0..source.ncols()).map(|j| source[(j, j)]);
+        self.0.column(&match what {
+            Measure::ColumnSquares => dense::column_squares(source),
+            Measure::Squares => vec![source.squared_norm_l2()],
+            Measure::Diagonal => diagonal().collect(),
+            Measure::Trace => vec![diagonal().sum()],
+        })
+    }
+
+    fn read(&self, reader: &Infallible, _: &[usize], _: &[usize]) -> Result<Mixed> {
+        match *reader {}
     }
 }

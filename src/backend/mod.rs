@@ -2,14 +2,18 @@
 //!
 //! The engine states its work box by box, as if each operation ran at once. The CPU does run it at
 //! once, while the box is in cache. A device queues the operations of a whole wave and runs them
-//! as batches when the first result is awaited.
+//! as batches when the first result is awaited; see [`tasks`].
 
 mod cpu;
 pub(crate) mod cuda;
+mod formula;
+mod tasks;
 
 use std::sync::Arc;
 
 pub(crate) use cpu::Cpu;
+pub(crate) use formula::{DeviceArray, Formula, Launcher, Radial};
+pub(crate) use tasks::{arrived, measured, now, pause, together};
 
 use crate::dense::{Precision, Shape, Start, Target, Term, View, field_of};
 use crate::error::Result;
@@ -18,12 +22,41 @@ use crate::runtime::{Field, Host, Matrix};
 /// The diagonal of a Cholesky factor, or the position of the pivot that failed.
 pub(crate) type Pivots = std::result::Result<Vec<f64>, usize>;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Axis {
+    Rows,
+    Cols,
+}
+
+/// A few numbers that tell of a block. Numbered as in the device's kernel.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Measure {
+    /// The squared norm of each column.
+    ColumnSquares,
+    /// Their sum.
+    Squares,
+    Diagonal,
+    Trace,
+}
+
+/// The blocks that go to one rank or come from it.
+pub(crate) type Parcel<T> = (usize, Vec<T>);
+/// The field and the size of a block.
+pub(crate) type Outline = (Field, (usize, usize));
+/// Whether something holds on any rank. It fails if any rank has.
+pub(crate) type Poll<'a> = &'a dyn Fn(bool) -> Result<bool>;
+
+/// All but sums, transfers and exchanges take real blocks in double precision.
 pub(crate) trait Backend: Send + Sync + 'static {
     type Block: Shape + Send + Sync;
     /// A block on its way to the host.
     type Download: Send;
     /// The outcome of a Cholesky factorization on its way to the host.
     type Verdict: Send;
+    /// An orthogonal matrix in factored form.
+    type Reflectors: Send + Sync;
+    /// A matrix whose entries the back end evaluates by itself.
+    type Reader: Send + Sync;
 
     /// Whether operations wait in a queue, so that all should be stated before any is awaited.
     const QUEUES: bool;
@@ -67,14 +100,101 @@ pub(crate) trait Backend: Send + Sync + 'static {
         terms: &[Term<'_, Self::Block>],
     ) -> Result<()>;
 
-    /// Replaces the lower triangle by its Cholesky factor and the rest by zeros. This and
-    /// [`Self::solve`] take real blocks in double precision.
+    /// Replaces the lower triangle by its Cholesky factor and the rest by zeros.
     fn cholesky(&self, block: &mut Self::Block) -> Result<Self::Verdict>;
 
     fn pivots(&self, verdict: Self::Verdict) -> Result<Pivots>;
 
     /// `target := L⁻¹ target`, or `L⁻ᵀ target`.
     fn solve(&self, lower: &Self::Block, transposed: bool, target: &mut Self::Block) -> Result<()>;
+
+    /// The first `most` columns of the Cholesky factor of a lower triangle, with the largest
+    /// pivot first, until the remaining trace is at most `goal` or only rounding. The report is
+    /// the trace, that remainder, the number of pivots, and their rows.
+    fn pivoted_cholesky(
+        &self,
+        gram: Self::Block,
+        goal: f64,
+        most: usize,
+    ) -> Result<(Self::Block, Self::Download)>;
+
+    /// The QR factorization of the columns that [`Self::pivoted_cholesky`] found with these
+    /// `pivots`: Q, and the squared norms of the rows of R.
+    fn orthogonalise(
+        &self,
+        columns: Self::Block,
+        pivots: &[usize],
+    ) -> Result<(Self::Reflectors, Self::Download)>;
+
+    /// `target := Qᵀ target`
+    fn express(&self, basis: &Self::Reflectors, target: &mut Self::Block) -> Result<()>;
+
+    /// `width` orthonormal vectors, of which the first `rank` are those of Q.
+    fn vectors(&self, basis: &Self::Reflectors, rank: usize, width: usize) -> Result<Self::Block>;
+
+    fn identity(&self, size: usize) -> Result<Self::Block>;
+
+    /// Some of the rows or columns.
+    fn gather(
+        &self,
+        source: View<'_, Self::Block>,
+        axis: Axis,
+        lines: &[usize],
+    ) -> Result<Self::Block>;
+
+    /// Makes line `lines[k]` the `k`th unit vector, times `value`.
+    fn set_lines(
+        &self,
+        target: &mut Self::Block,
+        axis: Axis,
+        lines: &[usize],
+        value: f64,
+    ) -> Result<()>;
+
+    /// Multiplies each entry by the factors of its row and column, where those are given.
+    fn scale(
+        &self,
+        target: &mut Self::Block,
+        rows: Option<&[f64]>,
+        cols: Option<&[f64]>,
+    ) -> Result<()>;
+
+    fn measure(&self, source: View<'_, Self::Block>, what: Measure) -> Result<Self::Download>;
+
+    /// The `formula` with the unknown `order[i]` at position `i`, and with `scale` on both sides.
+    /// A scaled entry off the diagonal has to stay below `limit`. `None` if the host has to do it.
+    fn reader(
+        &self,
+        _formula: &Arc<Formula>,
+        _order: &[usize],
+        _scale: Option<&[f64]>,
+        _limit: f64,
+    ) -> Result<Option<Self::Reader>> {
+        Ok(None)
+    }
+
+    /// The entries at some positions. One that is not allowed fails a later download.
+    fn read(&self, reader: &Self::Reader, rows: &[usize], cols: &[usize]) -> Result<Self::Block>;
+
+    /// The row and column of an entry that was not allowed.
+    fn refused_entry(&self) -> Option<[usize; 2]> {
+        None
+    }
+
+    /// Whether [`Self::exchange`] can be used; alike on all ranks.
+    fn is_linked(&self) -> bool {
+        false
+    }
+
+    /// Sends and receives blocks past the host, on all ranks together.
+    fn exchange(
+        &self,
+        _outgoing: &[Parcel<View<'_, Self::Block>>],
+        _incoming: &[Parcel<Outline>],
+        _any: Poll<'_>,
+    ) -> Result<Vec<Self::Block>> {
+        unreachable!("only a linked back end exchanges blocks")
+    }
 
     /// Starts what is queued, so that the blocks that only the queue holds are freed.
     fn flush(&self) -> Result<()> {
@@ -138,20 +258,5 @@ pub(crate) trait Backend: Send + Sync + 'static {
         let wide = is_single.then(|| self.evaluate(stored.term())).transpose()?;
         let rows = wide.as_ref().map_or(rows, |wide| wide.view().t_if(rows.transposed));
         self.build_lower(rows.rows, &Vec::from_iter(rows.planes().map(|rows| rows.times(rows.t()))))
-    }
-
-    /// Maps `items` through two steps, of which the second awaits results of the first.
-    fn in_two_steps<T: Send, M: Send, R: Send>(
-        &self,
-        items: impl IntoIterator<Item = T>,
-        first: impl Fn(T) -> Result<M> + Sync,
-        second: impl Fn(M) -> Result<R> + Sync,
-    ) -> Result<Vec<R>> {
-        let host = self.host();
-        if Self::QUEUES {
-            host.map(host.map(items, first)?, second)
-        } else {
-            host.map(items, |item| second(first(item)?))
-        }
     }
 }

@@ -4,11 +4,12 @@ use std::sync::OnceLock;
 
 use super::probe::{Discrepancy, Probe};
 use super::split_product::{SplitProduct, VECTORS};
+use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::{random_vectors, squared_norm};
 use crate::error::Result;
 use crate::factor::Evidence;
-use crate::kernel::{Scaled, Sides, WholeColumns};
+use crate::kernel::{Feed, Scaled, Sides, WholeColumns};
 use crate::runtime::{Host, Matrix};
 use crate::sweeps::Operator;
 use crate::tree::NearLists;
@@ -60,7 +61,8 @@ impl Errors {
     }
 }
 
-pub(crate) struct Checker<'a> {
+pub(crate) struct Checker<'a, B: Backend> {
+    feed: &'a Feed<'a, B>,
     host: &'a Host,
     team: &'a Team<'a>,
     entries: &'a Scaled<'a>,
@@ -74,16 +76,16 @@ pub(crate) struct Checker<'a> {
     split: OnceLock<SplitProduct>,
 }
 
-impl<'a> Checker<'a> {
+impl<'a, B: Backend> Checker<'a, B> {
     pub fn new(
-        host: &'a Host,
         team: &'a Team<'a>,
-        entries: &'a Scaled<'a>,
+        feed: &'a Feed<'a, B>,
         near: &'a NearLists,
         loners: &'a [usize],
     ) -> Self {
         let (dense, (complete, split)) = (near.leaf_depth() == 0, Default::default());
-        Self { host, team, entries, near, loners, dense, complete, split }
+        let (host, entries) = (feed.backend.host(), feed.entries);
+        Self { feed, host, team, entries, near, loners, dense, complete, split }
     }
 
     fn vectors(&self) -> usize {
@@ -190,7 +192,7 @@ impl<'a> Checker<'a> {
         columns.positions.extend(self.loners);
         columns.positions.sort_unstable();
         columns.positions.dedup();
-        let probe = Probe::sparse(&columns, side, weight, self.vectors(), random)?;
+        let probe = Probe::sparse(self.feed, &columns, side, weight, self.vectors(), random)?;
         let mut seen = probe.discrepancy(team, factor, self.sides())?;
         let rows = &mut seen.rows;
         let mut squares = rows.iter().sum::<f64>();
@@ -200,8 +202,9 @@ impl<'a> Checker<'a> {
         let (opposite, images) = (self.sides().opposite(side), 2 / self.sides().count());
         columns.positions = if self.dense { Vec::new() } else { suspects(rows) };
         if !columns.positions.is_empty() {
-            let mirrored = Probe::sparse(&columns, opposite, |_| 1.0, self.vectors(), random)?
-                .row_errors(team, factor)?;
+            let mirrored =
+                Probe::sparse(self.feed, &columns, opposite, |_| 1.0, self.vectors(), random)?
+                    .row_errors(team, factor)?;
             let whole_rows = sampled_share * mirrored.iter().sum::<f64>();
             let estimated: f64 = columns.positions.iter().map(|&i| rows[i]).sum();
             // What the sample missed of those rows, it missed of any mirror images too.
@@ -217,12 +220,16 @@ impl<'a> Checker<'a> {
     }
 }
 
-impl Evidence for Checker<'_> {
+impl<B: Backend> Evidence for Checker<'_, B> {
     fn gather(&self, report: &dyn Fn() -> Result<()>) -> Result<()> {
         let Self { host, team, entries, near, .. } = *self;
         if self.split.get().is_none() {
             let x = random_vectors(host, entries.order.len(), VECTORS, 1)?;
-            let split = SplitProduct::new(host, team, entries, near, &x, report)?;
+            let split = if self.feed.is_direct() {
+                SplitProduct::by_levels(team, self.feed, near, &x, report)?
+            } else {
+                SplitProduct::new(host, team, entries, near, &x, report)?
+            };
             let probes = host.map(self.sides().each(), |side| {
                 let unknowns = entries.order.iter().copied();
                 let b = split.rows(host, side..side + 1, unknowns, 0..=near.leaf_depth())?;

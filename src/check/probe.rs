@@ -1,13 +1,14 @@
 //! Random vectors x and their exact products b = A x, to hold against the factor F. Complex ones
 //! are unfolded.
 
+use crate::backend::{Backend, Measure};
 use crate::comm::Team;
 use crate::dense::{
     Shape, add_scaled, evaluate, random_vectors, squared_norm, sum_of, symmetric_times,
     unit_variance,
 };
 use crate::error::Result;
-use crate::kernel::{Sides, WholeColumns};
+use crate::kernel::{Feed, Sides, WholeColumns};
 use crate::runtime::{Host, Matrix};
 use crate::sweeps::{Action, Operation, Operator};
 
@@ -28,7 +29,8 @@ pub(super) struct Discrepancy {
 
 impl Probe {
     /// From a few distinct columns, each of which counts with the square of its `weight`.
-    pub fn sparse(
+    pub fn sparse<B: Backend>(
+        feed: &Feed<'_, B>,
         columns: &WholeColumns<'_>,
         side: usize,
         weight: impl Fn(usize) -> f64 + Sync,
@@ -41,19 +43,28 @@ impl Probe {
         for j in 0..vectors {
             positions.iter().for_each(|&i| x.col_mut(j)[i] = weight(i) * unit_variance(random));
         }
-        let coefficients = host.gather_rows(&x, positions)?.folded(entries.source.field);
+        let backend = feed.backend;
+        let coefficients =
+            backend.upload(host.gather_rows(&x, positions)?.folded(entries.source.field))?;
         let parts = columns.map_rows(|rows| {
-            let block = entries.block_of(host, side, rows, positions)?;
-            let product = evaluate(host, block.view().times(coefficients.view()))?.unfolded();
-            let squares = positions
-                .iter()
-                .enumerate()
-                .map(|(j, &i)| weight(i).powi(2) * squared_norm(block.col(j)));
-            Ok((rows[0], product, squares.sum::<f64>()))
+            let block = feed.block(side, rows, positions)?;
+            let product =
+                backend.download(backend.evaluate(block.view().times(coefficients.view()))?)?;
+            let squares =
+                block.view().planes().map(|plane| backend.measure(plane, Measure::ColumnSquares));
+            Ok((rows[0], product, squares.collect::<Result<Vec<_>>>()?))
         })?;
-        let placed = parts.iter().map(|(first, product, _)| product.view().term().at(*first, 0));
+        let (mut products, mut squares) = (Vec::new(), 0.0);
+        for (first, product, planes) in parts {
+            products.push((first, backend.receive(product)?.unfolded()));
+            for plane in planes {
+                let weighted = |(&i, square): (&usize, &f64)| weight(i).powi(2) * square;
+                squares +=
+                    positions.iter().zip(backend.receive(plane)?.iter()).map(weighted).sum::<f64>();
+            }
+        }
+        let placed = products.iter().map(|(first, product)| product.view().term().at(*first, 0));
         let mut b = sum_of(host, count, vectors, &Vec::from_iter(placed))?;
-        let mut squares = parts.iter().map(|(.., squares)| squares).sum::<f64>();
         team.add_up(&mut b)?;
         team.add_up(std::slice::from_mut(&mut squares))?;
         Ok(Self { side, x, b, squares })

@@ -3,10 +3,11 @@
 //! The sum of all parts checks the factor. The sum down to one level is each box's whole far field
 //! times the vectors, which checks its skeleton.
 
+use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::vectorised;
 use crate::error::Result;
-use crate::kernel::{ByUnknown, Pass, Scaled, Tile};
+use crate::kernel::{ByUnknown, Feed, Pass, Scaled, Tile};
 use crate::runtime::{Host, Matrix};
 use crate::tree::{NearLists, descendants, holder};
 
@@ -73,6 +74,41 @@ impl SplitProduct {
             },
         )?;
         Ok(Self { sums, squares })
+    }
+
+    /// The same on a back end that reads its own entries, where large blocks are the faster way.
+    pub fn by_levels<B: Backend>(
+        team: &Team<'_>,
+        feed: &Feed<'_, B>,
+        near: &NearLists,
+        vectors: &Matrix,
+        report: &dyn Fn() -> Result<()>,
+    ) -> Result<Self> {
+        let (host, order, leaf_depth) =
+            (feed.backend.host(), feed.entries.order, near.leaf_depth());
+        let x = feed.backend.upload(host.copy(vectors.mat())?)?;
+        let (mut sums, mut squares) = (host.matrix(VECTORS * (leaf_depth + 1), order.len())?, 0.0);
+        let report = || if order.len() > SILENT_SIZE { report() } else { Ok(()) };
+        for part in 0..=leaf_depth {
+            let depth = if part == 0 { leaf_depth } else { part };
+            let partners = |i: usize| match part {
+                0 => Vec::from_iter(near.level(depth)[i].iter().copied()),
+                _ => near
+                    .far_field(depth, i)
+                    .filter(|&(level, _)| level == depth)
+                    .map(|(_, j)| j)
+                    .collect(),
+            };
+            let pairs = (0..1 << depth).flat_map(|i| partners(i).into_iter().map(move |j| (i, j)));
+            let pairs = Vec::from_iter(pairs.filter(|(i, j)| j <= i));
+            let (product, square) = feed.product(team, (depth, &pairs), &x, &report)?;
+            for (position, &i) in order.iter().enumerate() {
+                let lanes: Lanes = std::array::from_fn(|k| product.col(k)[position]);
+                sums.col_mut(i).as_chunks_mut().0[part] = lanes;
+            }
+            squares += square;
+        }
+        Ok(Self { sums: vec![sums], squares })
     }
 
     /// The sum of some `parts`, for these of the caller's indices; the `sides` lie side by side.

@@ -41,11 +41,22 @@ fn query(function: unsafe extern "C" fn(*mut c_int) -> c_int) -> c_int {
     answer
 }
 
+fn level_serialized() -> c_int {
+    // SAFETY: a constant.
+    unsafe { ffi::RSMPI_THREAD_SERIALIZED }
+}
+
+/// Fails unless this thread may call MPI now.
 fn require_running() -> Result<()> {
     let reason = if query(ffi::MPI_Finalized) != 0 {
         "MPI_Finalize has been called"
     } else if query(ffi::MPI_Initialized) == 0 {
         "MPI is not initialised; call MPI_Init_thread first"
+    } else if query(ffi::MPI_Query_thread) < level_serialized()
+        && query(ffi::MPI_Is_thread_main) == 0
+    {
+        "only the thread that initialised MPI may make this call; for others, call MPI_Init_thread \
+         with MPI_THREAD_SERIALIZED or more"
     } else {
         return Ok(());
     };
@@ -61,7 +72,7 @@ fn count<T>(values: &[T]) -> c_int {
 /// # Safety
 /// MPI is running, and `original` is a communicator.
 unsafe fn duplicate(original: MPI_Comm) -> Result<Communicator> {
-    let (mut raw, mut is_inter, mut rank, mut size) = (original, 0, 0, 0);
+    let (mut raw, mut is_inter, mut rank, mut size, mut local_rank) = (original, 0, 0, 0, 0);
     // SAFETY: as the function requires.
     unsafe {
         checked!(MPI_Comm_test_inter(original, &mut is_inter))?;
@@ -71,9 +82,32 @@ unsafe fn duplicate(original: MPI_Comm) -> Result<Communicator> {
         }
         checked!(MPI_Comm_rank(original, &mut rank))?;
         checked!(MPI_Comm_size(original, &mut size))?;
+        let (shared, info) = (ffi::RSMPI_COMM_TYPE_SHARED, ffi::RSMPI_INFO_NULL);
+        checked!(MPI_Comm_split_type(original, shared, rank, info, &mut raw))?;
+        checked!(MPI_Comm_rank(raw, &mut local_rank))?;
+        checked!(MPI_Comm_free(&mut raw))?;
         checked!(MPI_Comm_dup(original, &mut raw))?;
+        let allows_threads = query(ffi::MPI_Query_thread) >= ffi::RSMPI_THREAD_FUNNELED;
+        let [rank, size, local_rank] = [rank, size, local_rank].map(|number| number as usize);
+        Ok(Communicator { raw, rank, size, local_rank, allows_threads, failure: OnceLock::new() })
     }
-    Ok(Communicator { raw, rank: rank as usize, size: size as usize, failure: OnceLock::new() })
+}
+
+/// Runs `work` while the errors of `comm` are returned, and gives it its own handler back.
+///
+/// # Safety
+/// MPI is running, and `comm` is a communicator.
+unsafe fn returning_errors<T>(comm: MPI_Comm, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    // SAFETY: as the function requires.
+    unsafe {
+        let mut handler = ffi::RSMPI_ERRORS_RETURN;
+        checked!(MPI_Comm_get_errhandler(comm, &mut handler))?;
+        let result =
+            checked!(MPI_Comm_set_errhandler(comm, ffi::RSMPI_ERRORS_RETURN)).and_then(|()| work());
+        checked!(MPI_Comm_set_errhandler(comm, handler))?;
+        checked!(MPI_Errhandler_free(&mut handler))?;
+        result
+    }
 }
 
 /// A send that is under way.
@@ -84,6 +118,8 @@ pub(super) struct Communicator {
     raw: MPI_Comm,
     pub rank: usize,
     pub size: usize,
+    pub local_rank: usize,
+    pub allows_threads: bool,
     /// After one of its calls has failed MPI promises nothing, and another could wait for ever.
     failure: OnceLock<Error>,
 }
@@ -97,22 +133,23 @@ impl Communicator {
     pub fn duplicate_of(fortran_handle: i32) -> Result<Self> {
         require_running()?;
         // SAFETY: MPI is running. A handle is an integer or a pointer, so zero is one; Open MPI
-        // gives it for a number that names no communicator.
+        // gives it for a number that names no communicator. MPICH tells only when it is used, to
+        // the handler of MPI_COMM_WORLD or, from MPI 4 on, of MPI_COMM_SELF.
         unsafe {
             let original = ffi::RSMPI_Comm_f2c(fortran_handle);
-            if original == ffi::RSMPI_COMM_NULL || original == std::mem::zeroed() {
+            let is_known = || Ok(checked!(MPI_Comm_size(original, &mut 0)).is_ok());
+            let is_known = || {
+                returning_errors(ffi::RSMPI_COMM_WORLD, || {
+                    returning_errors(ffi::RSMPI_COMM_SELF, is_known)
+                })
+            };
+            if original == ffi::RSMPI_COMM_NULL || original == std::mem::zeroed() || !is_known()? {
                 let message =
                     format!("{fortran_handle} is MPI_COMM_NULL, or names no communicator");
                 return Err(ErrorKind::InvalidValue.because(message));
             }
-            // The duplicate inherits this handler, and the original gets its own back.
-            let mut handler = ffi::RSMPI_ERRORS_RETURN;
-            checked!(MPI_Comm_get_errhandler(original, &mut handler))?;
-            let copy = checked!(MPI_Comm_set_errhandler(original, ffi::RSMPI_ERRORS_RETURN))
-                .and_then(|()| duplicate(original));
-            checked!(MPI_Comm_set_errhandler(original, handler))?;
-            checked!(MPI_Errhandler_free(&mut handler))?;
-            copy
+            // The duplicate inherits the handler.
+            returning_errors(original, || duplicate(original))
         }
     }
 
@@ -214,13 +251,7 @@ impl Communicator {
 impl Drop for Communicator {
     /// Where MPI may not be called, the duplicate is left for `MPI_Finalize` to free.
     fn drop(&mut self) {
-        // SAFETY: `call` sees to it that MPI is running, and the communicator is ours.
-        let _ = self.call(|mut comm| unsafe {
-            let any_thread = query(ffi::MPI_Query_thread) >= ffi::RSMPI_THREAD_SERIALIZED;
-            if any_thread || query(ffi::MPI_Is_thread_main) != 0 {
-                checked!(MPI_Comm_free(&mut comm))?;
-            }
-            Ok(())
-        });
+        // SAFETY: `call` sees to it that MPI may be called, and the communicator is ours.
+        let _ = self.call(|mut comm| unsafe { checked!(MPI_Comm_free(&mut comm)) });
     }
 }

@@ -77,6 +77,14 @@ impl Transport for Mpi {
         self.comm.size
     }
 
+    fn local_rank(&self) -> usize {
+        self.comm.local_rank
+    }
+
+    fn allows_threads(&self) -> bool {
+        self.comm.allows_threads
+    }
+
     fn take_turn(&self) -> MutexGuard<'_, ()> {
         self.turn.lock().unwrap_or_else(PoisonError::into_inner)
     }

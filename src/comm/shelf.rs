@@ -86,11 +86,50 @@ impl<K: Copy + Eq + Hash, B: Backend> Shelf<K, B> {
             return Ok(());
         }
 
+        if backend.is_linked() {
+            return self.share_directly(backend, team, &sends, &receives);
+        }
         let outgoing = self.pack(backend, &sends)?;
         let sources: Vec<usize> = receives.keys().copied().collect();
         for (message, keys) in team.exchange(outgoing, &sources)?.iter().zip(receives.values()) {
             self.unpack(backend, keys, message)?;
         }
+        Ok(())
+    }
+
+    /// Only the blocks' sizes pass through the host.
+    fn share_directly(
+        &mut self,
+        backend: &B,
+        team: &Team<'_>,
+        sends: &BTreeMap<usize, Vec<K>>,
+        receives: &BTreeMap<usize, Vec<K>>,
+    ) -> Result<()> {
+        let heading = |&key: &K| {
+            self.find(key).map_or([ABSENT; 3], |block| {
+                [block.rows, block.cols, block.field.planes()].map(|size| size as f64)
+            })
+        };
+        let headings =
+            sends.iter().map(|(&rank, keys)| (rank, keys.iter().flat_map(heading).collect()));
+        let headings =
+            team.exchange(headings.collect(), &Vec::from_iter(receives.keys().copied()))?;
+        let (mut incoming, mut arriving) = (Vec::new(), Vec::new());
+        for (headings, (&rank, keys)) in headings.iter().zip(receives) {
+            let present =
+                headings.as_chunks().0.iter().zip(keys).filter(|(heading, _)| heading[0] != ABSENT);
+            let outline = |(&[rows, cols, planes], &key): (&[f64; 3], &K)| {
+                arriving.push(key);
+                (Field::complex_if(planes > 1.0), (rows as usize, cols as usize))
+            };
+            incoming.push((rank, present.map(outline).collect()));
+        }
+        let views = |keys: &[K]| Vec::from_iter(keys.iter().filter_map(|&key| self.find(key)));
+        let outgoing = Vec::from_iter(sends.iter().map(|(&rank, keys)| (rank, views(keys))));
+        let sent = outgoing.iter().flat_map(|(_, views)| views);
+        team.count_bytes(sent.map(|view| view.block.bytes()).sum());
+        let arrived = backend.exchange(&outgoing, &incoming, &|holds| team.any(holds))?;
+        self.put(arriving.into_iter().zip(arrived));
         Ok(())
     }
 

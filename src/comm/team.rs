@@ -182,6 +182,10 @@ impl<'a> Team<'a> {
         self.gather_boxes(depth, &Vec::from_iter(0..1 << depth), owned)
     }
 
+    pub(super) fn count_bytes(&self, bytes: usize) {
+        self.bytes.fetch_add(bytes as u64, Relaxed);
+    }
+
     pub(super) fn exchange(
         &self,
         outgoing: Vec<(usize, Vec<f64>)>,
@@ -190,10 +194,7 @@ impl<'a> Team<'a> {
         let Some(transport) = self.transport else { return Ok(Vec::new()) };
         self.vote(Step::Exchange, None)?;
         self.messages.fetch_add(outgoing.len() as u64, Relaxed);
-        self.bytes.fetch_add(
-            outgoing.iter().map(|(_, values)| size_of_val(&values[..]) as u64).sum(),
-            Relaxed,
-        );
+        self.count_bytes(outgoing.iter().map(|(_, values)| size_of_val(&values[..])).sum());
         self.caller.run(|| transport.exchange(outgoing, sources))
     }
 }

@@ -17,6 +17,12 @@ pub(crate) trait Transport: Send + Sync {
 
     fn size(&self) -> usize;
 
+    /// The number of this rank among those on its machine.
+    fn local_rank(&self) -> usize;
+
+    /// Whether the process may have other threads beside the one that calls.
+    fn allows_threads(&self) -> bool;
+
     /// Held for a whole call, so that the steps of two threads' calls never mix.
     fn take_turn(&self) -> MutexGuard<'_, ()>;
 

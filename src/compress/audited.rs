@@ -1,13 +1,13 @@
 //! A skeleton held against its whole far field, and the few rows or columns that it misses.
 
+use super::sample::Sampler;
 use super::skeleton::ascending;
-use super::{Compressor, Skeleton};
-use crate::dense::{
-    Orthogonal, Shape, Start, Target, Truncation, dot, norm, row_factor, solve_triangular,
-    squared_norm, sum, sum_of,
-};
+use super::{Compressor, Skeleton, Skeletons};
+use crate::backend::{Axis, Backend, Measure, pause};
+use crate::dense::{Shape, Start, Target, dot, norm, squared_norm, sum, sum_of};
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::rank::{Truncation, on_host};
+use crate::runtime::Matrix;
 
 /// An error that so many rows do not explain is no matter of a few entries.
 const MOST_ROWS: usize = 8;
@@ -23,44 +23,68 @@ const UNDERSTATED: f64 = 16.0;
 const DROPPED: f64 = 0.15;
 
 /// Every row is weighted as in the samples.
-pub(crate) struct Audited<'a> {
-    compressor: &'a Compressor<'a>,
+pub(crate) struct Audited<'a, B: Backend> {
+    sampler: Sampler<'a, B>,
     index: usize,
-    pub skeleton: &'a Skeleton,
-    positions: &'a [usize],
-    interpolation: Matrix,
+    pub skeleton: &'a Skeleton<B::Block>,
+    interpolation: B::Block,
     /// What the skeleton leaves of the far field times each vector, a column for each row.
     residual: Matrix,
     /// The squared error to expect of directions that the samples took for weaker than they are.
     understated: f64,
 }
 
-impl<'a> Audited<'a> {
+impl<'a, B: Backend> Audited<'a, B> {
     /// `products` are the box's rows of the far field times random vectors.
-    pub fn new(
-        compressor: &'a Compressor<'a>,
+    pub async fn new(
+        skeletons: &'a Skeletons<'a, B>,
         index: usize,
-        skeleton: &'a Skeleton,
-        mut products: Matrix,
+        products: Matrix,
     ) -> Result<Self> {
-        let Compressor { host, tree, survivors, depth, .. } = *compressor;
-        let candidates = survivors.within(tree.span(depth, index));
-        let positions = &survivors.positions[candidates.clone()];
-        let basis = skeleton.bases.view().take_cols(0..skeleton.rank());
-        let ungraded = |grading: &'a Matrix| basis.times(grading.view().t());
-        let term = skeleton.grading.as_ref().map_or(basis.term(), ungraded);
-        let mut interpolation = sum_of(host, basis.rows, basis.cols, &[term])?;
-        let known = host.gather_rows(&products, &ascending(&skeleton.pivots))?;
-        let understated =
-            understated(host, skeleton, &products, &survivors.weights[candidates.clone()])?;
-        for matrix in [&mut interpolation, &mut products] {
-            let weights = survivors.weights[candidates.clone()].iter().cycle();
-            matrix.iter_mut().zip(weights).for_each(|(entry, weight)| *entry *= weight);
-        }
+        let (sampler, backend) = (skeletons.sampler(index), skeletons.feed.backend);
+        let skeleton = skeletons.found[index].as_ref().expect("an owned box has its skeleton");
+        let (rank, pivots, weights) = (skeleton.rank(), &skeleton.pivots, sampler.weights());
+        let [basis, far] =
+            [0..rank, rank..2 * rank].map(|cols| skeleton.bases.view().take_cols(cols));
+        let term = skeleton
+            .grading
+            .as_ref()
+            .map_or(basis.term(), |grading| basis.times(grading.view().t()));
+        let (mut interpolation, mut products) =
+            (backend.evaluate(term)?, backend.upload(products)?);
+        let known = backend.gather(products.view(), Axis::Rows, &ascending(pivots))?;
+
+        // The basis of a box drops what is weak in C, which is harmless only if C has the far
+        // field's sizes.
+        let lower = backend.gather(far, Axis::Rows, pivots)?;
+        let mut ratios = backend.gather(products.view(), Axis::Rows, pivots)?;
+        backend.solve(&lower, false, &mut ratios)?;
+        let sizes = backend.measure(lower.view(), Measure::Diagonal)?;
+        let ratios = backend.measure(ratios.view().t(), Measure::ColumnSquares)?;
+
+        backend.scale(&mut interpolation, Some(weights), None)?;
+        backend.scale(&mut products, Some(weights), None)?;
         let fitted = known.view().t().times(interpolation.view().t()).scaled(-1.0);
-        let terms = [products.view().t().term(), fitted];
-        let residual = sum_of(host, products.cols(), products.rows(), &terms)?;
-        Ok(Self { compressor, index, skeleton, positions, interpolation, residual, understated })
+        let (size, width) = products.shape();
+        let residual = backend.download(backend.build(
+            width,
+            size,
+            &[products.view().t().term(), fitted],
+        )?)?;
+        pause::<B>().await;
+        let (sizes, ratios) = (backend.receive(sizes)?, backend.receive(ratios)?);
+        let of_direction = |(k, &row): (usize, &usize)| {
+            let dropped = (weights[row] * sizes[k]).min(DROPPED * skeleton.error);
+            (ratios[k] / width as f64 - UNDERSTATED).max(0.0) * dropped * dropped
+        };
+        let understated = pivots.iter().enumerate().map(of_direction).sum();
+        let residual = backend.receive(residual)?;
+        Ok(Self { sampler, index, skeleton, interpolation, residual, understated })
+    }
+
+    fn interpolation(&self) -> Result<Matrix> {
+        let backend = self.sampler.feed.backend;
+        backend.fetch(backend.evaluate(self.interpolation.view().term())?)
     }
 
     /// An estimate of the squared error, if the error is more than `factor` times the allowance and
@@ -73,13 +97,17 @@ impl<'a> Audited<'a> {
 
     /// The positions of the far columns in which the worst row is missed most.
     pub fn missed_columns(&self) -> Result<Vec<usize>> {
-        let Compressor { host, tree, near, entries, survivors, depth, .. } = *self.compressor;
+        let Compressor { tree, near, survivors, depth, .. } = *self.sampler.compressor;
+        let (host, entries) = (self.sampler.feed.backend.host(), self.sampler.feed.entries);
         let in_row = |&row: &usize| squared_norm(self.residual.col(row));
-        let worst = (0..self.positions.len()).max_by(|a, b| in_row(a).total_cmp(&in_row(b)));
+        let worst =
+            (0..self.sampler.positions().len()).max_by(|a, b| in_row(a).total_cmp(&in_row(b)));
         let Some(worst) = worst else { return Ok(Vec::new()) };
-        let rows = Vec::from_iter(self.skeleton.positions().chain([self.positions[worst]]));
-        let own_weight = survivors.weights[survivors.within(tree.span(depth, self.index))][worst];
-        let weights = self.interpolation.mat().row(worst).iter().copied().chain([-own_weight]);
+        let rows =
+            Vec::from_iter(self.skeleton.positions().chain([self.sampler.positions()[worst]]));
+        let own_weight = self.sampler.weights()[worst];
+        let interpolation = self.interpolation()?;
+        let weights = interpolation.mat().row(worst).iter().copied().chain([-own_weight]);
         let weights = Vec::from_iter(weights);
         let far = near.far_field(depth, self.index);
         let far = far.flat_map(|(level, i)| survivors.positions_within(tree.span(level, i)));
@@ -97,11 +125,9 @@ impl<'a> Audited<'a> {
 
     /// The positions of a few rows without which the basis fits; none if no few will do.
     pub fn outlying_rows(&self) -> Result<Vec<usize>> {
-        let (host, (size, rank)) = (self.compressor.host, self.interpolation.shape());
-        let factor =
-            row_factor(host, &self.interpolation, Truncation { error: 0.0, max_rank: rank })?;
-        let found = factor.rank();
-        let vectors = Orthogonal::new(host, factor)?.vectors(host, found, size)?;
+        let (host, (size, rank)) = (self.sampler.feed.backend.host(), self.interpolation.shape());
+        let exactly = Truncation { error: 0.0, max_rank: rank };
+        let (vectors, found) = on_host::spanning_basis(host, &self.interpolation()?, exactly)?;
         // All that the basis lacks, and the residual's coordinates in that.
         let mut rest = host.copy(vectors.mat().subcols(found, size - found).transpose())?;
         let (width, along) = (self.residual.rows(), rest.view().times(self.residual.view().t()));
@@ -124,28 +150,8 @@ impl<'a> Audited<'a> {
                     direction.view().times(along.view()).scaled(-squared_norm(&direction).recip());
                 sum(host, target.mat_mut(), Start::Contents, Target::Full, &[part])?;
             }
-            outliers.push(self.positions[worst]);
+            outliers.push(self.sampler.positions()[worst]);
         }
         Ok(outliers)
     }
-}
-
-/// The basis of a box drops what is weak in C. That is harmless only if C has the far field's
-/// sizes.
-fn understated(
-    host: &Host,
-    skeleton: &Skeleton,
-    products: &Matrix,
-    weights: &[f64],
-) -> Result<f64> {
-    let (pivots, rank) = (&skeleton.pivots, skeleton.rank());
-    let lower = host.copy(host.gather_rows(&skeleton.bases, pivots)?.mat().subcols(rank, rank))?;
-    let mut ratios = host.gather_rows(products, pivots)?;
-    solve_triangular(host, lower.mat(), false, ratios.mat_mut())?;
-    let of_direction = |(k, &row): (usize, &usize)| {
-        let square = ratios.mat().row(k).squared_norm_l2() / products.cols() as f64;
-        let dropped = (weights[row] * lower.col(k)[k]).min(DROPPED * skeleton.error);
-        (square - UNDERSTATED).max(0.0) * dropped * dropped
-    };
-    Ok(pivots.iter().enumerate().map(of_direction).sum())
 }

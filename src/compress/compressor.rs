@@ -1,8 +1,6 @@
 //! What it takes to find the skeletons of one level.
 
 use super::{Long, Noise, Survivors};
-use crate::kernel::Scaled;
-use crate::runtime::Host;
 use crate::tree::{NearLists, Tree};
 
 /// What the first boxes of a level have shown, by which the others size their samples.
@@ -19,8 +17,6 @@ impl Expected {
 }
 
 pub(crate) struct Compressor<'a> {
-    pub host: &'a Host,
-    pub entries: &'a Scaled<'a>,
     pub tree: &'a Tree,
     pub near: &'a NearLists,
     /// The candidates for the skeletons.

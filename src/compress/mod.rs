@@ -20,6 +20,6 @@ pub(crate) use compressor::{Compressor, Expected};
 pub(crate) use long::Long;
 pub(crate) use noise::Noise;
 pub(crate) use skeleton::Skeleton;
-pub(crate) use skeletons::Skeletons;
+pub(crate) use skeletons::{Found, Skeletons};
 pub(crate) use survivors::Survivors;
 pub(crate) use trial::Trial;

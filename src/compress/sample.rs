@@ -4,113 +4,107 @@ use std::ops::Range;
 
 use super::Compressor;
 use super::strata::FarField;
-use crate::dense::{
-    RowFactor, Shape, Start, Target, solve_triangular, squared_norm, sum, sum_of, vectorised,
-};
+use crate::backend::{Axis, Backend, Measure, measured};
+use crate::dense::{Shape, squared_norm};
 use crate::error::Result;
-use crate::runtime::Matrix;
+use crate::kernel::Feed;
 
 /// What a column counts for that shares nothing with the others of its sample.
 const MOST_NOVELTY: f64 = 5.0;
 
 /// Weighted columns of the far field, whose squares estimate sums over all of it.
-pub(super) struct Sample {
-    pub entries: Matrix,
+pub(super) struct Sample<M> {
+    pub entries: M,
     /// How many were drawn from each stratum. Each gave [`crate::kernel::Scaled::copies`].
     pub counts: Vec<usize>,
     pub squared_weights: f64,
 }
 
-impl Compressor<'_> {
+/// The far field of one box, as a back end samples it.
+pub(super) struct Sampler<'a, B: Backend> {
+    pub compressor: &'a Compressor<'a>,
+    pub feed: &'a Feed<'a, B>,
+    /// The box's run of the survivors.
+    pub candidates: Range<usize>,
+}
+
+impl<B: Backend> Sampler<'_, B> {
+    pub fn positions(&self) -> &[usize] {
+        &self.compressor.survivors.positions[self.candidates.clone()]
+    }
+
+    pub fn weights(&self) -> &[f64] {
+        &self.compressor.survivors.weights[self.candidates.clone()]
+    }
+
     /// Adds a column for each long unknown among the candidates, as large as an entry can be.
-    pub(super) fn with_long_rows(
-        &self,
-        candidates: &Range<usize>,
-        sample: Matrix,
-    ) -> Result<Matrix> {
-        let positions = &self.survivors.positions[candidates.clone()];
-        let rows = Vec::from_iter(
-            self.long.positions().iter().filter_map(|i| positions.binary_search(i).ok()),
-        );
+    pub fn with_long_rows(&self, sample: B::Block) -> Result<B::Block> {
+        let (backend, positions) = (self.feed.backend, self.positions());
+        let long = self.compressor.long.positions().iter();
+        let rows = Vec::from_iter(long.filter_map(|i| positions.binary_search(i).ok()));
         if rows.is_empty() {
             return Ok(sample);
         }
-        let mut units = self.host.zeros(positions.len(), rows.len())?;
+        let mut units = backend.host().zeros(positions.len(), rows.len())?;
         for (j, &row) in rows.iter().enumerate() {
-            units.col_mut(j)[row] = self.survivors.weights[candidates.start + row];
+            units.col_mut(j)[row] = self.weights()[row];
         }
-        self.joined(&sample, &units)
+        self.joined(&sample, &backend.upload(units)?, 1.0)
     }
 
-    pub(super) fn joined(&self, left: &Matrix, right: &Matrix) -> Result<Matrix> {
-        let terms = [left.view().term(), right.view().term().at(0, left.cols())];
-        sum_of(self.host, left.rows(), left.cols() + right.cols(), &terms)
+    /// `left`, and beside it `right` times `scale`.
+    pub fn joined(&self, left: &B::Block, right: &B::Block, scale: f64) -> Result<B::Block> {
+        let (rows, cols) = left.shape();
+        let terms = [left.view().term(), right.view().term().scaled(scale).at(0, cols)];
+        self.feed.backend.build(rows, cols + right.shape().1, &terms)
     }
 
-    pub(super) fn sample(
-        &self,
-        candidates: &Range<usize>,
-        field: &mut FarField<'_>,
-    ) -> Result<Sample> {
-        let (Self { survivors, partners, .. }, (drawn, counts)) = (self, field.draw());
+    pub fn sample(&self, field: &mut FarField<'_>) -> Result<Sample<B::Block>> {
+        let (partners, (drawn, counts)) = (self.compressor.partners, field.draw());
         let weighted = |&(member, stands_for): &(usize, f64)| {
             (partners.positions[member], partners.weights[member] * stands_for.sqrt())
         };
         let (cols, weights): (Vec<usize>, Vec<f64>) = drawn.iter().map(weighted).unzip();
-        let mut entries =
-            self.entries.spanning(self.host, &survivors.positions[candidates.clone()], &cols)?;
-        let copies = self.entries.copies();
-        vectorised(
-            #[inline(always)]
-            || {
-                for j in 0..entries.cols() {
-                    let weight = weights[j / copies];
-                    let rows =
-                        entries.col_mut(j).iter_mut().zip(&survivors.weights[candidates.clone()]);
-                    rows.for_each(|(entry, row_weight)| *entry *= row_weight * weight);
-                }
-            },
-        );
+        let (mut entries, copies) =
+            (self.feed.spanning(self.positions(), &cols)?, self.feed.entries.copies());
+        let of_columns = Vec::from_iter((0..copies * cols.len()).map(|j| weights[j / copies]));
+        self.feed.backend.scale(&mut entries, Some(self.weights()), Some(&of_columns))?;
         Ok(Sample { entries, counts, squared_weights: squared_norm(&weights) })
     }
 
+    /// The squared norm of all that each of the first `count` draws has given.
+    async fn squares_by_draw(&self, block: B::Block, count: usize) -> Result<Vec<f64>> {
+        let copies = self.feed.entries.copies();
+        let drawn = block.view().take_cols(0..count * copies);
+        let squares = measured(self.feed.backend, drawn, Measure::ColumnSquares).await?;
+        Ok(squares.chunks_exact(copies).map(|run| run.iter().sum()).collect())
+    }
+
     /// For each stratum, about how many directions more of its columns would add. A column's
-    /// leverage tells how much of it the rest of the sample would have missed.
-    pub(super) fn novelties(
-        &self,
-        sample: &Matrix,
-        counts: &[usize],
-        factor: &RowFactor,
-    ) -> Result<Vec<f64>> {
-        let mut coordinates = self.host.gather_rows(sample, &factor.pivots)?;
-        solve_triangular(
-            self.host,
-            factor.triangle(self.host, 0)?.mat(),
-            false,
-            coordinates.mat_mut(),
-        )?;
-        let drawn = coordinates.rows() * self.entries.copies();
-        let leverages = (0..counts.iter().sum())
-            .map(|j: usize| squared_norm(&coordinates[j * drawn..][..drawn]).min(1.0));
-        let mut novelties =
-            leverages.map(|leverage| leverage / (1.0 + 1.0 / MOST_NOVELTY - leverage));
-        Ok(counts.iter().map(|&count| novelties.by_ref().take(count).sum()).collect())
+    /// leverage, its square in the `orthonormal` rows of the sample, tells how much of it the rest
+    /// would have missed.
+    pub async fn novelties(&self, orthonormal: B::Block, counts: &[usize]) -> Result<Vec<f64>> {
+        let leverages = self.squares_by_draw(orthonormal, counts.iter().sum()).await?;
+        let leverages = leverages.into_iter().map(|leverage| leverage.min(1.0));
+        Ok(by_stratum(leverages.map(|share| share / (1.0 + 1.0 / MOST_NOVELTY - share)), counts))
     }
 
     /// The squared error of the interpolation in each stratum of a fresh sample.
-    pub(super) fn misses(
+    pub async fn misses(
         &self,
-        fresh: &Sample,
+        fresh: &Sample<B::Block>,
         pivots: &[usize],
-        interpolation: &Matrix,
+        interpolation: &B::Block,
     ) -> Result<Vec<f64>> {
-        let skeleton_rows = self.host.gather_rows(&fresh.entries, pivots)?;
-        let mut residual = self.host.copy(fresh.entries.mat())?;
+        let (backend, entries) = (self.feed.backend, fresh.entries.view());
+        let skeleton_rows = backend.gather(entries, Axis::Rows, pivots)?;
         let fitted = interpolation.view().t().times(skeleton_rows.view()).scaled(-1.0);
-        sum(self.host, residual.mat_mut(), Start::Contents, Target::Full, &[fitted])?;
-        let (mut rest, drawn) = (&residual[..], residual.rows() * self.entries.copies());
-        let square =
-            |&count: &usize| squared_norm(rest.split_off(..count * drawn).unwrap_or_default());
-        Ok(fresh.counts.iter().map(square).collect())
+        let residual = backend.build(entries.rows, entries.cols, &[entries.term(), fitted])?;
+        let squares = self.squares_by_draw(residual, fresh.counts.iter().sum()).await?;
+        Ok(by_stratum(squares.into_iter(), &fresh.counts))
     }
+}
+
+fn by_stratum(mut values: impl Iterator<Item = f64>, counts: &[usize]) -> Vec<f64> {
+    counts.iter().map(|&count| values.by_ref().take(count).sum()).collect()
 }

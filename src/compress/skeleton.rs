@@ -1,13 +1,13 @@
 //! The interpolative decomposition of one box against a sample of its far field, checked on a
 //! fresh sample and repeated on a larger one until that holds.
 
-use std::ops::Range;
-
 use super::Compressor;
+use super::sample::Sampler;
 use super::strata::FarField;
-use crate::dense::{Orthogonal, RowFactor, Shape, Truncation, row_factor, squared_norm, sum_of};
+use crate::backend::{Axis, Backend, Measure, measured};
+use crate::dense::{Shape, side_by_side, squared_norm};
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::rank::{RowFactor, Truncation, row_factor};
 
 /// The first sample has this many columns for each unit of the rank expected.
 const OVERSAMPLING: f64 = 2.0;
@@ -19,34 +19,34 @@ const IN_SAMPLE_SHARE: f64 = 0.3;
 pub(super) const LOOSER_DECADES: usize = 14;
 
 /// A(candidates, far field) ≈ P A(skeleton, far field).
-pub(crate) struct Skeleton {
+pub(crate) struct Skeleton<M> {
     /// The position and weight of each member, in tree order.
     members: Vec<[f64; 2]>,
     /// The members' rows among the candidates, in the order in which those of C form a triangle.
     pub pivots: Vec<usize>,
     /// P, and beside it as many columns C with C Cᵀ ≈ A(candidates, far) A(far, candidates).
-    pub bases: Matrix,
+    pub bases: M,
     /// If set, `bases` holds P Z instead of P, for this orthogonal Z; see [`Compressor::graded`].
-    pub grading: Option<Matrix>,
+    pub grading: Option<M>,
     /// The error that it was allowed, which noise and rounding may have raised.
     pub error: f64,
     /// The entries that its samples took.
     pub entries: usize,
     /// See [`super::Expected`].
     pub distant_novelty: f64,
-    /// The rank for 1, 10, 100 and so on times the error.
+    /// The rank for 1, 10, 100 and so on times the error, if it was on trial.
     pub looser_ranks: [usize; LOOSER_DECADES],
     /// The error, if the rank cap kept it above what was asked; otherwise zero.
     pub capped_error: f64,
 }
 
-impl Skeleton {
-    fn empty(host: &Host, error: f64, graded: bool) -> Result<Self> {
+impl<M> Skeleton<M> {
+    fn empty<B: Backend<Block = M>>(backend: &B, error: f64, graded: bool) -> Result<Self> {
         Ok(Self {
             members: Vec::new(),
             pivots: Vec::new(),
-            bases: host.matrix(0, 0)?,
-            grading: graded.then(|| host.matrix(0, 0)).transpose()?,
+            bases: backend.identity(0)?,
+            grading: graded.then(|| backend.identity(0)).transpose()?,
             error,
             entries: 0,
             distant_novelty: 0.0,
@@ -68,140 +68,131 @@ impl Skeleton {
     }
 }
 
-impl Compressor<'_> {
-    pub fn skeleton(&self, index: usize) -> Result<Skeleton> {
-        let host = self.host;
-        let candidates = self.survivors.within(self.tree.span(self.depth, index));
-        let size = candidates.len();
+impl<B: Backend> Sampler<'_, B> {
+    pub async fn skeleton(self, index: usize, is_trial: bool) -> Result<Skeleton<B::Block>> {
+        let Compressor { expected, max_rank, density, noise, error, graded, .. } = *self.compressor;
+        let (backend, size) = (self.feed.backend, self.candidates.len());
         if size == 0 {
-            return Skeleton::empty(host, self.error, self.graded);
+            return Skeleton::empty(backend, error, graded);
         }
-        let rank = (self.expected.share * size as f64).min(2.0 * self.max_rank as f64);
-        let samples = self.density * OVERSAMPLING * (rank + SPARE_RANK);
-        let mut field = FarField::new(self, index, samples);
-        let first = self.sample(&candidates, &mut field)?;
+        let rank = (expected.share * size as f64).min(2.0 * max_rank as f64);
+        let samples = density * OVERSAMPLING * (rank + SPARE_RANK);
+        let mut field = FarField::new(self.compressor, index, samples);
+        let first = self.sample(&mut field)?;
 
-        let row_weights = squared_norm(&self.survivors.weights[candidates.clone()]);
-        let square = squared_norm(&first.entries);
-        let noise = self.noise.in_block(square, row_weights * first.squared_weights);
-        let error = self.error.max(noise).max(4.0 * Truncation::FLOOR * square.sqrt());
+        let square = measured(backend, first.entries.view(), Measure::Squares).await?[0];
+        let noise = noise.in_block(square, squared_norm(self.weights()) * first.squared_weights);
+        let error = error.max(noise).max(4.0 * Truncation::FLOOR * square.sqrt());
 
-        let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank: self.max_rank };
-        let mut distant_novelty = 0.0;
-        let mut entries = first.entries.len() / self.entries.source.field.planes();
+        let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank };
+        let planes = self.feed.entries.source.field.planes();
+        let (mut distant_novelty, mut entries) = (0.0, size * first.entries.shape().1 / planes);
         let mut first_counts = Some(first.counts);
-        let mut training = self.with_long_rows(&candidates, first.entries)?;
-        loop {
-            let factor = row_factor(host, &training, truncation)?;
-            let interpolation = factor.interpolation(host)?;
+        let mut training = self.with_long_rows(first.entries)?;
+        let (factor, interpolation, capped) = loop {
+            let factor = row_factor(backend, &training, truncation).await?;
+            let triangle = factor.triangle(backend)?;
             if let Some(counts) = first_counts.take() {
-                distant_novelty = field.aim(&self.novelties(&training, &counts, &factor)?);
+                let orthonormal = factor.orthonormal(backend, &training, &triangle)?;
+                distant_novelty = field.aim(&self.novelties(orthonormal, &counts).await?);
             }
             let exact = factor.rank() == size;
-            if exact && self.max_rank == usize::MAX && !std::mem::take(&mut field.strata).is_empty()
-            {
+            if exact && max_rank == usize::MAX && !std::mem::take(&mut field.strata).is_empty() {
                 // No check can fail now, yet the sample may understate the weakest directions.
                 // Raising them all above the error keeps the basis from dropping any.
-                let floor = host.diagonal(std::iter::repeat_n(2.0 * error, size))?;
-                training = self.joined(&training, &floor)?;
+                training = self.joined(&training, &backend.identity(size)?, 2.0 * error)?;
                 continue;
             }
-            let capped = !exact
-                && factor.rank() == self.max_rank
-                && factor.remainder > truncation.error.powi(2);
-            if !(exact || capped || field.strata.is_empty()) {
-                let fresh = self.sample(&candidates, &mut field)?;
-                entries += fresh.entries.len() / self.entries.source.field.planes();
-                let misses = self.misses(&fresh, &factor.pivots, &interpolation)?;
-                let excess = misses.iter().sum::<f64>().sqrt() / error;
-                if excess > 1.0 {
-                    field.refine(&misses, 0.5 * error * error / misses.len() as f64);
-                    training = self.joined(&training, &fresh.entries)?;
-                    continue;
-                }
+            let interpolation = factor.interpolation(backend, &triangle)?;
+            let capped =
+                !exact && factor.rank() == max_rank && factor.remainder > truncation.error.powi(2);
+            if exact || capped || field.strata.is_empty() {
+                break (factor, interpolation, capped);
             }
-            let (members, mut bases) = self.unweighted(&candidates, &factor, &interpolation)?;
-            let grading =
-                self.graded.then(|| self.grade(&factor.pivots, &mut bases)).transpose()?;
-            let capped_error = if capped { factor.remainder.sqrt() } else { 0.0 };
-            let looser_ranks = looser_ranks(&factor, truncation.error);
-            return Ok(Skeleton {
-                members,
-                pivots: factor.pivots,
-                bases,
-                grading,
-                error,
-                entries,
-                distant_novelty,
-                looser_ranks,
-                capped_error,
-            });
+            let fresh = self.sample(&mut field)?;
+            entries += size * fresh.entries.shape().1 / planes;
+            let misses = self.misses(&fresh, &factor.pivots, &interpolation).await?;
+            if misses.iter().sum::<f64>().sqrt() / error > 1.0 {
+                field.refine(&misses, 0.5 * error * error / misses.len() as f64);
+                training = self.joined(&training, &fresh.entries, 1.0)?;
+            } else {
+                break (factor, interpolation, capped);
+            }
+        };
+        drop(training);
+
+        let (members, bases) = self.unweighted(&factor, interpolation).await?;
+        let mut skeleton = Skeleton {
+            members,
+            pivots: factor.pivots.clone(),
+            bases,
+            grading: None,
+            error,
+            entries,
+            distant_novelty,
+            looser_ranks: [0; LOOSER_DECADES],
+            capped_error: if capped { factor.remainder.sqrt() } else { 0.0 },
+        };
+        if graded {
+            skeleton.grading = Some(self.grade(&factor.pivots, &mut skeleton.bases).await?);
         }
+        if is_trial {
+            let squares = measured(backend, factor.found(), Measure::ColumnSquares).await?;
+            skeleton.looser_ranks = looser_ranks(&squares, factor.remainder, truncation.error);
+        }
+        Ok(skeleton)
     }
 
     /// Orders the interpolation functions from smooth to rough, and returns the rotation that does.
-    fn grade(&self, pivots: &[usize], bases: &mut Matrix) -> Result<Matrix> {
-        let (host, rank) = (self.host, pivots.len());
-        let skeleton_rows = host.gather_rows(bases, &ascending(pivots))?;
-        let far_field = host.copy(skeleton_rows.mat().subcols(rank, rank))?;
-        let factor = row_factor(host, &far_field, Truncation { error: 0.0, max_rank: rank })?;
-        let found = factor.rank();
-        let grading = Orthogonal::new(host, factor)?.vectors(host, found, rank)?;
-        let graded = sum_of(
-            host,
-            bases.rows(),
-            rank,
-            &[bases.view().take_cols(0..rank).times(grading.view())],
-        )?;
-        bases[..graded.len()].copy_from_slice(&graded);
+    async fn grade(&self, pivots: &[usize], bases: &mut B::Block) -> Result<B::Block> {
+        let (backend, rank) = (self.feed.backend, pivots.len());
+        let [functions, far] = [0..rank, rank..2 * rank].map(|cols| bases.view().take_cols(cols));
+        let far_field = backend.gather(far, Axis::Rows, &ascending(pivots))?;
+        let factor =
+            row_factor(backend, &far_field, Truncation { error: 0.0, max_rank: rank }).await?;
+        let (reflectors, _) = backend.orthogonalise(factor.columns, &factor.pivots)?;
+        let grading = backend.vectors(&reflectors, factor.pivots.len(), rank)?;
+        let terms = [functions.times(grading.view()), far.term().at(0, rank)];
+        *bases = backend.build(far.rows, 2 * rank, &terms)?;
         Ok(grading)
     }
 
-    fn unweighted(
+    async fn unweighted(
         &self,
-        candidates: &Range<usize>,
-        factor: &RowFactor,
-        interpolation: &Matrix,
-    ) -> Result<(Vec<[f64; 2]>, Matrix)> {
-        let (rank, weights) = (factor.rank(), &self.survivors.weights[candidates.clone()]);
-        let inverses: Vec<f64> = weights.iter().map(|weight| weight.recip()).collect();
-        let mut by_position = Vec::from_iter(0..rank);
+        factor: &RowFactor<B::Block>,
+        interpolation: B::Block,
+    ) -> Result<(Vec<[f64; 2]>, B::Block)> {
+        let (backend, weights) = (self.feed.backend, self.weights());
+        let mut by_position = Vec::from_iter(0..factor.rank());
         by_position.sort_unstable_by_key(|&j| factor.pivots[j]);
-        let mut bases = self.host.matrix(candidates.len(), 2 * rank)?;
-        let mut members = Vec::new();
-        for (slot, &j) in by_position.iter().enumerate() {
-            let (pivot, column) = (factor.pivots[j], bases.col_mut(slot));
-            let function = interpolation[j..].iter().step_by(rank);
-            column
-                .iter_mut()
-                .zip(function)
-                .for_each(|(entry, value)| *entry = value * weights[pivot]);
-            members.push([
-                self.survivors.positions[candidates.start + pivot] as f64,
-                squared_norm(column).sqrt(),
-            ]);
-            bases.col_mut(rank + j).copy_from_slice(factor.columns.col(j));
-        }
-        for j in 0..2 * rank {
-            bases
-                .col_mut(j)
-                .iter_mut()
-                .zip(&inverses)
-                .for_each(|(entry, inverse)| *entry *= inverse);
-        }
-        Ok((members, bases))
+        let mut functions = backend.gather(interpolation.view().t(), Axis::Cols, &by_position)?;
+        let rows = ascending(&factor.pivots);
+        backend.scale(
+            &mut functions,
+            None,
+            Some(&Vec::from_iter(rows.iter().map(|&row| weights[row]))),
+        )?;
+        let (terms, width) = side_by_side([functions.view().term(), factor.found().term()]);
+        let mut bases = backend.build(weights.len(), width, &terms)?;
+        backend.scale(
+            &mut bases,
+            Some(&Vec::from_iter(weights.iter().map(|weight| weight.recip()))),
+            None,
+        )?;
+        let squares = measured(backend, functions.view(), Measure::ColumnSquares).await?;
+        let member = |(&row, square): (&usize, &f64)| [self.positions()[row] as f64, square.sqrt()];
+        Ok((rows.iter().zip(squares.iter()).map(member).collect(), bases))
     }
 }
 
-fn looser_ranks(factor: &RowFactor, error: f64) -> [usize; LOOSER_DECADES] {
-    let (mut rank, mut left_out) = (factor.rank(), factor.remainder);
+/// From the `squares` of the columns of C, and that of what it has `left_out`.
+fn looser_ranks(squares: &[f64], mut left_out: f64, error: f64) -> [usize; LOOSER_DECADES] {
+    let mut rank = squares.len();
     std::array::from_fn(|decade| {
-        while rank > 0 {
-            let without_last = left_out + squared_norm(factor.columns.col(rank - 1));
-            if without_last.sqrt() > error * 10_f64.powi(decade as i32) {
-                break;
-            }
-            (rank, left_out) = (rank - 1, without_last);
+        while rank > 0
+            && (left_out + squares[rank - 1]).sqrt() <= error * 10_f64.powi(decade as i32)
+        {
+            (rank, left_out) = (rank - 1, left_out + squares[rank - 1]);
         }
         rank
     })

@@ -1,29 +1,45 @@
 //! The skeletons of one level, as far as this rank has found them.
 
+use super::sample::Sampler;
 use super::{Compressor, Skeleton, Survivors};
+use crate::backend::{Backend, together};
 use crate::comm::Team;
 use crate::error::Result;
+use crate::kernel::Feed;
 
-pub(crate) struct Skeletons<'a> {
+/// `None` for the root, and for the boxes of other ranks.
+pub(crate) type Found<B> = Vec<Option<Skeleton<<B as Backend>::Block>>>;
+
+pub(crate) struct Skeletons<'a, B: Backend> {
+    pub feed: &'a Feed<'a, B>,
     pub compressor: Compressor<'a>,
-    /// `None` for the root, and for the boxes of other ranks.
-    pub found: Vec<Option<Skeleton>>,
+    pub found: Found<B>,
 }
 
-impl<'a> Skeletons<'a> {
-    pub fn new(compressor: Compressor<'a>) -> Self {
-        Self { found: (0..1 << compressor.depth).map(|_| None).collect(), compressor }
+impl<'a, B: Backend> Skeletons<'a, B> {
+    pub fn new(feed: &'a Feed<'a, B>, compressor: Compressor<'a>) -> Self {
+        Self { feed, found: (0..1 << compressor.depth).map(|_| None).collect(), compressor }
     }
 
     pub fn complete(&mut self, wanted: &[usize]) -> Result<()> {
-        let missing = wanted.iter().filter(|&&i| self.found[i].is_none());
-        let found =
-            self.compressor.host.map(missing, |&i| Ok((i, self.compressor.skeleton(i)?)))?;
-        found.into_iter().for_each(|(i, skeleton)| self.found[i] = Some(skeleton));
+        self.find(wanted, false)
+    }
+
+    pub(super) fn find(&mut self, wanted: &[usize], is_trial: bool) -> Result<()> {
+        let missing = Vec::from_iter(wanted.iter().copied().filter(|&i| self.found[i].is_none()));
+        let tasks = missing.iter().map(|&i| self.sampler(i).skeleton(i, is_trial));
+        let found = together(self.feed.backend, tasks)?;
+        missing.into_iter().zip(found).for_each(|(i, skeleton)| self.found[i] = Some(skeleton));
         Ok(())
     }
 
-    pub fn records(&self, record: impl Fn(&Skeleton) -> Vec<f64>) -> Vec<Vec<f64>> {
+    pub(super) fn sampler(&self, index: usize) -> Sampler<'_, B> {
+        let Self { feed, compressor, .. } = self;
+        let candidates = compressor.survivors.within(compressor.tree.span(compressor.depth, index));
+        Sampler { compressor, feed, candidates }
+    }
+
+    pub fn records(&self, record: impl Fn(&Skeleton<B::Block>) -> Vec<f64>) -> Vec<Vec<f64>> {
         self.found.iter().flatten().map(record).collect()
     }
 

@@ -2,6 +2,7 @@
 
 use super::skeleton::LOOSER_DECADES;
 use super::{Compressor, Expected, Skeleton, Skeletons};
+use crate::backend::Backend;
 use crate::comm::Team;
 use crate::error::Result;
 
@@ -20,11 +21,15 @@ pub(crate) struct Trial {
 
 impl Trial {
     /// Compresses a few of some ascending `boxes`.
-    pub fn run(team: &Team<'_>, skeletons: &mut Skeletons<'_>, boxes: &[usize]) -> Result<Self> {
+    pub fn run<B: Backend>(
+        team: &Team<'_>,
+        skeletons: &mut Skeletons<'_, B>,
+        boxes: &[usize],
+    ) -> Result<Self> {
         let Compressor { tree, survivors, depth, .. } = skeletons.compressor;
         let pilots = pilots(boxes);
-        skeletons.complete(&team.owned(depth, pilots.iter().copied()))?;
-        let record = |skeleton: &Skeleton| {
+        skeletons.find(&team.owned(depth, pilots.iter().copied()), true)?;
+        let record = |skeleton: &Skeleton<B::Block>| {
             let counts = [skeleton.entries].into_iter().chain(skeleton.looser_ranks);
             counts.map(|count| count as f64).chain([skeleton.distant_novelty]).collect()
         };

@@ -9,10 +9,10 @@ mod copy;
 mod determinant;
 mod halves;
 mod lu;
-mod orthogonal;
+mod pivoted;
 mod planes;
 mod product;
-mod row_factor;
+mod reflectors;
 mod scalar;
 mod sum;
 mod symmetric;
@@ -27,10 +27,10 @@ pub(crate) use cholesky::{cholesky, solve_triangular};
 pub(crate) use determinant::Determinant;
 pub(crate) use halves::Halves;
 pub(crate) use lu::Lu;
-pub(crate) use orthogonal::Orthogonal;
+pub(crate) use pivoted::pivoted_cholesky;
 pub(crate) use planes::{conjugate, field_of, in_plane, interleaved, separate, separated, times_i};
 pub(crate) use product::multiply;
-pub(crate) use row_factor::{RowFactor, Truncation, gram_factor, row_factor};
+pub(crate) use reflectors::Reflectors;
 pub(crate) use scalar::{Entries, Mixed, Scalar, Stored};
 pub(crate) use sum::{evaluate, sum, sum_of};
 pub(crate) use symmetric::symmetric_times;
@@ -38,6 +38,6 @@ pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side}
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips};
 pub(crate) use vectors::{
-    add_scaled, dot, norm, random_vectors, root_mean_square, squared_norm, unit_variance,
-    vectorised,
+    add_scaled, column_squares, dot, norm, random_vectors, root_mean_square, squared_norm,
+    unit_variance, vectorised,
 };

@@ -113,6 +113,24 @@ pub(crate) enum Mixed {
     Double(Matrix),
 }
 
+const ONLY_DOUBLE: &str = "only sums take blocks in single precision";
+
+impl Mixed {
+    pub fn double(&self) -> &Matrix {
+        if let Self::Double(matrix) = self { matrix } else { unreachable!("{ONLY_DOUBLE}") }
+    }
+
+    pub fn double_mut(&mut self) -> &mut Matrix {
+        if let Self::Double(matrix) = self { matrix } else { unreachable!("{ONLY_DOUBLE}") }
+    }
+}
+
+impl<'a> View<'a, Mixed> {
+    pub fn doubles(self) -> MatRef<'a, f64> {
+        self.of(self.block.double().mat())
+    }
+}
+
 impl Shape for Mixed {
     fn shape(&self) -> (usize, usize) {
         match self {

@@ -13,6 +13,18 @@ pub(crate) fn squared_norm(values: &[f64]) -> f64 {
     faer::ColRef::from_slice(values).squared_norm_l2()
 }
 
+pub(crate) fn column_squares(block: faer::MatRef<'_, f64>) -> Vec<f64> {
+    let Some(rows) = block.transpose().try_as_col_major().filter(|_| block.row_stride() != 1)
+    else {
+        return block.col_iter().map(|column| column.squared_norm_l2()).collect();
+    };
+    let mut squares = vec![0.0; block.ncols()];
+    for row in rows.col_iter() {
+        squares.iter_mut().zip(row.as_slice()).for_each(|(square, entry)| *square += entry * entry);
+    }
+    squares
+}
+
 pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).map(|(a, b)| a * b).sum()
 }

@@ -21,7 +21,11 @@ struct FarRow<B: Backend> {
 impl<B: Backend> Workbench<'_, B> {
     /// The diagonal block of box `i` with all updates so far; its blocks with later neighbours and
     /// its far basis.
-    pub fn assemble(&self, i: usize, skeleton: Option<Skeleton>) -> Result<(B::Block, Made<B>)> {
+    pub fn assemble(
+        &self,
+        i: usize,
+        skeleton: Option<Skeleton<B::Block>>,
+    ) -> Result<(B::Block, Made<B>)> {
         let (backend, layout) = (self.job.backend, &self.layout);
         let targets: Vec<usize> = [i]
             .into_iter()
@@ -45,12 +49,12 @@ impl<B: Backend> Workbench<'_, B> {
             made.extend(self.carry(&below.layout, &below.shelf, i)?);
         }
         if let Some(skeleton) = skeleton {
-            made.push((Key::Far(i), self.far_basis(i, backend.upload(skeleton.bases)?)?));
+            made.push((Key::Far(i), self.far_basis(i, skeleton.bases)?));
             if layout.sides == Sides::One {
                 made.push((Key::Gauge(i), self.gauge(i)?));
             }
             if let Some(grading) = skeleton.grading {
-                made.push((Key::Grading(i), backend.upload(grading)?));
+                made.push((Key::Grading(i), grading));
             }
         }
         Ok((diagonal, made))
@@ -78,15 +82,32 @@ impl<B: Backend> Workbench<'_, B> {
 
     fn evaluate_block(&self, side: usize, i: usize, j: usize) -> Result<B::Block> {
         let (job, depth) = (self.job, self.layout.depth);
-        let host = job.backend.host();
-        if i == j {
-            let mut block = job.leaves.diagonal_block(host, job.entries, depth, i)?;
-            job.thresholds.apply_shift(&mut block);
-            return job.backend.upload(block);
-        }
         let [rows, cols] = [i, j].map(|index| Vec::from_iter(job.tree.span(depth, index)));
-        let block = job.entries.block_of(host, side, &rows, &cols)?;
-        job.backend.rounded(job.thresholds.precision_of_rows(1.0), job.backend.upload(block)?)
+        if i != j {
+            let precision = job.thresholds.precision_of_rows(1.0);
+            return job.backend.rounded(precision, job.feed.block(side, &rows, &cols)?);
+        }
+        self.shifted(if job.feed.is_direct() {
+            job.feed.block(side, &rows, &cols)?
+        } else {
+            job.backend.upload(job.leaves.diagonal_block(
+                job.backend.host(),
+                job.entries,
+                depth,
+                i,
+            )?)?
+        })
+    }
+
+    /// A diagonal block of the matrix, with [`super::Thresholds::shift`].
+    pub fn shifted(&self, mut block: B::Block) -> Result<B::Block> {
+        let (backend, shift) = (self.job.backend, self.job.thresholds.shift);
+        if shift != 0.0 {
+            let identity = backend.identity(block.shape().0)?;
+            let term = identity.view().term().scaled(shift);
+            backend.sum(&mut block, Start::Contents, Target::Lower, &[term])?;
+        }
+        Ok(block)
     }
 
     /// Carries `bases` from the children's skeleton points over to their transformed unknowns.
@@ -207,12 +228,7 @@ impl<B: Backend> Workbench<'_, B> {
                 }
             }
         }
-        let entries = job.backend.upload(job.entries.block_of(
-            job.backend.host(),
-            side,
-            skeleton(child),
-            &positions,
-        )?)?;
+        let entries = job.feed.block(side, skeleton(child), &positions)?;
         let entries = self.graded(below, [child].into_iter(), false, entries)?;
         let entries = self.graded(below, columns.iter().map(|&(other, _)| other), true, entries)?;
         let product =

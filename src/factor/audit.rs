@@ -5,7 +5,7 @@
 //! whole attempt.
 
 use super::{Evidence, Job};
-use crate::backend::Backend;
+use crate::backend::{Backend, together};
 use crate::compress::{Audited, Expected, Skeletons};
 use crate::error::Result;
 use crate::stats::Phase;
@@ -23,35 +23,33 @@ const DENSER: f64 = 8.0;
 /// A round may take so many entries, or that factor times those of the whole level at first.
 const AFFORDABLE: f64 = 4e8;
 
+type Question<'a, B> = dyn Fn(Audited<'_, B>) -> Result<Vec<f64>> + Sync + 'a;
+
 /// Changes nothing unless the skeletons that are amiss would fail the factor.
 pub(super) fn audit<B: Backend>(
     job: &Job<'_, B>,
     evidence: &dyn Evidence,
-    skeletons: &mut Skeletons<'_>,
+    skeletons: &mut Skeletons<'_, B>,
     fraction: f64,
 ) -> Result<()> {
-    let (host, team, count) = (job.backend.host(), job.team, job.tree.order.len());
+    let (team, count) = (job.team, job.tree.order.len());
     let depth = skeletons.compressor.depth;
     job.monitor.enter(Phase::Check, fraction)?;
     evidence.gather(&|| job.monitor.enter(Phase::Check, fraction))?;
     let tolerated = job.thresholds.failing_row_error.powi(2) * count as f64;
     let mut first_entries: Option<f64> = None;
     for round in 0..ROUNDS {
-        let Skeletons { compressor, found } = &*skeletons;
-        let ask = |boxes: &[usize], question: &(dyn Fn(Audited<'_>) -> Result<Vec<f64>> + Sync)| {
-            let answers = host.map(team.owned(depth, boxes.iter().copied()), |i| {
+        let all @ Skeletons { compressor, found, .. } = &*skeletons;
+        let ask = |boxes: &[usize], question: &Question<'_, B>| {
+            let answer = async |i: usize| {
                 let positions = compressor.survivors.positions_within(job.tree.span(depth, i));
-                let skeleton = found[i].as_ref().expect("an owned box has its skeleton");
-                question(Audited::new(
-                    compressor,
-                    i,
-                    skeleton,
-                    evidence.far_products(depth, positions)?,
-                )?)
-            })?;
+                question(Audited::new(all, i, evidence.far_products(depth, positions)?).await?)
+            };
+            let owned = team.owned(depth, boxes.iter().copied());
+            let answers = together(job.backend, owned.into_iter().map(|i| answer(i)))?;
             team.gather_boxes(depth, boxes, answers)
         };
-        let report = |audited: Audited<'_>| {
+        let report = |audited: Audited<'_, B>| {
             Ok(vec![audited.square_beyond(AMISS), audited.skeleton.entries as f64])
         };
         let reports = ask(&Vec::from_iter(0..found.len()), &report)?;

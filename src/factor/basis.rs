@@ -5,13 +5,11 @@ use super::gauge::{Gauge, Lengths};
 use super::level::{Key, Made, Workbench};
 use super::pivoted::Pivoted;
 use super::split::Split;
-use crate::backend::Backend;
-use crate::dense::{
-    Determinant, Orthogonal, Precision, Shape, Truncation, row_factor, side_by_side,
-};
+use crate::backend::{Axis, Backend, pause};
+use crate::dense::{Determinant, Precision, Shape, side_by_side};
 use crate::error::Result;
 use crate::kernel::Sides;
-use crate::runtime::Matrix;
+use crate::rank::{Orthogonal, Truncation, row_factor};
 
 /// The share of the error that the pivoted factorization takes, before the sharper truncation.
 const PIVOTING_SHARE: f64 = 0.7;
@@ -21,16 +19,6 @@ const MOST_OF_ONE: f64 = 0.2;
 /// The far field is known from a sample, which understates the directions that it finds weakest.
 /// The precompressed method's bases are wide enough without either of these.
 const FAR_FIELD_MARGIN: f64 = 1.2;
-
-/// What a basis is chosen from, on its way to the host.
-pub(super) struct Span<B: Backend> {
-    index: usize,
-    columns: B::Download,
-    /// The gauge, or with two sides the box's `surroundings`.
-    beside: B::Download,
-    /// How many columns at the end are the near field.
-    near_width: usize,
-}
 
 pub(super) struct BoxBasis<B: Backend> {
     pub made: Made<B>,
@@ -53,10 +41,10 @@ impl<B: Backend> Workbench<'_, B> {
         self.job.thresholds.basis(self.points())
     }
 
-    /// The columns that S has to span.
-    pub fn gather_span(&self, i: usize) -> Result<Span<B>> {
+    /// The columns that S has to span, and how many at the end are the near field.
+    fn span(&self, i: usize) -> Result<(B::Block, usize)> {
         let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
-        let (far, lower) = (shelf.view(Key::Far(i)), shelf.view(Key::Diagonal(i)));
+        let far = shelf.view(Key::Far(i));
         let margin = if layout.updates { FAR_FIELD_MARGIN } else { 1.0 };
         let far = far.take_cols(far.cols / 2..far.cols).term().scaled(margin);
         let share = (layout.sides.count() as f64).sqrt().recip();
@@ -75,16 +63,7 @@ impl<B: Backend> Workbench<'_, B> {
 
         let terms = [far].into_iter().chain(fill.flatten()).chain(near);
         let (terms, width) = side_by_side(terms);
-        let mut columns = backend.build(layout.sizes[i], width, &terms)?;
-        let beside = if layout.sides == Sides::One {
-            backend.solve(lower.block, false, &mut columns)?;
-            let gauge = shelf.view(Key::Gauge(i));
-            Gauge::whitened(backend, self.job.thresholds.precision, lower, gauge)?
-        } else {
-            self.surroundings(i)?
-        };
-        let (columns, beside) = (backend.download(columns)?, backend.download(beside)?);
-        Ok(Span { index: i, columns, beside, near_width })
+        Ok((backend.build(layout.sizes[i], width, &terms)?, near_width))
     }
 
     /// The block of `i` with `j`, times the inverse of the L of `i`.
@@ -94,31 +73,32 @@ impl<B: Backend> Workbench<'_, B> {
         Ok(block)
     }
 
-    pub fn choose_basis(&self, span: Span<B>) -> Result<BoxBasis<B>> {
-        let backend = self.job.backend;
-        let (columns, beside) = (backend.receive(span.columns)?, backend.receive(span.beside)?);
+    pub async fn choose_basis(&self, i: usize) -> Result<BoxBasis<B>> {
+        let (backend, (columns, near_width)) = (self.job.backend, self.span(i)?);
         if self.layout.sides == Sides::One {
-            return self.whitened_basis(span.index, (columns, span.near_width), Gauge::new(beside));
+            return self.whitened_basis(i, columns, near_width).await;
         }
-        let basis = self.orthogonal(&columns, self.basis_error())?;
+        let basis = self.orthogonal(columns, self.basis_error()).await?;
         let (rank, capped_error) = self.truncate(&basis);
-        let mut rotation = basis.vectors(backend.host(), rank, columns.rows())?;
-        put_largest_last(&mut rotation, rank);
+        let rotation = backend.vectors(&basis.reflectors, rank, self.layout.sizes[i])?;
+        let rotation = backend.download(self.with_largest_last(rotation, rank)?)?;
+        let surroundings = backend.download(self.surroundings(i)?)?;
+        pause::<B>().await;
         let Split { pivoted, skeleton, lengths, determinant } =
-            self.split(rotation, rank, &beside)?;
-        let (rank, made) = (skeleton.shape().0, vec![(Key::Skeleton(span.index), skeleton)]);
+            self.split(backend.receive(rotation)?, rank, &backend.receive(surroundings)?)?;
+        let (rank, made) = (skeleton.shape().0, vec![(Key::Skeleton(i), skeleton)]);
         Ok(BoxBasis { made, rank, lengths, capped_error, pivoted: Some(pivoted), determinant })
     }
 
-    fn orthogonal(&self, columns: &Matrix, error: f64) -> Result<Orthogonal> {
-        let (host, max_rank) = (self.job.backend.host(), self.job.thresholds.max_rank);
+    async fn orthogonal(&self, columns: B::Block, error: f64) -> Result<Orthogonal<B>> {
+        let (backend, max_rank) = (self.job.backend, self.job.thresholds.max_rank);
         let max_rank = max_rank.saturating_add(max_rank / 4);
         let deeper = Truncation { error: PIVOTING_SHARE * error, max_rank };
-        Orthogonal::new(host, row_factor(host, columns, deeper)?)
+        Orthogonal::new(backend, row_factor(backend, &columns, deeper).await?).await
     }
 
     /// The size of S, and the error if the rank cap kept that above what was asked.
-    fn truncate(&self, basis: &Orthogonal) -> (usize, f64) {
+    fn truncate(&self, basis: &Orthogonal<B>) -> (usize, f64) {
         let (error, max_rank) = (self.basis_error(), self.job.thresholds.max_rank);
         let (mut rank, mut remainder) = basis.truncate(Truncation { error, max_rank });
         // Where energies fall fast, one more direction takes away most of the error.
@@ -133,23 +113,27 @@ impl<B: Backend> Workbench<'_, B> {
         (rank, if capped { remainder.sqrt() } else { 0.0 })
     }
 
-    fn whitened_basis(
+    async fn whitened_basis(
         &self,
         i: usize,
-        (mut columns, near_width): (Matrix, usize),
-        mut gauge: Gauge,
+        mut columns: B::Block,
+        near_width: usize,
     ) -> Result<BoxBasis<B>> {
         let (backend, thresholds) = (self.job.backend, &self.job.thresholds);
-        let (host, size, mean_square) = (backend.host(), columns.rows(), gauge.mean_square(0));
+        let [lower, gauge] = [Key::Diagonal(i), Key::Gauge(i)].map(|key| self.shelf.view(key));
+        backend.solve(lower.block, false, &mut columns)?;
+        let (mut gauge, mean_square) =
+            Gauge::whitened(backend, thresholds.precision, lower, gauge).await?;
         let whitened_error = self.basis_error() / mean_square.sqrt().max(f64::MIN_POSITIVE);
-        let (near, weight) = (
-            columns.len() - near_width * size,
-            whitened_error / thresholds.weak_whitened_coupling(),
-        );
-        columns[near..].iter_mut().for_each(|entry| *entry *= weight);
+        let (size, width) = columns.shape();
+        if near_width > 0 {
+            let mut weights = vec![1.0; width - near_width];
+            weights.resize(width, whitened_error / thresholds.weak_whitened_coupling());
+            backend.scale(&mut columns, None, Some(&weights))?;
+        }
 
-        let mut basis = self.orthogonal(&columns, whitened_error)?;
-        gauge.express_in(&basis);
+        let mut basis = self.orthogonal(columns, whitened_error).await?;
+        gauge.express_in(backend, &basis.reflectors).await?;
         // The near field is bounded as it is whitened, whatever the lengths.
         let squares = if self.layout.updates {
             gauge.squares(basis.energies.len())
@@ -160,25 +144,22 @@ impl<B: Backend> Workbench<'_, B> {
         basis.energies.iter_mut().zip(&squares).for_each(|(energy, square)| *energy *= square);
         let (rank, capped_error) = self.truncate(&basis);
 
-        let (mut rotation, mut kept) =
-            (basis.vectors(host, rank, size)?, gauge.rows().subrows(0, rank));
-        let lengths = gauge.lengths(rank);
+        let (mut rotation, lengths) =
+            (backend.vectors(&basis.reflectors, rank, size)?, gauge.lengths(rank));
+        let mut kept = Vec::from_iter(0..rank);
         if thresholds.precision_of_rows(lengths.magnification) == Precision::Single {
-            put_largest_last(&mut rotation, rank);
-            kept = kept.reverse_rows();
+            rotation = self.with_largest_last(rotation, rank)?;
+            kept.reverse();
         }
-        let made = vec![
-            (Key::Rotation(i), backend.upload(rotation)?),
-            (Key::Gauge(i), backend.upload(host.copy(kept)?)?),
-        ];
-        let (pivoted, determinant) = Default::default();
+        let kept = backend.gather(gauge.rows(), Axis::Rows, &kept)?;
+        let (made, (pivoted, determinant)) =
+            (vec![(Key::Rotation(i), rotation), (Key::Gauge(i), kept)], Default::default());
         Ok(BoxBasis { made, rank, lengths, capped_error, pivoted, determinant })
     }
-}
 
-/// Reverses S. Sums over it round least if its large rows, the leading ones, come last.
-fn put_largest_last(rotation: &mut Matrix, rank: usize) {
-    let size = rotation.rows();
-    rotation[..rank * size].reverse();
-    (0..rank).for_each(|j| rotation.col_mut(j).reverse());
+    /// Reverses S. Sums over it round least if its large rows, the leading ones, come last.
+    fn with_largest_last(&self, rotation: B::Block, rank: usize) -> Result<B::Block> {
+        let order = Vec::from_iter((0..rank).rev().chain(rank..rotation.shape().1));
+        self.job.backend.gather(rotation.view(), Axis::Cols, &order)
+    }
 }

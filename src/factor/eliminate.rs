@@ -7,9 +7,8 @@ use super::basis::BoxBasis;
 use super::gauge::{Lengths, MILD_MAGNIFICATION};
 use super::level::{Key, Made, Workbench};
 use crate::backend::Backend;
-use crate::dense::{Precision, Shape, Start, Target, Term};
+use crate::dense::{Precision, Shape, Term};
 use crate::error::Result;
-use crate::runtime::Field;
 
 /// How far below the basis's error the rounding errors of an explicit V have to stay.
 const EXPLICIT_MARGIN: f64 = 1e-3;
@@ -17,15 +16,11 @@ const EXPLICIT_MARGIN: f64 = 1e-3;
 const EXPLICIT_ERROR: f64 = 1e-11;
 
 pub(super) struct Row<B: Backend> {
-    pub index: usize,
     /// `None` for L and Q, which are on the shelf.
     pub transform: Option<Transform<B>>,
     /// As in [`super::Eliminated`].
     pub couplings: Vec<B::Block>,
     pub made: Made<B>,
-    pub lengths: Lengths,
-    /// The real part of E Eᴴ, as a mean over the sides, if there are Schur updates to make.
-    pub gram: Option<B::Download>,
 }
 
 /// Blocks laid side by side, some of whose S rows are kept under a key.
@@ -45,7 +40,7 @@ impl<'a, M> Panel<'a, M> {
 }
 
 impl<B: Backend> Workbench<'_, B> {
-    pub fn eliminate(&self, i: usize, pivots: &[f64], basis: BoxBasis<B>) -> Result<Row<B>> {
+    pub async fn eliminate(&self, i: usize, pivots: &[f64], basis: BoxBasis<B>) -> Result<Row<B>> {
         let (backend, layout, shelf) = (self.job.backend, &self.layout, &self.shelf);
         let BoxBasis { lengths, pivoted, .. } = basis;
         let mut precision = self.job.thresholds.precision_of_rows(lengths.magnification);
@@ -64,16 +59,11 @@ impl<B: Backend> Workbench<'_, B> {
         let of_side = |side| self.transform_row(side, i, transform.as_ref(), precision, lengths);
         let (couplings, made): (Vec<B::Block>, Vec<Made<B>>) =
             backend.host().map(layout.sides.each().rev(), of_side)?.into_iter().unzip();
-        let gram = layout.updates.then(|| {
-            let (height, share) = (couplings[0].shape().0, (couplings.len() as f64).recip());
-            let mut gram = backend.allocate(Field::Real, (height, height), precision)?;
-            let planes = couplings.iter().flat_map(|coupling| coupling.view().planes());
-            let terms = Vec::from_iter(planes.map(|rows| rows.times(rows.t()).scaled(share)));
-            backend.sum(&mut gram, Start::Zero, Target::Lower, &terms)?;
-            backend.download(gram)
-        });
-        let made = made.into_iter().flatten().collect();
-        Ok(Row { index: i, transform, couplings, made, lengths, gram: gram.transpose()? })
+        let mut row = Row { transform, couplings, made: made.into_iter().flatten().collect() };
+        if layout.updates {
+            self.factor_update(i, &mut row, precision, lengths).await?;
+        }
+        Ok(row)
     }
 
     /// Returns E, and the S rows of every block of one side.

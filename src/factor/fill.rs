@@ -10,13 +10,14 @@
 
 use super::Layout;
 use super::eliminate::Row;
-use super::gauge::MILD_MAGNIFICATION;
+use super::gauge::{Lengths, MILD_MAGNIFICATION};
 use super::level::{Key, Made, Workbench};
 use crate::backend::Backend;
 use crate::comm::{Place, Shelf};
-use crate::dense::{Orthogonal, Precision, Shape, Term, Truncation, gram_factor};
+use crate::dense::{Precision, Shape, Start, Target, Term};
 use crate::error::Result;
-use crate::runtime::Matrix;
+use crate::rank::{Orthogonal, Truncation, gram_factor};
+use crate::runtime::Field;
 
 /// The updates of the block between `i` and `j`, each with its side, by those of the `sources` that
 /// reach both.
@@ -64,11 +65,20 @@ impl<B: Backend> Workbench<'_, B> {
 
     /// Adds U and the weights of its far parts to what a row has made, and rounds E if it can bear
     /// that.
-    pub fn factor_update(&self, mut row: Row<B>) -> Result<Row<B>> {
-        let Some(gram) = row.gram.take() else { return Ok(row) };
-        let (backend, lengths) = (self.job.backend, row.lengths);
-        let gram = backend.receive(gram)?;
-        let norm = gram.iter().step_by(gram.rows() + 1).sum::<f64>().sqrt();
+    pub async fn factor_update(
+        &self,
+        i: usize,
+        row: &mut Row<B>,
+        precision: Precision,
+        lengths: Lengths,
+    ) -> Result<()> {
+        let (backend, error) = (self.job.backend, self.job.thresholds.weak_coupling(self.points()));
+        let deeper = Truncation { error: 0.7 * error, max_rank: usize::MAX };
+        let factor =
+            gram_factor(backend, self.mean_gram(&row.couplings, precision)?, deeper).await?;
+        let norm = factor.total.sqrt();
+        let strong = Orthogonal::new(backend, factor).await?;
+        let (rank, _) = strong.truncate(Truncation { error, ..deeper });
         let precision_of = |norm: f64| {
             self.job.thresholds.precision_of(norm, self.points()).min(row.couplings[0].precision())
         };
@@ -76,38 +86,44 @@ impl<B: Backend> Workbench<'_, B> {
         let update = norm * norm.min(1.0) * lengths.coupled.powi(2);
         let stored = precision_of((norm * lengths.redundant * lengths.coupled).hypot(update));
         let of_products = precision_of(MILD_MAGNIFICATION * update);
-        row.made.extend(self.thin_update(row.index, &row.couplings, gram, of_products)?);
-        let rounded = row.couplings.into_iter().map(|coupling| backend.rounded(stored, coupling));
-        row.couplings = rounded.collect::<Result<_>>()?;
-        Ok(row)
+        row.made.extend(self.thin_update(i, &row.couplings, (&strong, rank), of_products)?);
+        let couplings = std::mem::take(&mut row.couplings).into_iter();
+        row.couplings =
+            couplings.map(|coupling| backend.rounded(stored, coupling)).collect::<Result<_>>()?;
+        Ok(())
     }
 
+    /// The real part of E Eᴴ, as a mean over the sides.
+    fn mean_gram(&self, couplings: &[B::Block], precision: Precision) -> Result<B::Block> {
+        let (height, share) = (couplings[0].shape().0, (couplings.len() as f64).recip());
+        let mut gram = self.job.backend.allocate(Field::Real, (height, height), precision)?;
+        let planes = couplings.iter().flat_map(|coupling| coupling.view().planes());
+        let terms = Vec::from_iter(planes.map(|rows| rows.times(rows.t()).scaled(share)));
+        self.job.backend.sum(&mut gram, Start::Zero, Target::Lower, &terms)?;
+        Ok(gram)
+    }
+
+    /// From the first `rank` of the `strong` directions of E.
     fn thin_update(
         &self,
         i: usize,
         couplings: &[B::Block],
-        gram: Matrix,
+        (strong, rank): (&Orthogonal<B>, usize),
         precision: Precision,
     ) -> Result<Made<B>> {
         let (backend, layout, host) = (self.job.backend, &self.layout, self.job.backend.host());
-        let truncation = Truncation {
-            error: self.job.thresholds.weak_coupling(self.points()),
-            max_rank: usize::MAX,
-        };
-        let deeper = Truncation { error: 0.7 * truncation.error, ..truncation };
-        let strong = Orthogonal::new(host, gram_factor(host, gram, deeper)?)?;
-        let (rank, _) = strong.truncate(truncation);
         if rank == 0 {
             return Ok(Vec::new());
         }
         // Raising each diagonal entry by its rounding error keeps the weights definite, and only
         // overstates them.
         let rounding = (32 + rank) as f64 * f64::EPSILON;
-        let raise =
+        let amounts =
             strong.energies[..rank].iter().map(|energy| rounding * (energy + strong.remainder));
-        let raise = backend.upload(host.diagonal(raise)?)?;
+        let mut raise = backend.identity(rank)?;
+        backend.scale(&mut raise, Some(&Vec::from_iter(amounts)), None)?;
         let directions =
-            backend.rounded(precision, backend.upload(strong.vectors(host, rank, rank)?)?)?;
+            backend.rounded(precision, backend.vectors(&strong.reflectors, rank, rank)?)?;
 
         let of_side = |coupling: &B::Block| {
             host.map(layout.coupled(i), |(j, columns)| {

@@ -4,12 +4,9 @@
 //! smooth kernels ranges over many decades. So each box carries a *gauge*: a few random vectors,
 //! transformed so that their rows estimate those lengths.
 
-use faer::MatRef;
-
-use crate::backend::Backend;
-use crate::dense::{Orthogonal, Precision, Shape, View, side_by_side, squared_norm};
+use crate::backend::{Backend, Measure, pause};
+use crate::dense::{Precision, Shape, View, side_by_side, squared_norm};
 use crate::error::Result;
-use crate::runtime::Matrix;
 
 pub(super) const GAUGE_WIDTH: usize = 8;
 /// The precision of U leaves room for later transforms that magnify its errors up to this.
@@ -26,51 +23,63 @@ pub(super) struct Lengths {
 }
 
 /// A box's gauge X during its turn.
-pub(super) struct Gauge {
+pub(super) struct Gauge<B: Backend> {
     /// Lᵀ X, and L⁻¹ X if rounding is to be judged; first as they are, then in the box's basis.
-    vectors: Matrix,
-    /// The squared lengths of the directions that those rows stand for.
+    vectors: B::Block,
+    /// The squared lengths of the directions that those rows stand for, once they are in the basis.
     squares: Vec<f64>,
-    /// The sum of the fourth powers of the lengths before the turn, if rounding is to be judged.
+    /// If rounding is to be judged, the same of L⁻¹ X, and the sum of the fourth powers of the
+    /// lengths before the turn.
+    inverse_squares: Vec<f64>,
     fourth_powers: Option<f64>,
 }
 
-impl Gauge {
-    /// The block that [`Self::new`] takes. Only blocks of `least` single precision need all of it.
-    pub fn whitened<B: Backend>(
+impl<B: Backend> Gauge<B> {
+    /// Also returns the mean square of the lengths. Only blocks of `least` single precision need
+    /// their rounding judged.
+    pub async fn whitened(
         backend: &B,
         least: Precision,
         lower: View<'_, B::Block>,
         gauge: View<'_, B::Block>,
-    ) -> Result<B::Block> {
-        if least == Precision::Double {
-            return backend.evaluate(lower.t().times(gauge));
+    ) -> Result<(Self, f64)> {
+        let (mut solved, mut before) = (None, None);
+        if least == Precision::Single {
+            backend.solve(lower.block, false, solved.insert(backend.evaluate(gauge.term())?))?;
+            before = Some(backend.measure(gauge.t(), Measure::ColumnSquares)?);
         }
-        let mut solved = backend.evaluate(gauge.term())?;
-        backend.solve(lower.block, false, &mut solved)?;
-        let (terms, width) =
-            side_by_side([lower.t().times(gauge), solved.view().term(), gauge.term()]);
-        backend.build(lower.rows, width, &terms)
+        let parts =
+            [Some(lower.t().times(gauge)), solved.as_ref().map(|solved| solved.view().term())];
+        let (terms, width) = side_by_side(parts.into_iter().flatten());
+        let vectors = backend.build(lower.rows, width, &terms)?;
+        let total = backend.measure(vectors.view().take_cols(0..GAUGE_WIDTH), Measure::Squares)?;
+        pause::<B>().await;
+        let before = before.map(|before| mean_squares(backend, before)).transpose()?;
+        let (fourth_powers, (squares, inverse_squares)) =
+            (before.as_deref().map(squared_norm), Default::default());
+        let mean_square = mean_squares(backend, total)?[0] / lower.rows.max(1) as f64;
+        Ok((Self { vectors, squares, inverse_squares, fourth_powers }, mean_square))
     }
 
-    pub fn new(vectors: Matrix) -> Self {
-        let fourth_powers =
-            (vectors.cols() > GAUGE_WIDTH).then(|| squared_norm(&row_squares(&vectors, 2)));
-        Self { squares: row_squares(&vectors, 0), vectors, fourth_powers }
+    pub async fn express_in(&mut self, backend: &B, basis: &B::Reflectors) -> Result<()> {
+        backend.express(basis, &mut self.vectors)?;
+        let whole = self.vectors.view();
+        let of_rows = |cols| backend.measure(whole.take_cols(cols).t(), Measure::ColumnSquares);
+        let squares = of_rows(0..GAUGE_WIDTH)?;
+        let inverse = self.fourth_powers.map(|_| of_rows(GAUGE_WIDTH..whole.cols)).transpose()?;
+        pause::<B>().await;
+        self.squares = mean_squares(backend, squares)?;
+        self.inverse_squares =
+            inverse.map_or(Ok(Vec::new()), |inverse| mean_squares(backend, inverse))?;
+        Ok(())
     }
 
-    pub fn express_in(&mut self, basis: &Orthogonal) {
-        let width = self.vectors.cols().min(2 * GAUGE_WIDTH);
-        basis.express(self.vectors.mat_mut().subcols_mut(0, width));
-        self.squares = row_squares(&self.vectors, 0);
-    }
-
-    pub fn rows(&self) -> MatRef<'_, f64> {
-        self.vectors.mat().subcols(0, GAUGE_WIDTH)
+    pub fn rows(&self) -> View<'_, B::Block> {
+        self.vectors.view().take_cols(0..GAUGE_WIDTH)
     }
 
     /// Of the lengths of the directions from `first` on.
-    pub fn mean_square(&self, first: usize) -> f64 {
+    fn mean_square(&self, first: usize) -> f64 {
         let rest = &self.squares[first..];
         rest.iter().sum::<f64>() / rest.len().max(1) as f64
     }
@@ -84,7 +93,7 @@ impl Gauge {
         // A row of V mixes errors as large as the rows that it adds, into a direction of its own
         // length.
         let magnification = self.fourth_powers.map_or(1.0, |fourth_powers| {
-            let mixed = self.squares.iter().zip(row_squares(&self.vectors, 1));
+            let mixed = self.squares.iter().zip(&self.inverse_squares);
             (mixed.map(|(a, b)| a * b).sum::<f64>() / fourth_powers).sqrt().max(1.0)
         });
         let [typical, redundant] = [0, rank].map(|first| self.mean_square(first).sqrt());
@@ -99,12 +108,7 @@ impl Gauge {
     }
 }
 
-/// Of one of the gauges that lie side by side in `vectors`.
-fn row_squares(vectors: &Matrix, part: usize) -> Vec<f64> {
-    let mut squares = vec![0.0; vectors.rows()];
-    for j in part * GAUGE_WIDTH..(part + 1) * GAUGE_WIDTH {
-        let pairs = squares.iter_mut().zip(vectors.col(j));
-        pairs.for_each(|(square, entry)| *square += entry * entry / GAUGE_WIDTH as f64);
-    }
-    squares
+/// Turns sums of squares over the vectors into means.
+fn mean_squares<B: Backend>(backend: &B, sums: B::Download) -> Result<Vec<f64>> {
+    Ok(backend.receive(sums)?.iter().map(|sum| sum / GAUGE_WIDTH as f64).collect())
 }

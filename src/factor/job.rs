@@ -5,7 +5,7 @@ use crate::backend::Backend;
 use crate::comm::Team;
 use crate::compress::Long;
 use crate::error::Result;
-use crate::kernel::{Scaled, Sides};
+use crate::kernel::{Feed, Scaled, Sides};
 use crate::runtime::Matrix;
 use crate::stats::Monitor;
 use crate::tree::{NearLists, Tree};
@@ -62,6 +62,8 @@ pub(crate) struct Job<'a, B: Backend> {
     pub tree: &'a Tree,
     pub near: &'a NearLists,
     pub entries: &'a Scaled<'a>,
+    /// The same, as blocks of the back end.
+    pub feed: &'a Feed<'a, B>,
     pub leaves: &'a Leaves,
     /// Set if the check is a complete one.
     pub evidence: Option<&'a dyn Evidence>,

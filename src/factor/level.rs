@@ -3,9 +3,9 @@
 use super::basis::BoxBasis;
 use super::schedule::ProgressSpan;
 use super::{Findings, Job, Layout, Transform};
-use crate::backend::Backend;
+use crate::backend::{Backend, pause, together};
 use crate::comm::{Place, Shelf};
-use crate::compress::{Skeleton, Survivors};
+use crate::compress::{Found, Survivors};
 use crate::dense::{Determinant, View};
 use crate::error::Result;
 use crate::kernel::Sides;
@@ -70,7 +70,7 @@ pub(super) struct Workbench<'a, B: Backend> {
     pub survivors: &'a Survivors,
     /// An identity matrix as large as any skeleton below.
     pub identity: B::Block,
-    skeletons: Vec<Option<Skeleton>>,
+    skeletons: Found<B>,
     boxes: Vec<Option<Eliminated<B>>>,
 }
 
@@ -80,7 +80,7 @@ impl<'a, B: Backend> Workbench<'a, B> {
         layout: Layout,
         mut below: Option<Remainder<B>>,
         survivors: &'a Survivors,
-        skeletons: Vec<Option<Skeleton>>,
+        skeletons: Found<B>,
     ) -> Result<Self> {
         let backend = job.backend;
         let (mut shelf, mut largest) = (Shelf::new(), 0);
@@ -92,7 +92,7 @@ impl<'a, B: Backend> Workbench<'a, B> {
             );
             largest = below.layout.stats().max_rank;
         }
-        let identity = backend.upload(backend.host().identity(largest)?)?;
+        let identity = backend.identity(largest)?;
         let boxes = layout.sizes.iter().map(|_| None).collect();
         Ok(Self { job, layout, shelf, below, survivors, identity, skeletons, boxes })
     }
@@ -158,28 +158,14 @@ impl<'a, B: Backend> Workbench<'a, B> {
         }
         monitor.enter(Phase::Eliminate, at(0.2))?;
         let whitens = self.layout.sides == Sides::One;
-        let whitened = backend.in_two_steps(
-            owned.iter().zip(assembled),
-            |(&i, (mut diagonal, made))| {
-                let verdict = whitens.then(|| backend.cholesky(&mut diagonal)).transpose()?;
-                Ok((i, verdict, diagonal, made))
-            },
-            |(i, verdict, diagonal, mut made)| {
-                made.push((Key::Diagonal(i), diagonal));
-                let pivots = verdict.map(|verdict| self.checked_pivots(i, 0, verdict));
-                Ok((pivots.transpose()?.unwrap_or_default(), made))
-            },
-        )?;
+        let turns = owned.iter().zip(assembled).map(|(&i, blocks)| self.whiten(i, blocks));
+        let whitened = together(backend, turns)?;
         let (pivots, made): (Vec<Vec<f64>>, Vec<Made<B>>) = whitened.into_iter().unzip();
         self.shelf.put(made.into_iter().flatten());
         self.share_in_wave(wave, |i, j| vec![Key::Diagonal(i), Key::Pair(0, i, j)])?;
 
         monitor.enter(Phase::Basis, at(0.25))?;
-        let mut bases = backend.in_two_steps(
-            owned.iter(),
-            |&i| self.gather_span(i),
-            |span| self.choose_basis(span),
-        )?;
+        let mut bases = together(backend, owned.iter().map(|&i| self.choose_basis(i)))?;
         let record = |(basis, pivots): (&BoxBasis<B>, &Vec<f64>)| {
             let Determinant { log, half_turns } =
                 Determinant::of_cholesky(pivots).times(basis.determinant);
@@ -204,11 +190,9 @@ impl<'a, B: Backend> Workbench<'a, B> {
         self.share_in_wave(wave, |i, _| vec![Key::Rotation(i)])?;
 
         monitor.enter(Phase::Eliminate, at(0.55))?;
-        let eliminated = backend.in_two_steps(
-            owned.iter().zip(&pivots).zip(bases),
-            |((&i, pivots), basis)| self.eliminate(i, pivots, basis),
-            |row| self.factor_update(row),
-        )?;
+        let turns = owned.iter().zip(&pivots).zip(bases);
+        let eliminated =
+            together(backend, turns.map(|((&i, pivots), basis)| self.eliminate(i, pivots, basis)))?;
         for (&i, row) in owned.iter().zip(eliminated) {
             self.shelf.put(row.made);
             let transform = row.transform.unwrap_or_else(|| {
@@ -221,6 +205,22 @@ impl<'a, B: Backend> Workbench<'a, B> {
         }
         self.share_with_later_waves(wave)?;
         Ok(determinant)
+    }
+
+    /// With one side, factors a box's diagonal block and returns its pivots.
+    async fn whiten(
+        &self,
+        i: usize,
+        (mut diagonal, mut made): (B::Block, Made<B>),
+    ) -> Result<(Vec<f64>, Made<B>)> {
+        let mut pivots = Vec::new();
+        if self.layout.sides == Sides::One {
+            let verdict = self.job.backend.cholesky(&mut diagonal)?;
+            pause::<B>().await;
+            pivots = self.checked_pivots(i, 0, verdict)?;
+        }
+        made.push((Key::Diagonal(i), diagonal));
+        Ok((pivots, made))
     }
 
     /// Frees the blocks of the level below, once all of this one's are assembled.

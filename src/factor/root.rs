@@ -100,19 +100,28 @@ impl<B: Backend> Workbench<'_, B> {
     ) -> Result<Vec<Strip<B::Block>>> {
         let (job, host) = (self.job, self.job.backend.host());
         let size = self.layout.sizes[0];
+        if job.feed.is_direct() {
+            let strip = |own: &Range<usize>| {
+                let [cols, below] = [own.clone(), own.end..size].map(Vec::from_iter);
+                Ok((
+                    self.shifted(job.feed.block(0, &cols, &cols)?)?,
+                    job.feed.block(0, &below, &cols)?,
+                ))
+            };
+            return spans.iter().map(strip).collect();
+        }
         // All of the memory first, so that a matrix which does not fit is refused at once.
         let room = spans.iter().map(|own| host.matrix(size - own.end, own.len()));
         let room: Vec<_> = room.collect::<Result<_>>()?;
-        let mut strips =
-            host.map(spans.iter().zip(room).enumerate(), |(k, (own, mut below))| {
-                let (rows, cols) = (Vec::from_iter(own.end..size), Vec::from_iter(own.clone()));
-                job.entries.fill(host, &rows, &cols, &mut below, rows.len())?;
-                Ok((job.leaves.diagonal_block(host, job.entries, depth, k)?, below))
-            })?;
+        let strips = host.map(spans.iter().zip(room).enumerate(), |(k, (own, mut below))| {
+            let (rows, cols) = (Vec::from_iter(own.end..size), Vec::from_iter(own.clone()));
+            job.entries.fill(host, &rows, &cols, &mut below, rows.len())?;
+            Ok((job.leaves.diagonal_block(host, job.entries, depth, k)?, below))
+        })?;
         job.evidence.map(|evidence| evidence.offer_lower(&strips)).transpose()?;
-        strips.iter_mut().for_each(|(diagonal, _)| job.thresholds.apply_shift(diagonal));
-        let upload =
-            |(diagonal, below)| Ok((job.backend.upload(diagonal)?, job.backend.upload(below)?));
+        let upload = |(diagonal, below)| {
+            Ok((self.shifted(job.backend.upload(diagonal)?)?, job.backend.upload(below)?))
+        };
         strips.into_iter().map(upload).collect()
     }
 

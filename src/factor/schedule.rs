@@ -84,7 +84,7 @@ pub(super) fn compress<'a, B: Backend>(
     sizes: &[usize],
     progress: ProgressSpan,
     findings: &mut Findings,
-) -> Result<Option<Skeletons<'a>>> {
+) -> Result<Option<Skeletons<'a, B>>> {
     let (team, near) = (job.team, job.near.level(depth));
     let mut skeletons = skeletons::begin(job, survivors, depth, findings.long.clone());
     if depth == 0 {

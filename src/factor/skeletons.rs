@@ -3,7 +3,7 @@
 use super::{Findings, Job, Thresholds};
 use crate::backend::Backend;
 use crate::comm::Team;
-use crate::compress::{Compressor, Expected, Long, Skeleton, Skeletons, Survivors};
+use crate::compress::{Compressor, Expected, Found, Long, Skeletons, Survivors};
 use crate::error::Result;
 use crate::kernel::Sides;
 
@@ -12,33 +12,34 @@ pub(super) fn begin<'a, B: Backend>(
     survivors: &'a Survivors,
     depth: usize,
     long: Long,
-) -> Skeletons<'a> {
-    let Job { tree, near, entries, thresholds, .. } = *job;
+) -> Skeletons<'a, B> {
+    let Job { tree, near, feed, thresholds, .. } = *job;
     let Thresholds { noise, max_rank, density, .. } = thresholds;
-    Skeletons::new(Compressor {
-        host: job.backend.host(),
-        entries,
-        tree,
-        near,
-        survivors,
-        partners: survivors,
-        long,
-        depth,
-        error: thresholds.far_field(tree.order.len().div_ceil(1 << depth)),
-        noise,
-        max_rank,
-        density,
-        expected: Expected::UNKNOWN,
-        graded: job.sides() == Sides::One && thresholds.needs_grading(),
-    })
+    Skeletons::new(
+        feed,
+        Compressor {
+            tree,
+            near,
+            survivors,
+            partners: survivors,
+            long,
+            depth,
+            error: thresholds.far_field(tree.order.len().div_ceil(1 << depth)),
+            noise,
+            max_rank,
+            density,
+            expected: Expected::UNKNOWN,
+            graded: job.sides() == Sides::One && thresholds.needs_grading(),
+        },
+    )
 }
 
 /// This rank's skeletons, and the unknowns that all of them leave.
-pub(super) fn finish(
-    skeletons: Skeletons<'_>,
+pub(super) fn finish<B: Backend>(
+    skeletons: Skeletons<'_, B>,
     team: &Team<'_>,
     findings: &mut Findings,
-) -> Result<(Vec<Option<Skeleton>>, Survivors)> {
+) -> Result<(Found<B>, Survivors)> {
     let depth = skeletons.compressor.depth;
     if depth == 0 {
         return Ok((skeletons.found, Survivors::all(0)));

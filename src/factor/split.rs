@@ -9,10 +9,10 @@ use super::level::{Key, Workbench};
 use super::pivoted::{Half, Pivoted};
 use crate::backend::Backend;
 use crate::dense::{
-    Determinant, Halves, Orthogonal, Shape, Truncation, evaluate, norm, random_vectors, row_factor,
-    side_by_side, sum_of,
+    Determinant, Halves, Shape, evaluate, norm, random_vectors, side_by_side, sum_of,
 };
 use crate::error::Result;
+use crate::rank::{Truncation, on_host};
 use crate::runtime::{Host, Matrix};
 
 /// The near field times so many random vectors stands for it.
@@ -159,10 +159,8 @@ fn widen(
     }
     let (terms, width) = side_by_side(directions);
     let directions = sum_of(host, size - rank, width, &terms)?;
-    let factor =
-        row_factor(host, &directions, Truncation { error: PARALLEL, max_rank: usize::MAX })?;
-    let found = factor.rank();
-    let turn = Orthogonal::new(host, factor)?.vectors(host, found, size - rank)?;
+    let truncation = Truncation { error: PARALLEL, max_rank: usize::MAX };
+    let (turn, found) = on_host::spanning_basis(host, &directions, truncation)?;
     let turned = evaluate(host, rotation.view().take_cols(rank..size).times(turn.view()))?;
     rotation[rank * size..].copy_from_slice(&turned);
     Ok(rank + found)

@@ -2,7 +2,6 @@
 
 use crate::compress::Noise;
 use crate::dense::Precision;
-use crate::runtime::Matrix;
 
 // Together these bring the error of a row to about `row_error`, on surfaces and in volumes, for
 // singular and smooth kernels. The self-check has the last word.
@@ -47,12 +46,6 @@ impl Thresholds {
     /// Whether rounding errors, magnified by whitening, come close to the error aimed at.
     pub fn needs_grading(&self) -> bool {
         100.0 * f64::EPSILON > self.relative_error * self.small_eigenvalue.sqrt()
-    }
-
-    /// Only a Cholesky factorization, whose blocks are real, is ever shifted.
-    pub fn apply_shift(&self, diagonal_block: &mut Matrix) {
-        let step = diagonal_block.rows() + 1;
-        diagonal_block.iter_mut().step_by(step).for_each(|entry| *entry += self.shift);
     }
 
     /// For the blocks that hold the matrix itself, and for a transform that magnifies their

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::arguments::{self, Strided, choice, invalid, present};
 use super::constants::h2_status_t;
-use super::device::on_host;
-use super::handle::{call, destroy, h2_handle_t};
+use super::device::readable;
+use super::handle::{call, destroy, h2_context, h2_handle_t};
 use super::kernels::serve;
 use crate::error::Result;
 use crate::kernel::{Builtin, Family, Matern, Parameter, Profile};
@@ -51,13 +51,14 @@ unsafe fn one_or_each<'a>(
     count: i64,
     values: *const f64,
     each: usize,
+    stream: usize,
 ) -> Result<&'a [f64]> {
     if count != 1 && count != each as i64 {
         return Err(invalid(position, format!("{} is {count}, and must be 1 or {each}", names[0])));
     }
-    on_host((position + 1, names[1], values))?;
     // SAFETY: as the function requires.
     Ok(unsafe {
+        readable((position + 1, names[1], values), stream)?;
         Strided::new((position + 1, names[1], values), ("", count), count as usize, 1)?.columns()
     }
     .values)
@@ -79,7 +80,7 @@ struct Recipe {
 impl Recipe {
     /// # Safety
     /// The pointers are as the header says.
-    unsafe fn make(self, profile: Profile) -> Result<Builtin> {
+    unsafe fn make(self, profile: Profile, stream: usize) -> Result<Builtin> {
         let Self { n, dim, x, ldx, variance, nlengths, lengths, ndiagonal, diagonal } = self;
         let positive = |position: usize, name: &str, value: f64| {
             if value > 0.0 && value.is_finite() {
@@ -91,15 +92,22 @@ impl Recipe {
                 ))
             }
         };
-        on_host((4, "x", x))?;
         // SAFETY: as the function requires.
         unsafe {
+            readable((4, "x", x), stream)?;
             let points = arguments::points(3, arguments::size((2, "n", n))?, dim, x, ldx)?;
             positive(6, "the variance", variance)?;
-            let lengths = one_or_each(7, ["nlengths", "lengths"], nlengths, lengths, points.dim)?;
+            let lengths =
+                one_or_each(7, ["nlengths", "lengths"], nlengths, lengths, points.dim, stream)?;
             lengths.iter().try_for_each(|&length| positive(8, "a length", length))?;
-            let diagonal =
-                one_or_each(9, ["ndiagonal", "diagonal"], ndiagonal, diagonal, points.count)?;
+            let diagonal = one_or_each(
+                9,
+                ["ndiagonal", "diagonal"],
+                ndiagonal,
+                diagonal,
+                points.count,
+                stream,
+            )?;
             Builtin::new(profile, points, variance, lengths, diagonal)
         }
     }
@@ -112,14 +120,14 @@ impl Recipe {
 unsafe fn create(
     handle: h2_handle_t,
     (position, target): (usize, *mut h2_kernel_t),
-    make: impl FnOnce() -> Result<Builtin>,
+    make: impl FnOnce(&h2_context) -> Result<Builtin>,
 ) -> h2_status_t {
     // SAFETY: as the function requires.
     unsafe {
-        call(handle, |_| {
+        call(handle, |context| {
             let target = present((position, "kernel", target.as_mut()))?;
             *target = std::ptr::null_mut();
-            *target = Box::into_raw(Box::new(h2_builtin_kernel(make()?)));
+            *target = Box::into_raw(Box::new(h2_builtin_kernel(make(context)?)));
             Ok(())
         })
     }
@@ -148,7 +156,7 @@ pub unsafe extern "C" fn h2_kernel_create(
     let profile = || choice((1, "the kind", kind), &families).map(Profile::Value);
     let recipe = Recipe { n, dim, x, ldx, variance, nlengths, lengths, ndiagonal, diagonal };
     // SAFETY: the caller's pointers.
-    unsafe { create(handle, (11, kernel), || recipe.make(profile()?)) }
+    unsafe { create(handle, (11, kernel), |context| recipe.make(profile()?, context.stream())) }
 }
 
 /// As h2_kernel_create, for the Matern kernel of any smoothness nu from 0.001 to 1e6:
@@ -180,7 +188,7 @@ pub unsafe extern "C" fn h2_kernel_create_matern(
     };
     let recipe = Recipe { n, dim, x, ldx, variance, nlengths, lengths, ndiagonal, diagonal };
     // SAFETY: the caller's pointers.
-    unsafe { create(handle, (11, kernel), || recipe.make(profile()?)) }
+    unsafe { create(handle, (11, kernel), |context| recipe.make(profile()?, context.stream())) }
 }
 
 /// Makes the derivative of a built-in kernel by the logarithm of a parameter, for h2_derivatives
@@ -197,7 +205,7 @@ pub unsafe extern "C" fn h2_kernel_derivative(
     use Parameter::{Diagonal, Length, Smoothness, Variance};
     // SAFETY: the caller's pointers.
     unsafe {
-        create(handle, (4, derivative), || {
+        create(handle, (4, derivative), |_| {
             let kernel = &present((1, "the kernel", kernel.as_ref()))?.0;
             let parameter = match choice(
                 (2, "the parameter", parameter),

@@ -4,12 +4,12 @@ use std::ffi::{c_int, c_void};
 use std::sync::{Mutex, PoisonError};
 
 use super::arguments::{self, Strided, choice, present};
-use super::device::{Staged, on_host, store};
+use super::device::{Located, Staged, device_of, on_host, store};
 use super::handle::{create, destroy, h2_context, h2_handle_t, info_of};
 use super::settings::h2_set_stream;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
 use crate::kernel::Triangle;
-use crate::operations::InPlaceFactors;
+use crate::operations::{InPlaceFactors, solve_exactly};
 use crate::solver::Engine;
 
 // The values of `cusolverStatus_t`.
@@ -49,15 +49,14 @@ unsafe fn call(
     let result = context.attempt(|| work(context, &mut factors));
     let (status, info) = result.map_or_else(|error| status_and_info(error, n), |()| (SUCCESS, 0));
     let info = c_int::try_from(info).unwrap_or(c_int::MAX);
-    let stream = context.shared().map_or(0, |solver| solver.engine.options.device.stream);
     // SAFETY: as the function requires, and the caller's stream.
-    match context.attempt(|| unsafe { store(dev_info, info, stream) }) {
+    match context.attempt(|| unsafe { store(dev_info, info, context.stream()) }) {
         Err(error) if status == SUCCESS => status_and_info(error, n).0,
         _ => status,
     }
 }
 
-fn status_and_info(mut error: Error, n: c_int) -> (c_int, i64) {
+pub(super) fn status_and_info(mut error: Error, n: c_int) -> (c_int, i64) {
     // A matrix that cannot be factored is no failure of the call, and shows in `devInfo` alone.
     if let Some(unknown) = error.unknown() {
         return (SUCCESS, unknown as i64 + 1);
@@ -79,15 +78,15 @@ fn status_and_info(mut error: Error, n: c_int) -> (c_int, i64) {
 /// Runs `work` with an engine that factors on the device that holds `a`, if one does.
 fn beside<T>(
     context: &h2_context,
-    a: &Staged,
+    a: Strided,
     work: impl FnOnce(&Engine) -> Result<T>,
 ) -> Result<T> {
-    let Some(ordinal) = a.device() else { return work(&context.shared()?.engine) };
+    let Some(found) = device_of(a)? else { return work(&context.shared()?.engine) };
     let engine = &mut context.exclusive()?.engine;
-    let chosen = (engine.options.cuda, engine.options.device.ordinal);
-    (engine.options.cuda, engine.options.device.ordinal) = (true, ordinal);
+    let chosen = (engine.options.cuda, engine.options.device.chosen);
+    (engine.options.cuda, engine.options.device.chosen) = (true, Some(found.ordinal));
     let outcome = catching_panics(|| work(engine));
-    (engine.options.cuda, engine.options.device.ordinal) = chosen;
+    (engine.options.cuda, engine.options.device.chosen) = chosen;
     outcome
 }
 
@@ -184,15 +183,17 @@ pub unsafe extern "C" fn h2DnDpotrf(
             context.forget_failures();
             let (triangle, size) = shape(uplo, n)?;
             let a = Strided::new((3, "A", A), ("lda", lda.into()), size, size)?;
-            let a = Staged::new(a, &context.shared()?.engine)?;
-            let diagonal = beside(context, &a, |engine| {
-                factors.factor(engine, &arguments::array(&a.columns(), triangle), A.addr())
+            let factored = beside(context, a, |engine| {
+                let located = Located::new(a, triangle, engine)?;
+                let prepared = factors.prepare(engine, located.matrix(), A.addr())?;
+                let diagonal = factors.adopt(located.matrix(), prepared)?;
+                located.set_diagonal(&diagonal, engine.options.device.stream)
             });
             context.remember(
-                diagonal.as_ref().err(),
-                diagonal.as_ref().ok().and(factors.latest_hint()),
+                factored.as_ref().err(),
+                factored.as_ref().ok().and(factors.latest_hint()),
             );
-            a.set_diagonal(&diagonal?)
+            factored
         })
     }
 }
@@ -221,14 +222,19 @@ pub unsafe extern "C" fn h2DnDpotrs(
             if size == 0 {
                 return Ok(());
             }
-            let stage = |array| Staged::new(array, &context.shared()?.engine);
-            let (a, b) = (stage(a)?, stage(b)?);
-            let array = arguments::array(&a.columns(), triangle);
-            // Unlike a factorization, a solve has no way to fail in `devInfo` alone.
-            b.update(None, |b| beside(context, &a, |engine| factors.solve(engine, &array, b)))
-                .map_err(|error| {
-                    if error.unknown().is_some() { error.blaming(Culprit::None) } else { error }
+            let solved = beside(context, a, |engine| {
+                let (a, b) = (Located::new(a, triangle, engine)?, Staged::new(b, engine)?);
+                factors.with_factor(engine, a.matrix(), |factored, a| {
+                    b.update(None, |b| solve_exactly(engine, factored, a, b))
                 })
+            });
+            let unknown = "A was not factored by h2DnDpotrf with this handle and this uplo, or has changed since";
+            solved.map_err(as_failure)?.ok_or_else(|| ErrorKind::NotFactored.because(unknown))
         })
     }
+}
+
+/// Unlike a factorization, a solve has no way to fail in `devInfo` alone.
+pub(super) fn as_failure(error: Error) -> Error {
+    if error.unknown().is_some() { error.blaming(Culprit::None) } else { error }
 }

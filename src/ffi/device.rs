@@ -1,18 +1,21 @@
-//! Arguments in device memory: staged through the host where they are taken, refused elsewhere.
+//! Arguments in memory that CUDA knows: used where they lie, staged through the host, or refused.
 
-use super::arguments::{Argument, Strided, invalid};
+use super::arguments::{self, Argument, Strided, invalid};
 use super::constants::h2_status_t;
 use super::handle::{call_with_info, h2_context, h2_handle_t};
-use crate::backend::cuda::{DevicePointer, Layout};
+use crate::backend::cuda::{DevicePointer, Layout, Memory};
+use crate::backend::{DeviceArray, Formula};
 use crate::comm::Transport;
 use crate::error::Result;
+use crate::kernel::{Remote, Triangle};
+use crate::operations::{DeviceVectors, OnDevice, Symmetric};
 use crate::runtime::{Host, Matrix};
-use crate::solver::{Columns, Engine};
+use crate::solver::{Columns, Engine, Factored, Options, Solver};
 
 /// Refuses a pointer that the host cannot follow.
 pub(super) fn on_host<T>((position, name, pointer): Argument<*const T>) -> Result<()> {
     match DevicePointer::find(pointer)? {
-        Some(found) if !found.is_managed => Err(invalid(
+        Some(found) if found.memory == Memory::Device => Err(invalid(
             position,
             format!(
                 "{name} is {pointer:p}, on device {}, and must be in host memory",
@@ -21,6 +24,41 @@ pub(super) fn on_host<T>((position, name, pointer): Argument<*const T>) -> Resul
         )),
         _ => Ok(()),
     }
+}
+
+/// The same for an array that is read. In pinned or managed memory, the stream has to finish it first.
+///
+/// # Safety
+/// `stream` is the address of a live stream or zero.
+pub(super) unsafe fn readable<T>(argument: Argument<*const T>, stream: usize) -> Result<()> {
+    on_host(argument)?;
+    // SAFETY: as the function requires.
+    DevicePointer::find(argument.2)?.map_or(Ok(()), |found| unsafe { found.await_stream(stream) })
+}
+
+/// Where an array that is not empty lies, if a device can work on it there.
+pub(super) fn device_of(array: Strided) -> Result<Option<DevicePointer>> {
+    let start = if array.rows > 0 && array.cols > 0 { array.start } else { std::ptr::null_mut() };
+    Ok(DevicePointer::find(start)?.filter(|found| found.memory != Memory::Pinned))
+}
+
+/// Waits until the library's own stream may use the array.
+///
+/// # Safety
+/// The array and the engine's stream are live.
+pub(super) unsafe fn settled(
+    array: Strided,
+    device: DevicePointer,
+    engine: &Engine,
+) -> Result<DeviceVectors> {
+    // SAFETY: as the function requires.
+    unsafe { device.await_stream(engine.options.device.stream) }?;
+    Ok(DeviceVectors {
+        address: device.address,
+        shape: (array.rows, array.cols),
+        ld: array.ld,
+        are_rows: false,
+    })
 }
 
 /// As [`call_with_info`], for an `info` at `position` that is not written if it is on a device.
@@ -52,25 +90,26 @@ impl Staged {
     /// The array is readable, and the engine's stream live, as long as the result lives.
     pub unsafe fn new(array: Strided, engine: &Engine) -> Result<Self> {
         let mut staged = Self { array, copy: None, stream: engine.options.device.stream };
-        if array.rows > 0
-            && array.cols > 0
-            && let Some(device) = DevicePointer::find(array.start)?
-        {
-            let mut copy = Host::new(engine.options.memory_limit).matrix(array.rows, array.cols)?;
+        let is_empty = array.rows == 0 || array.cols == 0;
+        match DevicePointer::find(if is_empty { std::ptr::null() } else { array.start })? {
             // SAFETY: as the function requires.
-            unsafe { device.read(&mut copy, staged.layout(), staged.stream) }?;
-            staged.copy = Some((device, copy));
+            Some(found) if found.memory == Memory::Pinned => {
+                unsafe { found.await_stream(staged.stream) }?
+            }
+            Some(device) => {
+                let mut copy =
+                    Host::new(engine.options.memory_limit).matrix(array.rows, array.cols)?;
+                // SAFETY: as the function requires.
+                unsafe { device.read(&mut copy, staged.layout(), staged.stream) }?;
+                staged.copy = Some((device, copy));
+            }
+            None => {}
         }
         Ok(staged)
     }
 
     fn layout(&self) -> Layout {
         Layout { length: self.array.rows, stride: self.array.ld }
-    }
-
-    /// The ordinal of the device that the array is on.
-    pub fn device(&self) -> Option<i32> {
-        self.copy.as_ref().map(|(device, _)| device.ordinal)
     }
 
     pub fn columns(&self) -> Columns<&[f64]> {
@@ -102,19 +141,132 @@ impl Staged {
             Engine::conclude(ranks, device.write(copy, layout, self.stream).map(|()| outcome))
         }
     }
+}
 
-    /// Writes the diagonal of a square array, and nothing else.
+/// An array that a factor overwrites: where it lies, if that is the factor's own device.
+pub(super) enum Destination {
+    Staged(Staged),
+    Device(i32, DeviceVectors),
+}
+
+impl Destination {
+    /// # Safety
+    /// As for [`Staged::new`].
+    pub unsafe fn new(array: Strided, solver: &Solver) -> Result<Self> {
+        let is_beside = |found: &DevicePointer| {
+            solver
+                .factored
+                .as_ref()
+                .is_some_and(|factored| factored.on_device(found.ordinal).is_some())
+        };
+        // SAFETY: as the function requires.
+        unsafe {
+            match device_of(array)?.filter(is_beside) {
+                Some(found) => {
+                    Ok(Self::Device(found.ordinal, settled(array, found, &solver.engine)?))
+                }
+                None => Staged::new(array, &solver.engine).map(Self::Staged),
+            }
+        }
+    }
+
+    /// The same for one that is read first. Only the host can name a value that is not finite.
     ///
     /// # Safety
-    /// As for [`Self::update`].
-    pub unsafe fn set_diagonal(self, diagonal: &[f64]) -> Result<()> {
-        let stride = self.array.ld + 1;
-        // SAFETY: as this function and `new` require.
+    /// As for [`Staged::new`].
+    pub unsafe fn with_values(array: Strided, solver: &Solver) -> Result<Self> {
+        // SAFETY: as the function requires.
         unsafe {
-            if let Some((device, _)) = self.copy {
-                return device.write(diagonal, Layout { length: 1, stride }, self.stream);
+            let destination = Self::new(array, solver)?;
+            if let Self::Device(ordinal, vectors) = destination
+                && let Some(device) = solver.factored()?.on_device(ordinal)
+                && !device.is_finite(vectors)?
+            {
+                return Staged::new(array, &solver.engine).map(Self::Staged);
             }
-            let entries = self.array.columns_mut().values.iter_mut().step_by(stride);
+            Ok(destination)
+        }
+    }
+
+    /// # Safety
+    /// As for [`Staged::update`].
+    pub unsafe fn change(
+        self,
+        factored: &Factored,
+        on_device: impl FnOnce(OnDevice<'_>, DeviceVectors) -> Result<()>,
+        on_host: impl FnOnce(&mut Columns<&mut [f64]>) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Device(ordinal, vectors) => {
+                on_device(factored.on_device(ordinal).expect("it was found there"), vectors)
+            }
+            // SAFETY: as the function requires.
+            Self::Staged(staged) => unsafe {
+                staged.update(factored.transport.as_deref(), on_host)
+            },
+        }
+    }
+}
+
+/// One triangle of the caller's square array: on the device that the engine works on, if it lies
+/// there, and otherwise on the host.
+pub(super) enum Located {
+    Host(Staged, Triangle),
+    Device(Box<Remote>, DevicePointer, Strided),
+}
+
+impl Located {
+    /// # Safety
+    /// As for [`Staged::new`].
+    pub unsafe fn new(array: Strided, triangle: Triangle, engine: &Engine) -> Result<Self> {
+        let Options { cuda, device, .. } = &engine.options;
+        // SAFETY: as the function requires.
+        unsafe {
+            let found = match if *cuda { device_of(array)? } else { None } {
+                Some(found) if found.ordinal == device.ordinal()? => found,
+                _ => return Ok(Self::Host(Staged::new(array, engine)?, triangle)),
+            };
+            let (address, size) = (settled(array, found, engine)?.address, array.rows);
+            let is_upper = triangle == Triangle::Upper;
+            let formula = Formula::Array(DeviceArray {
+                address,
+                size,
+                ld: array.ld,
+                is_upper,
+                diagonal: None,
+                is_concealed: false,
+            });
+            Ok(Self::Device(Box::new(Remote::new(device.session()?, formula, size)?), found, array))
+        }
+    }
+
+    pub fn matrix(&self) -> Symmetric<'_> {
+        match self {
+            Self::Host(staged, triangle) => {
+                Symmetric::Host(arguments::array(&staged.columns(), *triangle))
+            }
+            Self::Device(remote, ..) => {
+                Symmetric::Device(remote, remote.array().expect("it is an array"))
+            }
+        }
+    }
+
+    /// Writes the diagonal, and nothing else.
+    ///
+    /// # Safety
+    /// The array is writable and not otherwise in use, and `stream` is live.
+    pub unsafe fn set_diagonal(self, diagonal: &[f64], stream: usize) -> Result<()> {
+        let (array, device) = match self {
+            Self::Host(staged, _) => (staged.array, staged.copy.map(|(device, _)| device)),
+            Self::Device(_, device, array) => (array, Some(device)),
+        };
+        let stride = array.ld + 1;
+        // SAFETY: as the function requires.
+        unsafe {
+            if let Some(device) = device {
+                return device.write(diagonal, Layout { length: 1, stride }, stream);
+            }
+            let entries = array.columns_mut().values.iter_mut().step_by(stride);
             entries.zip(diagonal).for_each(|(entry, &value)| *entry = value);
         }
         Ok(())
@@ -128,8 +280,10 @@ impl Staged {
 pub(super) unsafe fn store<T: Copy>(target: *mut T, value: T, stream: usize) -> Result<()> {
     // SAFETY: as the function requires.
     unsafe {
-        if let Some(device) = DevicePointer::find(target)? {
-            return device.write(&[value], Layout { length: 1, stride: 1 }, stream);
+        match DevicePointer::find(target)? {
+            Some(found) if found.memory == Memory::Pinned => found.await_stream(stream)?,
+            Some(device) => return device.write(&[value], Layout { length: 1, stride: 1 }, stream),
+            None => {}
         }
         target.as_mut().into_iter().for_each(|target| *target = value);
     }

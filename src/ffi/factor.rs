@@ -5,11 +5,12 @@ use std::ffi::{c_char, c_void};
 use super::arguments::{self, Strided, present};
 use super::builtin::h2_kernel_t;
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host};
+use super::device::{Located, call_with_host_info, readable};
 use super::handle::{h2_context, h2_handle_t};
-use super::kernels::{callback, h2_kernel_fn};
-use crate::backend::cuda::Context;
-use crate::error::Result;
+use super::kernels::{callback, h2_device_kernel_fn, h2_kernel_fn, launcher};
+use crate::backend::Formula;
+use crate::error::{ErrorKind, Result};
+use crate::kernel::{Remote, Triangle};
 use crate::solver::{Engine, Input, Solver};
 use crate::tree::Points;
 
@@ -22,16 +23,12 @@ pub(super) fn factor<A>(
 ) -> Result<()> {
     let mut solver = context.exclusive()?;
     context.forget_failures();
-    // The old factor may hold the last reference to the device's context, which is slow to make.
-    let (engine, is_again) = (&solver.engine, solver.factored.is_some());
-    let held =
-        (is_again && engine.options.cuda).then(|| Context::open(engine.options.device.ordinal));
     solver.factored = None;
     let engine = &solver.engine;
-    let checked = usable_info.and_then(|()| Ok((check(engine)?, held.transpose()?)));
-    let outcome = checked
+    let outcome = usable_info
+        .and_then(|()| check(engine))
         .map_err(|error| Engine::refuse(engine.transport.as_deref(), error))
-        .and_then(|(arguments, _held)| work(&mut solver, arguments));
+        .and_then(|arguments| work(&mut solver, arguments));
     solver.failure = outcome.clone().err();
     let hint = solver.factored.as_ref().and_then(|factored| factored.hint.as_deref());
     context.remember(outcome.as_ref().err(), hint);
@@ -48,8 +45,10 @@ pub(super) unsafe fn optional_points<'a>(
     dim: i64,
     x: *const f64,
     ldx: i64,
+    engine: &Engine,
 ) -> Result<Option<Points<'a>>> {
-    on_host((position + 1, "x", x))?;
+    // SAFETY: as the function requires.
+    unsafe { readable((position + 1, "x", x), engine.options.device.stream) }?;
     // SAFETY: as the function requires.
     (dim != 0 || !x.is_null())
         .then(|| unsafe { arguments::points(position, size, dim, x, ldx) })
@@ -74,8 +73,8 @@ pub unsafe extern "C" fn h2_potrf(
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        let check = |_: &Engine| {
-            on_host((3, "x", x))?;
+        let check = |engine: &Engine| {
+            readable((3, "x", x), engine.options.device.stream)?;
             Ok((
                 arguments::points(2, arguments::size((1, "n", n))?, dim, x, ldx)?,
                 callback(5, kernel, user)?,
@@ -108,11 +107,11 @@ pub unsafe extern "C" fn h2_potrf_dense(
         let check = |engine: &Engine| {
             let (triangle, size) = (arguments::triangle(1, uplo)?, arguments::size((2, "n", n))?);
             let a = Strided::new((3, "a", a), ("lda", lda), size, size)?;
-            Ok((optional_points(5, size, dim, x, ldx)?, Staged::new(a, engine)?, triangle))
+            Ok((optional_points(5, size, dim, x, ldx, engine)?, Located::new(a, triangle, engine)?))
         };
         call_with_host_info(handle, n, (8, info), |context, usable_info| {
-            factor(context, usable_info, check, |solver, (points, a, triangle)| {
-                solver.factor_input(Input::Array(&arguments::array(&a.columns(), triangle), points))
+            factor(context, usable_info, check, |solver, (points, a)| {
+                solver.factor_input(a.matrix().input(points))
             })
         })
     }
@@ -136,6 +135,45 @@ pub unsafe extern "C" fn h2_potrf_kernel(
                 |_| present((1, "the kernel", kernel)),
                 |solver, kernel| solver.factor_input(Input::Builtin(kernel)),
             )
+        })
+    }
+}
+
+/// As h2_potrf, for a kernel that runs on the device. It needs H2_BACKEND_CUDA. x is on the host.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn h2_potrf_device(
+    handle: h2_handle_t,
+    n: i64,
+    dim: i64,
+    x: *const f64,
+    ldx: i64,
+    kernel: h2_device_kernel_fn,
+    user: *mut c_void,
+    info: *mut i64,
+) -> h2_status_t {
+    // SAFETY: the caller's pointers.
+    unsafe {
+        let check = |engine @ Engine { options, .. }: &Engine| {
+            readable((3, "x", x), engine.options.device.stream)?;
+            let points = arguments::points(2, arguments::size((1, "n", n))?, dim, x, ldx)?;
+            let (launch, is_upper) =
+                (launcher(5, kernel, user)?, options.triangle.map(|held| held == Triangle::Upper));
+            if !options.cuda {
+                return Err(
+                    ErrorKind::InvalidValue.because("a device kernel needs H2_BACKEND_CUDA")
+                );
+            }
+            let session = options.device.session()?;
+            session.await_stream(options.device.stream)?;
+            Ok((
+                points,
+                Remote::new(session, Formula::Callback { launch, is_upper }, points.count)?,
+            ))
+        };
+        call_with_host_info(handle, n, (7, info), |context, usable_info| {
+            factor(context, usable_info, check, |solver, (points, remote)| {
+                solver.factor_input(Input::Remote(&remote, Some(points)))
+            })
         })
     }
 }

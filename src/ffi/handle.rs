@@ -105,6 +105,11 @@ impl h2_context {
         unless_busy(self.solver.try_write())
     }
 
+    /// The address of the caller's stream; the default one while another call has the handle.
+    pub(super) fn stream(&self) -> usize {
+        self.shared().map_or(0, |solver| solver.engine.options.device.stream)
+    }
+
     fn messages(&self) -> MutexGuard<'_, Messages> {
         self.messages.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_void};
 
 use super::arguments::{self, Argument, Strided, invalid};
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host};
+use super::device::{Destination, Staged, call_with_host_info, on_host, readable};
 use super::handle::{Needs, h2_handle_t};
 use super::kernels::{callback, h2_kernel_fn};
 use crate::error::Result;
@@ -85,7 +85,7 @@ pub unsafe extern "C" fn h2_predict(
             let check = |solver: &Solver| {
                 let (n, engine) = (usable_info.and_then(|()| order(1, n, solver))?, &solver.engine);
                 let m = arguments::within((2, "m", m), 0, MAX_UNKNOWNS - n)?;
-                on_host((4, "x", x))?;
+                readable((4, "x", x), engine.options.device.stream)?;
                 let (points, kernel) =
                     (arguments::points(3, n + m, dim, x, ldx)?, callback(6, kernel, user)?);
                 let y = (!mean.is_null()).then(|| vector((8, "y", y), n, engine)).transpose()?;
@@ -193,7 +193,7 @@ pub unsafe extern "C" fn h2_derivatives(
         call_with_host_info(handle, n, (12, info), |context, usable_info| {
             let check = |solver: &Solver| {
                 let n = usable_info.and_then(|()| order(1, n, solver))?;
-                on_host((3, "x", x))?;
+                readable((3, "x", x), solver.engine.options.device.stream)?;
                 // The factor has learnt from these coordinates all that they can tell.
                 arguments::points(2, n, dim, x, ldx)?.checked_extent()?;
                 let kernels =
@@ -238,13 +238,15 @@ pub unsafe extern "C" fn h2_potri(
             let check = |solver: &Solver| {
                 let (triangle, n) =
                     (usable_info.and(arguments::triangle(1, uplo))?, order(2, n, solver)?);
-                Ok((
-                    triangle,
-                    Staged::new(Strided::new((3, "a", a), ("lda", lda), n, n)?, &solver.engine)?,
-                ))
+                let a = Strided::new((3, "a", a), ("lda", lda), n, n)?;
+                Ok((triangle, Destination::new(a, solver)?))
             };
             context.with_factor(Needs::Cholesky, check, |engine, factored, (triangle, a)| {
-                a.update(factored.transport.as_deref(), |a| factored.invert(engine, triangle, a))
+                a.change(
+                    factored,
+                    |device, a| device.invert(engine, triangle, a),
+                    |a| factored.invert(engine, triangle, a),
+                )
             })
         })
     }

@@ -3,6 +3,7 @@
 use std::ffi::{c_int, c_void};
 
 use super::arguments::{self, Strided, present};
+use crate::backend::Launcher;
 use crate::error::{Result, catching_panics};
 use crate::kernel::Kernel;
 
@@ -16,6 +17,20 @@ pub type h2_kernel_fn = Option<
         cols: *const i64,
         block: *mut f64,
         ld: i64,
+        user: *mut c_void,
+    ) -> c_int,
+>;
+
+/// Starts work on `stream`, a cudaStream_t, that writes `A(rows[k], cols[k])` to `values[k]` for
+/// k < count. The three arrays are in device memory. It need not wait for that work. Nonzero stops
+/// the call. One thread at a time calls it, not always the same, with the handle's device current.
+pub type h2_device_kernel_fn = Option<
+    unsafe extern "C" fn(
+        count: i64,
+        rows: *const i64,
+        cols: *const i64,
+        values: *mut f64,
+        stream: *mut c_void,
         user: *mut c_void,
     ) -> c_int,
 >;
@@ -73,6 +88,31 @@ pub(super) unsafe fn callback(
         };
         if code == 0 { Ok(()) } else { Err(code) }
     })
+}
+
+/// # Safety
+/// `kernel` does what [`h2_device_kernel_fn`] says, given `user`, as long as the result lives.
+pub(super) unsafe fn launcher(
+    position: usize,
+    kernel: h2_device_kernel_fn,
+    user: *mut c_void,
+) -> Result<Launcher> {
+    let (kernel, user) = (present((position, "the kernel", kernel))?, User(user));
+    Ok(Box::new(move |count, addresses, stream| {
+        let pointer = std::ptr::with_exposed_provenance_mut::<c_void>;
+        let [rows, cols, values] = addresses.map(|address| pointer(address as usize));
+        // SAFETY: as the function requires.
+        unsafe {
+            kernel(
+                count as i64,
+                rows.cast(),
+                cols.cast(),
+                values.cast(),
+                pointer(stream),
+                user.pointer(),
+            )
+        }
+    }))
 }
 
 /// Runs `kernel` on the arguments of an [`h2_kernel_fn`], if its indices are all below `size`.

@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_void};
 use super::arguments::{self, RightHandSides, Strided, present};
 use super::complex::{Callback, h2_complex_t, h2_zkernel_fn};
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host};
+use super::device::{Staged, call_with_host_info, on_host, readable};
 use super::factor::{factor, optional_points};
 use super::handle::{Needs, h2_handle_t, query};
 use super::kernels::h2_kernel_fn;
@@ -28,8 +28,8 @@ unsafe fn of_kernel(
 ) -> h2_status_t {
     // SAFETY: as the function requires.
     unsafe {
-        let check = |_: &Engine| {
-            on_host((3, "x", x))?;
+        let check = |engine: &Engine| {
+            readable((3, "x", x), engine.options.device.stream)?;
             Ok((
                 arguments::points(2, arguments::size((1, "n", n))?, dim, x, ldx)?,
                 callback.kernel(5)?,
@@ -57,7 +57,7 @@ unsafe fn of_array(
         let check = |engine: &Engine| {
             let size = arguments::size((1, "n", n))?;
             let a = Strided::over(field, (2, "a", a), ("lda", lda), size, size)?;
-            Ok((optional_points(4, size, dim, x, ldx)?, Staged::new(a, engine)?))
+            Ok((optional_points(4, size, dim, x, ldx, engine)?, Staged::new(a, engine)?))
         };
         call_with_host_info(handle, n, (7, info), |context, usable_info| {
             factor(context, usable_info, check, |solver, (points, a)| {

@@ -13,6 +13,7 @@ mod complex;
 mod constants;
 mod cusolver;
 mod device;
+mod drop_in;
 mod factor;
 mod handle;
 mod inference;

@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_void};
 use super::arguments::{self, Strided, invalid, named_points, present};
 use super::complex::{Callback, h2_complex_t, h2_zkernel_fn};
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host};
+use super::device::{Staged, call_with_host_info, on_host, readable};
 use super::handle::{destroy, h2_handle_t, require_field, together};
 use super::kernels::h2_kernel_fn;
 use crate::error::Result;
@@ -39,11 +39,11 @@ unsafe fn create(
             *target = std::ptr::null_mut();
             target
         });
-        let check = || -> Result<_> {
+        let check = |stream: usize| -> Result<_> {
             let m = arguments::size((1, "m", m))?;
             let n = arguments::within((2, "n", n), 0, MAX_UNKNOWNS - m)?;
             let points = |x, ld, count| {
-                on_host(x).and_then(|()| named_points((3, "dim", dim), x, ld, count))
+                readable(x, stream).and_then(|()| named_points((3, "dim", dim), x, ld, count))
             };
             let sides = [
                 points((4, "xrows", xrows), ("ldr", ldr), m)?,
@@ -53,7 +53,8 @@ unsafe fn create(
         };
         call_with_host_info(handle, n, (11, info), |context, usable_info| {
             let solver = context.shared()?;
-            let (engine, check) = (&solver.engine, || usable_info.and_then(|()| check()));
+            let (engine, check) =
+                (&solver.engine, || usable_info.and_then(|()| check(context.stream())));
             together(engine.transport.as_deref(), check, |(sides, kernel, target)| {
                 let operator = Rectangular::new(engine, sides, &kernel, callback.field)?;
                 let shortfall = operator.shortfall.clone();

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_void};
 
 use super::arguments::{self, RightHandSides, Strided, invalid, present};
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host};
+use super::device::{Located, Staged, call_with_host_info, on_host};
 use super::handle::{Needs, h2_handle_t, require_field};
 use super::kernels::{callback, h2_kernel_fn};
 use super::operator::h2_operator_t;
@@ -196,16 +196,14 @@ pub unsafe extern "C" fn h2_porfs_dense(
                 RightHandSides(n, nrhs, b, ldb).check([2, 6], solver)?,
             );
             let a = Strided::new((4, "a", a), ("lda", lda), b.rows, b.rows)?;
-            Ok(((Staged::new(a, &solver.engine)?, triangle), b))
+            Ok((Located::new(a, triangle, &solver.engine)?, b))
         };
         Refine { x, ldx, target, residuals, steps, info }.run(
             (handle, Needs::Cholesky),
             (Ok(None), n),
             8,
             check,
-            |(a, triangle), refine| {
-                refine(Against::Entries(Exact::Array(&arguments::array(&a.columns(), triangle))))
-            },
+            |a, refine| refine(Against::Entries(a.matrix().exact())),
         )
     }
 }

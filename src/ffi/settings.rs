@@ -88,16 +88,17 @@ pub unsafe extern "C" fn h2_set_backend(handle: h2_handle_t, backend: h2_backend
 }
 
 fn require_backend(engine: &Engine) -> Result<()> {
-    if engine.options.cuda { require_device(engine.options.device.ordinal) } else { Ok(()) }
+    if engine.options.cuda { require_device(engine.options.device.ordinal()?) } else { Ok(()) }
 }
 
-/// The ordinal of the CUDA device for later factorizations. The default is 0. With the CUDA back
-/// end, one that does not exist gives H2_BACKEND_UNAVAILABLE as h2_set_backend does.
+/// The ordinal of the CUDA device for later factorizations. The default is 0; after h2_set_comm,
+/// the ranks of a machine take its devices in turns. With the CUDA back end, one that does not
+/// exist gives H2_BACKEND_UNAVAILABLE as h2_set_backend does.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_set_device(handle: h2_handle_t, device: c_int) -> h2_status_t {
     let change = |engine: &mut Engine| {
         within((1, "the device", device.into()), 0, usize::MAX)?;
-        engine.options.device.ordinal = device;
+        engine.options.device.chosen = Some(device);
         require_backend(engine)
     };
     // SAFETY: the caller's handle.
@@ -106,7 +107,8 @@ pub unsafe extern "C" fn h2_set_device(handle: h2_handle_t, device: c_int) -> h2
 
 /// The cudaStream_t in whose order device arrays are read and written. The default is NULL.
 /// The arrays a and b of any call, and x of h2_porfs and h2_porfs_dense, may be on a device, with
-/// either back end. Such a call waits for the stream. All other pointers are to host memory.
+/// either back end. All other pointers are to host memory. A call waits for the stream before it
+/// reads an array in device, managed or pinned memory, and returns when its results are there.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_set_stream(handle: h2_handle_t, stream: *mut c_void) -> h2_status_t {
     let change = |engine: &mut Engine| {
@@ -137,14 +139,17 @@ pub unsafe extern "C" fn h2_set_serial_callback(handle: h2_handle_t, serial: c_i
 
 /// Makes later factorizations, and the solves with them, collective on a duplicate of the
 /// communicator whose MPI_Comm_c2f value is given. Collective itself. A build without MPI returns
-/// H2_BACKEND_UNAVAILABLE.
+/// H2_BACKEND_UNAVAILABLE, as does a thread that MPI's thread level does not let call it. Under
+/// MPI_THREAD_SINGLE the default is one thread, and more are refused with H2_INVALID_VALUE.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn h2_set_comm(handle: h2_handle_t, fortran_comm: c_int) -> h2_status_t {
     // SAFETY: the caller's handle.
     unsafe {
         set(handle, |engine| {
-            crate::comm::connect(fortran_comm)
-                .map(|transport| engine.transport = Some(transport.into()))
+            let transport = crate::comm::connect(fortran_comm)?;
+            engine.options.device.local_rank = transport.local_rank() as i32;
+            engine.transport = Some(transport.into());
+            Ok(())
         })
     }
 }

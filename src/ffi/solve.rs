@@ -4,7 +4,7 @@ use std::ffi::c_char;
 
 use super::arguments::{self, RightHandSides, present};
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host};
+use super::device::{Destination, call_with_host_info, on_host};
 use super::handle::{Needs, call, h2_handle_t, query};
 use crate::error::Result;
 use crate::solver::{Request, Solver, Trans};
@@ -26,10 +26,14 @@ pub(super) unsafe fn apply(
             let check = |solver: &Solver| {
                 let operation = usable_info.and(operation)?;
                 let b = vectors.check_over(needs.field(), [position, position + 2], solver)?;
-                Ok((operation, Staged::new(b, &solver.engine)?))
+                Ok((operation, Destination::with_values(b, solver)?))
             };
             context.with_factor(needs, check, |engine, factored, (operation, b)| {
-                b.update(factored.transport.as_deref(), |b| factored.apply(engine, operation, b))
+                b.change(
+                    factored,
+                    |device, b| device.apply(engine, (operation.operation, 1.0), b, b),
+                    |b| factored.apply(engine, operation, b),
+                )
             })
         })
     }

@@ -9,10 +9,12 @@ use super::neighbours::{groups, patch};
 use super::solves::Solves;
 use super::system::{MARGIN, System};
 use super::thinning::Thinning;
-use crate::dense::{Truncation, row_factor};
+use crate::backend::{Backend, Cpu};
 use crate::error::Result;
 use crate::kernel::Form;
 use crate::operator::{Checked, Magnitude};
+use crate::rank::Truncation;
+use crate::rank::on_host::row_factor;
 use crate::runtime::{Field, Matrix};
 use crate::solver::Exact;
 
@@ -99,7 +101,8 @@ fn spikes_of(system: &System<'_>, atlas: &Atlas, group: &[usize], error: f64) ->
         if 4 * factor.rank() > 3 * group.len() {
             return Ok(vec![0.0; group.len()]);
         }
-        let interpolation = factor.interpolation(host)?;
+        let cpu = Cpu::of(host);
+        let interpolation = cpu.fetch(factor.interpolation(&cpu, &factor.triangle(&cpu)?)?)?;
         for &j in open.iter().filter(|j| !factor.pivots.contains(j)) {
             let terms = factor.pivots.iter().zip(interpolation.col(j));
             spikes[j] = inner.col(j)[j]

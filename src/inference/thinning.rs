@@ -5,9 +5,11 @@ use super::atlas::Atlas;
 use super::estimate::{Estimate, Subject};
 use super::solves::{COLUMNS_PER_SWEEP, GAUGES, Solves};
 use super::system::MARGIN;
-use crate::compress::{Compressor, Expected, Skeleton, Skeletons, Survivors, Trial};
+use crate::backend::Cpu;
+use crate::compress::{Compressor, Expected, Found, Skeletons, Survivors, Trial};
 use crate::dense::{Shape, Start, Target, View, evaluate, pieces, sum, sum_of};
 use crate::error::Result;
+use crate::kernel::Feed;
 use crate::operator::Site;
 use crate::runtime::Matrix;
 use crate::sweeps::{Action, Operation};
@@ -25,7 +27,7 @@ struct Level {
     depth: usize,
     candidates: Survivors,
     /// Those of this rank's boxes.
-    skeletons: Vec<Option<Skeleton>>,
+    skeletons: Found<Cpu>,
 }
 
 /// For each box of `depth`, a row for each of its `columns`: first the products of b and of
@@ -109,7 +111,8 @@ impl Thinning<'_> {
         };
         let first =
             (1..tree.finest_depth()).find(|&depth| fullest(&survivors, depth) <= FIRST_CANDIDATES);
-        let mut levels = Vec::new();
+        let (cpu, mut levels) = (Cpu::of(&system.host), Vec::new());
+        let feed = Feed::new(&cpu, &site.entries)?;
         for depth in (1..=first.unwrap_or(0)).rev() {
             if fullest(&survivors, depth) > MOST_CANDIDATES {
                 break;
@@ -118,22 +121,23 @@ impl Thinning<'_> {
                 (0..1 << depth).filter(|&i| !survivors.within(tree.span(depth, i)).is_empty()),
             );
             let near = NearLists::apart(depth, geometry.links.clone());
-            let mut skeletons = Skeletons::new(Compressor {
-                host: &system.host,
-                entries: &site.entries,
-                tree,
-                near: &near,
-                survivors: &survivors,
-                partners: &self.atlas.unknowns.members,
-                long: geometry.long.clone(),
-                depth,
-                error: LEVEL_SHARE * self.error * (count as f64 / boxes.len() as f64).sqrt(),
-                noise: system.factor().noise,
-                max_rank: usize::MAX,
-                density: 1.0,
-                expected: Expected::UNKNOWN,
-                graded: false,
-            });
+            let mut skeletons = Skeletons::new(
+                &feed,
+                Compressor {
+                    tree,
+                    near: &near,
+                    survivors: &survivors,
+                    partners: &self.atlas.unknowns.members,
+                    long: geometry.long.clone(),
+                    depth,
+                    error: LEVEL_SHARE * self.error * (count as f64 / boxes.len() as f64).sqrt(),
+                    noise: system.factor().noise,
+                    max_rank: usize::MAX,
+                    density: 1.0,
+                    expected: Expected::UNKNOWN,
+                    graded: false,
+                },
+            );
             let trial = Trial::run(system.team, &mut skeletons, &boxes)?;
             if trial.shares[0] <= WORST_SHARE {
                 skeletons.compressor.expected = trial.expected();
@@ -210,7 +214,7 @@ impl Thinning<'_> {
             skeletons.iter().enumerate().filter_map(|(i, skeleton)| Some((i, skeleton.as_ref()?)));
         let records = host.map(own, |(i, skeleton)| {
             let (parent, count, rank) =
-                (i >> (depth - above.depth), skeleton.bases.rows(), skeleton.rank());
+                (i >> (depth - above.depth), skeleton.bases.shape().0, skeleton.rank());
             let all = above.columns.within(tree.span(above.depth, parent));
             let first = above.columns.within(tree.span(depth, i)).start - all.start;
             let mut known = host.matrix(rank, 2 * GAUGES + rank)?;
@@ -221,7 +225,7 @@ impl Thinning<'_> {
                     .col_mut(j)
                     .copy_from_slice(&above.boxes[parent][col * all.len() + first..][..rank]);
             }
-            let basis: View<'_, Matrix> = skeleton.bases.view().take_cols(0..rank);
+            let basis: View<'_, Matrix> = skeleton.bases.double().view().take_cols(0..rank);
             let rows = evaluate(host, basis.times(known.view()))?;
             let terms = [
                 rows.view().take_cols(0..2 * GAUGES).term(),

@@ -1,6 +1,7 @@
 //! One triangle of a column-major array, as a kernel.
 
 use super::{Kernel, Triangle};
+use crate::dense::vectorised;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Array<'a> {
@@ -26,6 +27,20 @@ impl Array<'_> {
             Some(diagonal) if i == j => diagonal[i],
             _ => self.entries[self.offset(i, j)],
         }
+    }
+
+    /// A hash of each column without the diagonal, at the speed of memory.
+    pub fn column_hashes(&self) -> Vec<u64> {
+        const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mix = |(i, entry): (usize, &f64)| {
+            let bits = entry.to_bits() ^ (i as u64).wrapping_mul(MIXER);
+            let bits = (bits ^ bits >> 32).wrapping_mul(MIXER);
+            (bits ^ bits >> 29).wrapping_mul(MIXER)
+        };
+        let hash_column = |j: usize| {
+            self.off_diagonal(j).1.iter().enumerate().map(mix).fold(0, u64::wrapping_add)
+        };
+        (0..self.size).map(|j| vectorised(|| hash_column(j))).collect()
     }
 
     /// The stored part of column `j` without the diagonal, and the row at which it starts.

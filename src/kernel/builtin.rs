@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Kernel;
 use super::profile::Profile;
+use crate::backend::{Formula, Radial};
 use crate::dense::vectorised;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::require_memory;
@@ -78,6 +79,28 @@ impl Builtin {
             dim: self.dim,
             stride: self.dim,
         }
+    }
+
+    /// `None` for a derivative, which only the host evaluates.
+    pub fn formula(&self) -> Option<Formula> {
+        /// The number of a tabulated profile; those of the families come before it.
+        const TABULATED: usize = 6;
+        let (profile, table) = match &self.profile {
+            _ if self.is_derivative => return None,
+            Profile::Value(family) => (*family as usize, Vec::new()),
+            Profile::Matern(table) => (TABULATED, table.pieces.as_flattened().to_vec()),
+            Profile::Slope(_) | Profile::Zero => return None,
+        };
+        let diagonal = self.diagonal.iter().map(|extra| self.at_zero + extra).collect();
+        let (dim, coordinates) = (self.dim, self.coordinates.clone());
+        Some(Formula::Radial(Radial {
+            profile,
+            variance: self.variance,
+            table,
+            dim,
+            coordinates,
+            diagonal,
+        }))
     }
 
     /// The derivative by the logarithm of a parameter, or why there is none.

@@ -29,7 +29,7 @@ pub(crate) struct Matern {
     smoothness: f64,
     at_zero: f64,
     /// Powers of a variable from −1 to 1 on each piece. Beyond the last, all is zero.
-    pieces: Vec<[f64; TERMS]>,
+    pub(super) pieces: Vec<[f64; TERMS]>,
 }
 
 impl Matern {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::decay::decay;
 use super::matern::Matern;
 
+/// Numbered as in the device's kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Family {
     Laplace,

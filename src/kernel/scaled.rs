@@ -1,13 +1,11 @@
 //! The matrix scaled to a unit diagonal or to rows and columns of about unit norm, indexed by position in the tree.
 
 use super::source::not_symmetric;
-use super::{Form, Memo, Sides, Source};
+use super::{Memo, Sides, Source};
 use crate::dense::{Shape, Start, Target, evaluate, pieces, sum, vectorised};
 use crate::error::{Culprit, ErrorKind, Result};
 use crate::runtime::{Field, Host, Matrix};
 
-/// An entry this large makes its 2 by 2 block singular to working precision.
-const SINGULAR: f64 = 1.0 - 4.0 * f64::EPSILON;
 /// Smaller entries count for nothing, and their products would be slow subnormals.
 const NEGLIGIBLE: f64 = 1e-60;
 /// Blocks of the kernel stay in cache, and their size is bounded for the kernel's own buffers.
@@ -190,7 +188,7 @@ fn scale_block(
     ld: usize,
 ) -> Result<()> {
     let shift = usize::from(source.field == Field::Complex);
-    let limit = if source.form == Form::Definite { SINGULAR } else { f64::INFINITY };
+    let limit = source.limit();
     vectorised(
         #[inline(always)]
         || {
@@ -229,7 +227,7 @@ fn refuse_extremes(
         if !value.is_finite() {
             return Err(source.not_finite(row, col, value));
         }
-        if source.form == Form::Definite && row != col && value.abs() >= SINGULAR {
+        if row != col && value.abs() >= source.limit() {
             let (entry, mirrored) = (value / row_scale / col_scale, source.entry(col, row)?);
             if (mirrored / entry - 1.0).abs() > 0.01 {
                 return Err(not_symmetric(row, col, entry, mirrored));

@@ -1,17 +1,21 @@
 //! A kernel as the library calls it: on the right thread, counted, and with its failures named.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use super::packed::Packed;
 use super::timing::Stopwatch;
-use super::{Kernel, Sides, Triangle, bordered};
+use super::{Kernel, Remote, Sides, Triangle, bordered};
+use crate::backend::Formula;
 use crate::error::{Culprit, Error, ErrorKind, Result};
 use crate::runtime::{Caller, Field, Host};
 
 /// What to tell a caller whose two triangles differ.
 pub(crate) const TRIANGLE_ADVICE: &str =
     "if only one triangle counts, name it with h2_set_triangle";
+
+/// An entry this large makes its 2 by 2 block singular to working precision.
+const SINGULAR: f64 = 1.0 - 4.0 * f64::EPSILON;
 
 /// What a kernel's entries make up.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,11 +29,18 @@ pub(crate) enum Form {
     Bordered(usize),
 }
 
+enum Origin<'a> {
+    Host(&'a dyn Kernel),
+    Device(&'a Remote),
+}
+
 pub(crate) struct Source<'a> {
     pub form: Form,
     /// A complex kernel fills its blocks unfolded: two columns for each.
     pub field: Field,
-    kernel: &'a dyn Kernel,
+    /// Set if a device can read the entries by itself.
+    pub formula: Option<Arc<Formula>>,
+    origin: Origin<'a>,
     /// Set if the kernel may run on the caller's thread only.
     caller: Option<&'a Caller>,
     /// Set if the other triangle may hold anything.
@@ -46,9 +57,32 @@ impl<'a> Source<'a> {
         caller: Option<&'a Caller>,
         triangle: Option<Triangle>,
     ) -> Self {
-        let (copy, entries, calls, stopwatch) = Default::default();
+        Self { caller, triangle, ..Self::from(Origin::Host(kernel)) }
+    }
+
+    pub fn remote(remote: &'a Remote) -> Self {
+        Self::from(Origin::Device(remote)).with_formula(Some(Arc::clone(&remote.formula)))
+    }
+
+    fn from(origin: Origin<'a>) -> Self {
+        let (formula, caller, triangle, copy, entries, calls, stopwatch) = Default::default();
         let (form, field) = (Form::Definite, Field::Real);
-        Self { form, field, kernel, caller, triangle, copy, entries, calls, stopwatch }
+        Self { form, field, formula, origin, caller, triangle, copy, entries, calls, stopwatch }
+    }
+
+    pub fn with_formula(self, formula: Option<Arc<Formula>>) -> Self {
+        Self { formula, ..self }
+    }
+
+    /// What a scaled entry off the diagonal has to stay below.
+    pub fn limit(&self) -> f64 {
+        if self.form == Form::Definite { SINGULAR } else { f64::INFINITY }
+    }
+
+    /// Notes a call for so many entries.
+    pub(super) fn count(&self, entries: usize) {
+        self.entries.fetch_add(entries as u64, Relaxed);
+        self.calls.fetch_add((entries > 0).into(), Relaxed);
     }
 
     pub fn of_form(self, form: Form, field: Field) -> Self {
@@ -89,10 +123,15 @@ impl<'a> Source<'a> {
         if entries == 0 {
             return Ok(());
         }
-        self.entries.fetch_add(entries as u64, Relaxed);
-        self.calls.fetch_add(1, Relaxed);
+        self.count(entries);
+        let kernel = match self.origin {
+            Origin::Host(kernel) => kernel,
+            Origin::Device(remote) => {
+                return self.stopwatch.watch(entries, || remote.fill(rows, cols, block, ld));
+            }
+        };
         let mut call = || {
-            self.stopwatch.watch(entries, || self.kernel.fill(rows, cols, block, ld)).map_err(|code| {
+            self.stopwatch.watch(entries, || kernel.fill(rows, cols, block, ld)).map_err(|code| {
                 ErrorKind::CallbackFailed.because(format!(
                     "the kernel returned {code} for the {} by {} block that starts with entry ({}, {})",
                     rows.len(),

@@ -2,9 +2,10 @@
 
 use super::iteration::{Iteration, Refinement};
 use super::rectangular::Rectangular;
+use crate::backend::Backend;
 use crate::dense::{conjugate, interleaved, norm, separated};
 use crate::error::Result;
-use crate::kernel::Pass;
+use crate::kernel::{Feed, Pass, Scaled, Source};
 use crate::runtime::Matrix;
 use crate::solver::{Columns, Engine, Exact, Factored, Trans, checksum, require_same_on_all_ranks};
 
@@ -69,6 +70,16 @@ impl Factored {
             };
             let side = trans.side;
             let unfolded_product = |vectors: &Matrix| match (matrix, checked) {
+                (Against::Entries(Exact::Remote(remote)), _) => {
+                    let (source, order) = (&Source::remote(remote), &Vec::from_iter(0..size));
+                    let entries = Scaled { source, order, scales: None, memo: None };
+                    let (feed, x) = (
+                        Feed::new(&remote.cuda, &entries)?,
+                        remote.cuda.upload(host.copy(vectors.mat())?)?,
+                    );
+                    let product = feed.product(team, (0, &[(0, 0)]), &x, &|| Ok(()));
+                    Ok(product.map_err(|error| feed.explain(error))?.0)
+                }
                 (Against::Entries(entries), _) => {
                     let source = &entries.source(&engine.options, team);
                     Pass { host, team, source, size, scales: None }

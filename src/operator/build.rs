@@ -6,6 +6,7 @@ use crate::backend::{Backend, Cpu};
 use crate::compress::{Compressor, Expected, Long, Noise, Skeletons, Survivors, Trial};
 use crate::dense::{Mixed, Precision, squared_norm};
 use crate::error::Result;
+use crate::kernel::Feed;
 use crate::runtime::Matrix;
 use crate::tree::{NearLists, depth_for, descendants};
 
@@ -80,25 +81,28 @@ impl Builder<'_> {
             return Ok(None);
         }
 
+        let cpu = Cpu::of(self.site.host);
+        let feed = Feed::new(&cpu, &self.site.entries)?;
         let (mut all, mut share) = (Vec::new(), 1.0);
         for (side, survivors) in sides.iter().enumerate() {
             let boxes = occupied(survivors);
-            let mut skeletons = Skeletons::new(Compressor {
-                host: self.site.host,
-                entries: &self.site.entries,
-                tree: &geometry.tree,
-                near: self.near,
-                survivors,
-                partners: &sides[sides.len() - 1 - side],
-                long: settings.long.clone(),
-                depth,
-                error: LEVEL_SHARE * settings.error / (boxes.len() as f64).sqrt(),
-                noise: settings.noise,
-                max_rank: usize::MAX,
-                density: settings.density,
-                expected: Expected::UNKNOWN,
-                graded: false,
-            });
+            let mut skeletons = Skeletons::new(
+                &feed,
+                Compressor {
+                    tree: &geometry.tree,
+                    near: self.near,
+                    survivors,
+                    partners: &sides[sides.len() - 1 - side],
+                    long: settings.long.clone(),
+                    depth,
+                    error: LEVEL_SHARE * settings.error / (boxes.len() as f64).sqrt(),
+                    noise: settings.noise,
+                    max_rank: usize::MAX,
+                    density: settings.density,
+                    expected: Expected::UNKNOWN,
+                    graded: false,
+                },
+            );
             let trial = Trial::run(team, &mut skeletons, &boxes)?;
             if settings.may_thin {
                 skeletons.compressor.expected = trial.expected();
@@ -112,7 +116,7 @@ impl Builder<'_> {
         all.into_iter().map(|skeletons| self.bases(skeletons)).collect::<Result<_>>().map(Some)
     }
 
-    fn bases(&self, mut skeletons: Skeletons<'_>) -> Result<(Bases, Survivors)> {
+    fn bases(&self, mut skeletons: Skeletons<'_, Cpu>) -> Result<(Bases, Survivors)> {
         let (Site { host, team, .. }, Compressor { tree, survivors, depth, .. }) =
             (*self.site, &skeletons.compressor);
         let (tree, survivors, depth) = (*tree, *survivors, *depth);
@@ -127,7 +131,7 @@ impl Builder<'_> {
             skeleton.pivots.iter().for_each(|&row| is_member[row] = true);
             let (members, others): (Vec<usize>, Vec<usize>) =
                 (0..slots.len()).partition(|&row| is_member[row]);
-            let rows = host.gather_rows(&skeleton.bases, &others)?;
+            let rows = host.gather_rows(skeleton.bases.double(), &others)?;
             let interpolation = self.stored(host.copy(rows.mat().subcols(0, skeleton.rank()))?)?;
             let [members, others] = [members, others]
                 .map(|rows| rows.into_iter().map(|row| slots.start + row).collect());

@@ -1,7 +1,7 @@
 //! The host's side of one factor: its memory, its parallel loops and its count of flops.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 
 use pulp::bytemuck::Pod;
 use rayon::prelude::*;
@@ -16,6 +16,7 @@ use crate::error::Result;
 const THREADS_PER_ARENA: usize = 8;
 
 pub(crate) struct Host {
+    this: Weak<Self>,
     budget: Arc<Budget>,
     arenas: Vec<Arc<Arena>>,
     flops: AtomicU64,
@@ -27,15 +28,21 @@ impl Host {
     pub fn new(memory_limit: Option<usize>) -> Arc<Self> {
         let threads = worker_index().map_or(1, |_| rayon::current_num_threads());
         let budget = Budget::new(memory_limit);
-        let arenas = (0..threads.div_ceil(THREADS_PER_ARENA)).map(|_| Arena::new(&budget));
+        let arenas =
+            (0..threads.div_ceil(THREADS_PER_ARENA)).map(|_| Arena::new(&budget)).collect();
         let model = Model::from_environment().filter(|_| threads == 1);
-        Arc::new(Self {
-            arenas: arenas.collect(),
+        Arc::new_cyclic(|this| Self {
+            this: this.clone(),
+            arenas,
             budget,
             model,
             flops: AtomicU64::new(0),
             threads,
         })
+    }
+
+    pub fn shared(&self) -> Arc<Self> {
+        self.this.upgrade().expect("a host is always shared")
     }
 
     /// A matrix with arbitrary entries.

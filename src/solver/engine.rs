@@ -41,7 +41,14 @@ impl Engine {
         };
         let threads =
             || if self.threads == 0 { default_threads() } else { self.threads.min(MAX_THREADS) };
-        let result = if worth_threads {
+        let is_single = transport.is_some_and(|ranks| ranks.size() > 1 && !ranks.allows_threads());
+        let result = if is_single && self.threads > 1 {
+            Err(ErrorKind::InvalidValue.because(format!(
+                "{} threads were asked for, but MPI was initialised with MPI_THREAD_SINGLE; call \
+                 MPI_Init_thread with MPI_THREAD_FUNNELED or more",
+                self.threads
+            )))
+        } else if worth_threads && !is_single {
             self.pool.get_or_init(|| Pool::new(threads())).run(together)
         } else {
             Pool::run_here(together)

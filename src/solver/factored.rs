@@ -166,6 +166,18 @@ impl Factored {
         })
     }
 
+    /// By position, the factors before the sweep up, or else after the sweep down.
+    /// A = D₀ Ã D₁, so each G is D G̃: the scaling sits on the side of the unknowns.
+    pub(crate) fn factors(&self, operation: Operation, is_up: bool) -> impl Iterator<Item = f64> {
+        let action = if is_up { operation.up } else { operation.down };
+        let side = action.map_or(0, |action| operation.side_of(self.sides, action, is_up));
+        self.scaling.side(side).iter().map(move |&scale| match action {
+            Some(Action::Solve) => scale,
+            Some(Action::Multiply) => scale.recip(),
+            None => 1.0,
+        })
+    }
+
     pub(crate) fn apply_together<S: DerefMut<Target = [f64]> + Sync>(
         &self,
         team: &Team<'_>,
@@ -177,22 +189,16 @@ impl Factored {
             return Ok(());
         }
         let (Request { operation, is_conjugate }, planes) = (request.into(), self.field.planes());
-        // A = D₀ Ã D₁, so each G is D G̃: the scaling sits on the side of the unknowns.
-        let factors = |action: Option<Action>, is_up: bool, plane: usize| {
-            let side = action.map_or(0, |action| operation.side_of(self.sides, action, is_up));
+        let factors = |is_up: bool, plane: usize| {
             let sign = if is_conjugate && plane == 1 { -1.0 } else { 1.0 };
-            self.scaling.side(side).iter().map(move |&scale| match action {
-                Some(Action::Solve) => sign * scale,
-                Some(Action::Multiply) => sign / scale,
-                None => sign,
-            })
+            self.factors(operation, is_up).map(move |factor| sign * factor)
         };
         let mut results = Vec::new();
         for cols in pieces(vectors.cols, COLUMNS_PER_SWEEP / planes) {
             let mut scaled = host.matrix(size, planes * cols.len())?;
             host.each(scaled.chunks_exact_mut(size).enumerate(), |(k, scaled)| {
                 let column = &vectors.col(cols.start + k / planes)[k % planes..];
-                let by_position = self.order().iter().zip(factors(operation.up, true, k % planes));
+                let by_position = self.order().iter().zip(factors(true, k % planes));
                 for (entry, (&i, factor)) in scaled.iter_mut().zip(by_position) {
                     *entry = column[i * planes] * factor;
                 }
@@ -203,7 +209,7 @@ impl Factored {
         let results = results.iter().flat_map(|result| result.chunks_exact(planes * size));
         host.each(vectors.columns_mut().zip(results), |(column, result)| {
             for (plane, result) in result.chunks_exact(size).enumerate() {
-                let by_position = self.order().iter().zip(factors(operation.down, false, plane));
+                let by_position = self.order().iter().zip(factors(false, plane));
                 for (entry, (&i, factor)) in result.iter().zip(by_position) {
                     column[i * planes + plane] = entry * factor;
                 }

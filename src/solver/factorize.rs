@@ -16,7 +16,7 @@ use crate::check::{Check, Checker};
 use crate::comm::Team;
 use crate::error::{ErrorKind, Result};
 use crate::factor::{Copying, Job};
-use crate::kernel::{Scaled, Source};
+use crate::kernel::{Feed, Scaled, Source};
 use crate::runtime::Host;
 use crate::stats::{Monitor, Phase, Stats};
 use crate::survey::Geometry;
@@ -45,10 +45,16 @@ impl Factored {
         let monitor = Monitor::new(&host, team.caller, options.progress.as_deref());
         admit(&host, team, options, input)?;
         let (factored, figures) = if options.cuda {
-            let share = input.size().div_ceil(team.size());
-            let cuda = Arc::new(Cuda::open(&host, options.device.ordinal, share)?);
+            let (session, share) = (options.device.session()?, input.size().div_ceil(team.size()));
+            session.reset_figures();
+            let mut cuda = Cuda::new(&host, session, share);
+            if team.size() > 1 {
+                cuda.link((team.rank(), team.size()), &|values| team.all_gather(values))?;
+            }
+            let cuda = Arc::new(cuda);
             let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
-            (factored, cuda.settle()?.to_string())
+            cuda.settle()?;
+            (factored, cuda.session.figures().to_string())
         } else {
             let factored =
                 factorize(Arc::new(Cpu(Arc::clone(&host))), team, &monitor, options, input)?;
@@ -135,10 +141,11 @@ fn survey_and_factor<B: Backend>(
     let Plan { tree, near, leaf_depth, mut survey, loners, quadratic, memo } =
         Plan::new(host, team, options, input, source, is_again)?;
     let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(source, &tree.order) };
+    let feed = Feed::new(&**backend, &entries)?;
     let mut attempts =
         Attempts::new(&survey, options, input.kind(), leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
-    let checker = Checker::new(host, team, &entries, &near, &loners.others);
+    let checker = Checker::new(team, &feed, &near, &loners.others);
     let check = if input.array().is_some() { Check::Complete } else { options.check };
     let is_complete = |spent: f64| {
         let entry_seconds = if source.is_copied() { 0.0 } else { survey.entry_seconds };
@@ -153,6 +160,7 @@ fn survey_and_factor<B: Backend>(
         tree: &tree,
         near: &near,
         entries: &entries,
+        feed: &feed,
         leaves: &survey.leaves,
         evidence: None,
         copying: Copying::default(),
@@ -175,6 +183,7 @@ fn survey_and_factor<B: Backend>(
     let Some(Accepted { operator, errors, shortfall }) = rounds.run()? else { return Ok(None) };
     monitor.enter(Phase::Check, 1.0)?;
     drop(checker);
+    drop(feed);
 
     let ((levels, root_size), (messages, message_bytes)) =
         (operator.factor.shape(), team.traffic());

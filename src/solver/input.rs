@@ -1,8 +1,10 @@
 //! A matrix as the caller gives it.
 
+use std::sync::Arc;
+
 use super::options::Options;
 use crate::comm::Team;
-use crate::kernel::{Array, Builtin, Form, Kernel, Sides, Source, Square};
+use crate::kernel::{Array, Builtin, Form, Kernel, Remote, Sides, Source, Square};
 use crate::runtime::Field;
 use crate::survey::{EMBEDDING_DIM, Geometry, Strengths};
 use crate::tree::Points;
@@ -13,6 +15,7 @@ pub(crate) enum Exact<'a> {
     Kernel(&'a dyn Kernel),
     Builtin(&'a Builtin),
     Array(&'a Array<'a>),
+    Remote(&'a Remote),
     /// These two have two sides.
     General(&'a dyn Kernel, Field),
     Square(&'a Square<'a>),
@@ -23,7 +26,11 @@ impl<'a> Exact<'a> {
         let caller = options.serial_callback.then_some(team.caller);
         match self {
             Self::Kernel(kernel) => Source::new(kernel, caller, options.triangle),
-            Self::Builtin(kernel) => Source::new(kernel, None, None),
+            Self::Builtin(kernel) => {
+                let formula = options.cuda.then(|| kernel.formula()).flatten();
+                Source::new(kernel, None, None).with_formula(formula.map(Arc::new))
+            }
+            Self::Remote(remote) => Source::remote(remote),
             Self::Array(array) => Source::new(array, None, None),
             Self::General(kernel, field) => {
                 Source::new(kernel, caller, None).of_form(Form::General, field)
@@ -41,6 +48,8 @@ pub(crate) enum Input<'a> {
     Kernel(&'a dyn Kernel, Points<'a>),
     Builtin(&'a Builtin),
     Array(&'a Array<'a>, Option<Points<'a>>),
+    /// It is on the device that the options name.
+    Remote(&'a Remote, Option<Points<'a>>),
     /// A matrix like one that has been factored, on the geometry of that.
     Placed(&'a dyn Kernel, &'a Geometry),
     /// These two are factored by LU.
@@ -55,6 +64,7 @@ impl<'a> Input<'a> {
             Self::Square(array, _) => array.size,
             Self::Builtin(kernel) => kernel.points().count,
             Self::Array(array, _) => array.size,
+            Self::Remote(remote, _) => remote.size,
             Self::Placed(_, known) => known.tree.order.len(),
         }
     }
@@ -63,7 +73,7 @@ impl<'a> Input<'a> {
         match self {
             Self::Kernel(_, points) | Self::General(.., points) => Some(points),
             Self::Builtin(kernel) => Some(kernel.points()),
-            Self::Array(_, points) | Self::Square(_, points) => points,
+            Self::Array(_, points) | Self::Remote(_, points) | Self::Square(_, points) => points,
             Self::Placed(..) => None,
         }
     }
@@ -72,11 +82,12 @@ impl<'a> Input<'a> {
         self.points().map_or(EMBEDDING_DIM, |points| points.dim)
     }
 
-    pub(super) fn exact(self) -> Exact<'a> {
+    pub(crate) fn exact(self) -> Exact<'a> {
         match self {
             Self::Kernel(kernel, _) | Self::Placed(kernel, _) => Exact::Kernel(kernel),
             Self::Builtin(kernel) => Exact::Builtin(kernel),
             Self::Array(array, _) => Exact::Array(array),
+            Self::Remote(remote, _) => Exact::Remote(remote),
             Self::General(kernel, field, _) => Exact::General(kernel, field),
             Self::Square(array, _) => Exact::Square(array),
         }
@@ -86,7 +97,17 @@ impl<'a> Input<'a> {
         match self {
             Self::Array(array, _) => Some(array),
             Self::Square(array, _) => Some(array),
+            Self::Remote(remote, _) if remote.array().is_some() => Some(remote),
             _ => None,
+        }
+    }
+
+    /// Whether the two triangles have to be compared.
+    pub(super) fn may_be_unsymmetric(self, options: &Options) -> bool {
+        match self {
+            Self::Kernel(..) | Self::Placed(..) => options.triangle.is_none(),
+            Self::Remote(remote, _) => remote.may_be_unsymmetric(),
+            _ => false,
         }
     }
 

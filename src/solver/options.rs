@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::backend::cuda::{Session, Sessions, device_count};
 use crate::check::Check;
 use crate::error::{ErrorKind, Result};
 use crate::factor::Method;
@@ -17,11 +18,29 @@ const DEFAULT_TOLERANCE: f64 = 1e-8;
 /// little of the precompressed method, whose ranks come from the near field.
 const ADAPTIVE_LEAF_SIZE: usize = 80;
 
-/// The GPU to use, and the address of the caller's stream on it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Device {
-    pub ordinal: i32,
+    /// The GPU that the caller has chosen.
+    pub chosen: Option<i32>,
+    /// The number of this rank among those on its machine.
+    pub local_rank: i32,
+    /// The address of the caller's stream.
     pub stream: usize,
+    pub sessions: Arc<Sessions>,
+}
+
+impl Device {
+    /// Unless one is chosen, the ranks of a machine take its GPUs in turns.
+    pub fn ordinal(&self) -> Result<i32> {
+        match (self.chosen, self.local_rank) {
+            (Some(ordinal), _) | (None, ordinal @ 0) => Ok(ordinal),
+            (None, rank) => Ok(rank % device_count()?.max(1)),
+        }
+    }
+
+    pub fn session(&self) -> Result<Arc<Session>> {
+        self.sessions.on(self.ordinal()?)
+    }
 }
 
 /// `None` leaves the choice to the library.

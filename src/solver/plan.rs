@@ -74,8 +74,7 @@ impl Plan {
 
         let scope = Scope {
             eigenvalues: leaf_depth > 0,
-            symmetry: matches!(input, Input::Kernel(..) | Input::Placed(..))
-                && options.triangle.is_none(),
+            symmetry: input.may_be_unsymmetric(options),
             noise: leaf_depth > 0 && !is_array,
             is_affordable: size <= DENSE_RESORT,
             reads_all_lines,
@@ -98,7 +97,8 @@ impl Plan {
             survey = survey_of(&tree)?;
         }
 
-        let quadratic = Quadratic::new(host, team, options, input, &survey, leaf_depth == 0)?;
+        let quadratic =
+            Quadratic::new(host, team, options, (input, source), &survey, leaf_depth == 0)?;
         let memo = quadratic.is_worth_a_memo.then(|| survey.memo(host)).transpose()?;
         let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(source, &tree.order) };
         let (mut usual, mut links) = (None, Vec::new());

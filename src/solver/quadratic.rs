@@ -5,7 +5,7 @@ use super::options::Options;
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::Copying;
-use crate::kernel::Sides;
+use crate::kernel::{Sides, Source};
 use crate::runtime::Host;
 use crate::survey::Survey;
 
@@ -36,7 +36,7 @@ impl Quadratic {
         host: &Host,
         team: &Team<'_>,
         options: &Options,
-        input: Input<'_>,
+        (input, source): (Input<'_>, &Source<'_>),
         survey: &Survey,
         is_whole: bool,
     ) -> Result<Self> {
@@ -54,6 +54,7 @@ impl Quadratic {
         let is_mirrored = survey.asymmetry == 0.0;
         // Stored entries must leave room for any factor, also if all ranks are on one machine.
         let may_store = input.array().is_none()
+            && source.formula.is_none()
             && sides == Sides::One
             && !is_whole
             && options.tolerance() >= DENSE_ERROR

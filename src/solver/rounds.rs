@@ -25,7 +25,7 @@ pub(super) struct Rounds<'a, B: Backend> {
     pub job: Job<'a, B>,
     pub attempts: &'a mut Attempts,
     pub quadratic: Quadratic,
-    pub checker: &'a Checker<'a>,
+    pub checker: &'a Checker<'a, B>,
     /// Chooses the check, given the processor seconds that the factorization has taken.
     pub is_complete: &'a dyn Fn(f64) -> bool,
     /// After a failure they count so many times.
@@ -45,7 +45,8 @@ impl<B: Backend> Rounds<'_, B> {
                 Ok(factor) => {
                     self.attempts.dense |= factor.levels.len() == 1;
                     let operator = OnBackend { factor, backend: Arc::clone(self.backend) };
-                    let mut errors = self.errors(&operator)?;
+                    let errors = self.errors(&operator);
+                    let mut errors = errors.map_err(|error| self.job.feed.explain(error))?;
                     if errors.is_misscaled && self.may_rescale {
                         team.tell(|| "a retry, with the norms of all rows and columns".into());
                         return Ok(None);
@@ -91,7 +92,8 @@ impl<B: Backend> Rounds<'_, B> {
         job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
         self.job.copying = self.quadratic.copying(self.attempts.retries);
         let (job, flops_before) = (&self.job, host.flops());
-        let factor = job.team.settle(catching_panics(|| Factor::new(job, findings)));
+        let factor = catching_panics(|| Factor::new(job, findings));
+        let factor = job.team.settle(factor.map_err(|error| job.feed.explain(error)));
         if let Err(error) = &factor {
             if !matches!(error.culprit, Culprit::Pivot(_)) {
                 return Err(error.clone());

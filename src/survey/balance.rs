@@ -6,9 +6,10 @@
 
 use super::equilibrium::Known;
 use super::guess::{Guess, around_median};
-use crate::dense::{Truncation, row_factor};
 use crate::error::Result;
 use crate::kernel::Scaling;
+use crate::rank::Truncation;
+use crate::rank::on_host::row_factor;
 use crate::tree::Tree;
 
 /// So many entries of a whole line tell its own weight.

@@ -8,10 +8,11 @@ use faer::{Mat, Side};
 use super::strongest::Strongest;
 use crate::dense::norm;
 use crate::error::Result;
-use crate::kernel::{Array, Square};
+use crate::kernel::{Array, Remote, Square};
 use crate::runtime::Host;
 
 pub(crate) const EMBEDDING_DIM: usize = 3;
+/// The device's kernel has room for no more.
 const LINKS: usize = 32;
 const LANDMARKS: usize = 48;
 const SMOOTHINGS: usize = 3;
@@ -24,13 +25,17 @@ const UNREACHED: usize = usize::MAX;
 type Graph = Vec<Vec<usize>>;
 type Point = [f64; EMBEDDING_DIM];
 
-type Allowed<'a> = &'a dyn Fn(usize, usize) -> bool;
+type Partners = Vec<Vec<(f64, usize)>>;
 
 /// An array whose entries tell which unknowns are close.
 pub(crate) trait Strengths {
-    /// For each unknown, the sizes of its `keep` largest scaled entries among the `allowed`, and
-    /// whom they are with.
-    fn strongest(&self, keep: usize, allowed: Allowed<'_>) -> Vec<Vec<(f64, usize)>>;
+    /// For each unknown, the sizes of its `keep` largest scaled entries, and whom they are with.
+    /// If there are `groups`, those within its own do not count.
+    fn strongest(&self, keep: usize, groups: Option<&[usize]>) -> Result<Partners>;
+}
+
+fn are_apart(groups: Option<&[usize]>, i: usize, j: usize) -> bool {
+    groups.map_or(i != j, |groups| groups[i] != groups[j])
 }
 
 pub(crate) fn embed(host: &Host, array: &dyn Strengths, count: usize) -> Result<Vec<f64>> {
@@ -42,7 +47,7 @@ pub(crate) fn embed(host: &Host, array: &dyn Strengths, count: usize) -> Result<
             graph[j].push(i);
         }
     };
-    for (i, strongest) in array.strongest(LINKS, &|_, _| true).into_iter().enumerate() {
+    for (i, strongest) in array.strongest(LINKS, None)?.into_iter().enumerate() {
         strongest.into_iter().for_each(|(_, j)| link(&mut graph, i, j));
     }
     let mut pieces = connected_pieces(&graph);
@@ -55,7 +60,7 @@ pub(crate) fn embed(host: &Host, array: &dyn Strengths, count: usize) -> Result<
             .iter()
             .enumerate()
             .for_each(|(piece, members)| members.iter().for_each(|&i| piece_of[i] = piece));
-        let foreign = array.strongest(1, &|i, j| piece_of[i] != piece_of[j]);
+        let foreign = array.strongest(1, Some(&piece_of))?;
         for members in &pieces {
             let bridges = || members.iter().filter_map(|&i| Some((i, *foreign[i].first()?)));
             let best = bridges().map(|(_, (strength, _))| strength).fold(0.0, f64::max);
@@ -93,24 +98,42 @@ pub(crate) fn embed(host: &Host, array: &dyn Strengths, count: usize) -> Result<
 }
 
 impl Strengths for Array<'_> {
-    fn strongest(&self, keep: usize, allowed: Allowed<'_>) -> Vec<Vec<(f64, usize)>> {
+    fn strongest(&self, keep: usize, groups: Option<&[usize]>) -> Result<Partners> {
         let scale: Vec<f64> = (0..self.size).map(|i| self.entry(i, i).sqrt().recip()).collect();
         let mut rows = vec![Strongest::new(keep); self.size];
         for j in 0..self.size {
             let (first, column) = self.off_diagonal(j);
             for (i, entry) in (first..).zip(column) {
                 let strength = (entry * scale[i] * scale[j]).abs();
-                rows[i].offer(strength, j, || allowed(i, j));
-                rows[j].offer(strength, i, || allowed(j, i));
+                rows[i].offer(strength, j, || are_apart(groups, i, j));
+                rows[j].offer(strength, i, || are_apart(groups, i, j));
             }
         }
-        rows.into_iter().map(Strongest::sorted).collect()
+        Ok(rows.into_iter().map(Strongest::sorted).collect())
+    }
+}
+
+impl Strengths for Remote {
+    fn strongest(&self, keep: usize, groups: Option<&[usize]>) -> Result<Partners> {
+        let array = self.array().expect("a callback comes with coordinates");
+        let diagonal = array.diagonal.clone().map_or_else(|| self.cuda.diagonal(array), Ok)?;
+        let scale = Vec::from_iter(diagonal.iter().map(|entry| entry.sqrt().recip()));
+        let of_row = |found: &[f64]| {
+            let pairs = found.as_chunks().0.iter().map(|&[size, partner]| (size, partner as usize));
+            pairs.take_while(|&(size, _)| size > 0.0).collect()
+        };
+        Ok(self
+            .cuda
+            .strongest(array, &scale, keep, groups)?
+            .chunks_exact(2 * keep)
+            .map(of_row)
+            .collect())
     }
 }
 
 impl Strengths for Square<'_> {
     /// As squares, with the columns and then the rows scaled to the norm 1.
-    fn strongest(&self, keep: usize, allowed: Allowed<'_>) -> Vec<Vec<(f64, usize)>> {
+    fn strongest(&self, keep: usize, groups: Option<&[usize]>) -> Result<Partners> {
         let scales = Vec::from_iter((0..self.size).map(|j| norm(self.column(j)).recip()));
         let squares = |j: usize| {
             let (scale, entries) = (scales[j], self.column(j).chunks_exact(self.field.planes()));
@@ -124,11 +147,11 @@ impl Strengths for Square<'_> {
         let of_column = |j: usize| {
             let mut found = Strongest::new(keep);
             for (i, (square, row)) in squares(j).zip(&rows).enumerate() {
-                found.offer(square * row, i, || i != j && allowed(j, i));
+                found.offer(square * row, i, || are_apart(groups, i, j));
             }
             found.sorted()
         };
-        (0..self.size).map(of_column).collect()
+        Ok((0..self.size).map(of_column).collect())
     }
 }
 

@@ -17,8 +17,7 @@ use crate::runtime::{Host, Matrix};
 const MOST_SWEEPS: usize = 64;
 /// Norms within this factor of their aim are good enough.
 const CLOSE: f64 = 1.4;
-/// Once all are within this, a sweep has to bring the total misfit, or the worst, down to a share.
-const FAR: f64 = 4.0;
+/// A sweep has to bring the total misfit, or the worst, down to this share.
 const PROGRESS: f64 = 0.8;
 /// Exact equilibrium can lie decades away from the caller's scaling, in which the caller will judge
 /// the result. So after some sweeps a norm may differ from 1 by some factor: sooner and by more if
@@ -80,7 +79,7 @@ impl Known<'_> {
             }
             // Estimates that contradict each other would push the factors apart for ever.
             let misfits = [total, worst.ln()];
-            let is_stuck = worst < FAR && (0..2).all(|k| misfits[k] > PROGRESS * last_misfits[k]);
+            let is_stuck = (0..2).all(|k| misfits[k] > PROGRESS * last_misfits[k]);
             if sweep > 0 && (worst < CLOSE || is_stuck) {
                 break;
             }

@@ -6,9 +6,7 @@ use crate::error::Result;
 
 /// An asymmetry or a roughness has to fall to this share to count as less.
 const CLEARLY: f64 = 0.9;
-/// A border has so many lines in a leaf at most, whose entries outweigh the others' by this factor.
-const WIDEST_BORDER: usize = 7;
-const OUTWEIGHS: f64 = 30.0;
+/// Of a line within its leaf.
 const SAMPLED_ENTRIES: usize = 64;
 
 pub(super) struct Guess {
@@ -29,7 +27,7 @@ impl Guess {
         });
         let against_cols = Vec::from_iter(of_cols.iter().map(|factor| factor.recip()));
         let [neither, rows, cols] = asymmetries(known, [&ones, &of_rows, &against_cols])?;
-        let mut guess = if rows < CLEARLY * neither.min(cols) {
+        Ok(if rows < CLEARLY * neither.min(cols) {
             let tilt = by_mirror_images(known, of_rows)?;
             Self { common: tilt.clone(), tilt }
         } else if cols < CLEARLY * neither.min(rows) {
@@ -39,13 +37,7 @@ impl Guess {
             Self { tilt: ones, common: inverse_roots(known.diagonal.iter().copied()) }
         } else {
             Self { tilt: ones.clone(), common: ones }
-        };
-        let [rows, cols] = border_excesses(known, &guess.scales())?;
-        for (i, (row, col)) in rows.into_iter().zip(cols).enumerate() {
-            guess.common[i] *= (-0.5 * (row + col)).exp();
-            guess.tilt[i] *= (-0.5 * (row - col)).exp();
-        }
-        Ok(guess)
+        })
     }
 
     pub fn scales(&self) -> [Vec<f64>; 2] {
@@ -111,37 +103,6 @@ fn follows_diagonal(known: &Known<'_>) -> Result<bool> {
     }
     known.team.add_up(&mut roughness)?;
     Ok(roughness[1] < CLEARLY * roughness[0])
-}
-
-/// For each row and column of a border, the logarithm of how far it outweighs the large entries of
-/// the other lines; else zero. Left so, it would set their scale, and shrink them to nothing.
-fn border_excesses(known: &Known<'_>, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
-    let mut excesses = scales.each_ref().map(|scales| vec![0.0; scales.len()]);
-    let leaves = known.leaves.iter().filter(|(span, _)| span.len() > 2 * WIDEST_BORDER);
-    for ((span, block), side) in leaves.flat_map(|leaf| [(leaf, 0), (leaf, 1)]) {
-        let ([rows, cols], size) = (scales.each_ref().map(|all| &all[span.clone()]), span.len());
-        let entry = |i: usize, j: usize| modulus(block, i, j) * rows[i] * cols[j];
-        let (middles, mut large): (Vec<f64>, Vec<f64>) = (0..size)
-            .map(|i| {
-                let others = (0..size).step_by(size.div_ceil(SAMPLED_ENTRIES));
-                let mut line = Vec::from_iter(
-                    others.map(|j| if side == 0 { entry(i, j) } else { entry(j, i) }),
-                );
-                let [middle, large] =
-                    [line.len() / 2, WIDEST_BORDER].map(|k| nth_largest(&mut line, k));
-                (middle, large.max(entry(i, i)))
-            })
-            .unzip();
-        let typical = nth_largest(&mut large, size / 2);
-        let border = Vec::from_iter((0..size).filter(|&i| middles[i] > OUTWEIGHS * typical));
-        if border.len() <= WIDEST_BORDER && typical > 0.0 {
-            border
-                .iter()
-                .for_each(|&i| excesses[side][span.start + i] = (middles[i] / typical).ln());
-        }
-    }
-    excesses.iter_mut().try_for_each(|excesses| known.team.add_up(excesses))?;
-    Ok(excesses)
 }
 
 pub(super) fn nth_largest(values: &mut [f64], nth: usize) -> f64 {

@@ -4,9 +4,10 @@
 //! entries, but leaves them as rough as they are within one kind.
 
 use super::strongest::strongest;
-use crate::dense::{Truncation, row_factor};
 use crate::error::Result;
 use crate::kernel::Scaled;
+use crate::rank::Truncation;
+use crate::rank::on_host::row_factor;
 use crate::runtime::{Host, Matrix};
 use crate::tree::Tree;
 
@@ -69,7 +70,7 @@ impl Labels<'_> {
     fn middle_pivot(&self, rows: &[usize], cols: &[usize]) -> Result<(f64, f64)> {
         let block = self.entries.spanning(self.host, rows, cols)?;
         let factor = row_factor(self.host, &block, Truncation { error: 0.0, max_rank: BLOCK / 2 })?;
-        let pivot = |j: usize| factor.pivots.get(j).map_or(0.0, |&i| factor.columns.col(j)[i]);
+        let pivot = |j: usize| if j < factor.rank() { factor.pivot(j) } else { 0.0 };
         Ok((pivot(BLOCK / 2 - 1), pivot(BLOCK / 2 - 1) / pivot(0).max(f64::MIN_POSITIVE)))
     }
 }

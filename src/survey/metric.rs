@@ -7,8 +7,10 @@
 use faer::{Mat, Side};
 
 use super::partners::Partners;
-use crate::dense::{Truncation, cholesky, gram_factor, solve_triangular};
+use crate::dense::{cholesky, solve_triangular};
 use crate::error::Result;
+use crate::rank::Truncation;
+use crate::rank::on_host::gram_factor;
 use crate::runtime::{Host, Matrix};
 use crate::tree::Tree;
 
@@ -66,7 +68,7 @@ pub(super) fn fit(
     }
     let truncation = Truncation { error: IRRELEVANT, max_rank: dim };
     let root = gram_factor(host, host.copy(form.as_ref())?, truncation)?;
-    let map = product(root.columns.mat().subcols(0, root.rank()).transpose(), whitening.mat());
+    let map = product(root.found().t().doubles(), whitening.mat());
     let of_axis = |k: usize, axis: usize| {
         axes.iter().position(|&kept| kept == axis).map_or(0.0, |a| map[(k, a)] / extents[a])
     };

@@ -2,9 +2,11 @@
 
 use crate::comm::Team;
 use crate::compress::Noise;
-use crate::dense::{Truncation, row_factor, squared_norm};
+use crate::dense::squared_norm;
 use crate::error::Result;
 use crate::kernel::{Scaled, Sides};
+use crate::rank::Truncation;
+use crate::rank::on_host::row_factor;
 use crate::runtime::{Host, Matrix};
 
 const PAIRS: usize = 8;
@@ -85,7 +87,7 @@ pub(crate) fn measure_noise(
 /// The variance of the white noise in a block, if its pivots level off.
 fn plateau(host: &Host, block: &Matrix) -> Result<Option<f64>> {
     let factor = row_factor(host, block, Truncation { error: 0.0, max_rank: ROWS })?;
-    let pivot = |j: usize| factor.columns.col(j)[factor.pivots[j]];
+    let pivot = |j: usize| factor.pivot(j);
     let is_level = factor.rank() == ROWS && pivot(PLATEAU_START) < PLATEAU_SLOPE * pivot(ROWS - 1);
     Ok(is_level.then(|| pivot(ROWS - 1).powi(2) / (COLS - ROWS) as f64))
 }

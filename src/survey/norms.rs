@@ -2,9 +2,11 @@
 
 use super::asymmetry::Asymmetry;
 use crate::comm::Team;
-use crate::dense::{Shape, Truncation, gram_factor, sum_of};
+use crate::dense::{Shape, sum_of};
 use crate::error::Result;
 use crate::kernel::WholeColumns;
+use crate::rank::Truncation;
+use crate::rank::on_host::gram_factor;
 use crate::runtime::{Host, Matrix};
 
 /// A random vector may by chance have little of so many directions.

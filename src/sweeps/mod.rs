@@ -6,6 +6,7 @@
 mod operation;
 mod sweep;
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -20,7 +21,7 @@ use crate::factor::{Factor, Layout};
 use crate::runtime::{Host, Matrix};
 
 /// A factor of the scaled matrix in tree order, on whatever back end.
-pub(crate) trait Operator: Send + Sync {
+pub(crate) trait Operator: Any + Send + Sync {
     fn host(&self) -> &Arc<Host>;
 
     /// Complex vectors come and go unfolded.
@@ -67,13 +68,25 @@ impl<B: Backend> Operator for OnBackend<B> {
     }
 
     fn apply(&self, team: &Team<'_>, operation: Operation, vectors: Matrix) -> Result<Matrix> {
-        let backend = &*self.backend;
-        let vectors = vectors.folded(self.factor.field);
-        let (count, width) = vectors.shape();
+        let input = self.backend.upload(vectors.folded(self.factor.field))?;
+        let mut output = self.backend.fetch(self.sweep(team, operation, input)?)?.unfolded();
+        team.add_up(&mut output)?;
+        Ok(output)
+    }
+}
+
+impl<B: Backend> OnBackend<B> {
+    /// This rank's part of the result, with zeros for the rest.
+    pub fn sweep(
+        &self,
+        team: &Team<'_>,
+        operation: Operation,
+        input: B::Block,
+    ) -> Result<B::Block> {
+        let (backend, (count, width)) = (&*self.backend, input.shape());
         let start = |level| Sweep { backend, team, level, width, side: 0, shelf: Shelf::new() };
         let mut sweeps: Vec<Sweep<'_, B>> = self.factor.levels.iter().map(start).collect();
 
-        let input = backend.upload(vectors)?;
         for sweep in sweeps.iter_mut().take(if operation.up.is_some() { 1 } else { usize::MAX }) {
             let layout = &sweep.level.layout;
             let pieces: Vec<Piece> = if operation.up.is_some() {
@@ -127,8 +140,6 @@ impl<B: Backend> Operator for OnBackend<B> {
         }
         let mut output = backend.allocate(self.factor.field, (count, width), Precision::Double)?;
         backend.sum(&mut output, Start::Zero, Target::Full, &terms)?;
-        let mut output = backend.fetch(output)?.unfolded();
-        team.add_up(&mut output)?;
         Ok(output)
     }
 }

@@ -34,7 +34,7 @@ static Costs costs_of(int64_t n, h2_method_t method) {
     return costs;
 }
 
-#define CHECK_GROWS_WITH_WAVES(count)                                                              \
+#define CHECK_GROWS_WITH_WAVES(count) \
     CHECK_AT_MOST((double)large.count / large.waves, 1.5 * (double)small.count / small.waves)
 
 static void test_growth(h2_method_t method) {
@@ -91,8 +91,8 @@ static void test_padding_and_scratch(h2_method_t method) {
         sscanf(
             line,
             "h2ulv: device: %*f operations in %lf launches, %lf copies, %*f waits; %lf MB to it, "
-            "%lf MB from it, peak %lf MB with %lf of scratch; %lf GFLOP padded, %lf useful",
-            &launches, &copies, &up, &down, &peak, &scratch, &padded, &useful);
+            "%lf MB from it, peak %lf MB with %lf of scratch; %lf GFLOP, %lf in libraries",
+            &launches, &copies, &up, &down, &peak, &scratch, &useful, &padded);
     fclose(log);
     CHECK_EQUAL(launches, counts.launches);
     CHECK_EQUAL(copies, counts.copies);
@@ -104,8 +104,8 @@ static void test_padding_and_scratch(h2_method_t method) {
     /* A step closes at 32 MiB here, and what was held before it may add to that. */
     CHECK_AT_MOST(scratch, 2 * 33.6);
     if (method == H2_METHOD_PRECOMPRESSED) CHECK_THAT(scratch > 33.5, "no step was full");
-    CHECK_AT_MOST(useful, padded);
-    CHECK_AT_MOST(padded, 1.5 * useful);
+    CHECK_AT_MOST(padded, useful);
+    CHECK_EQUAL(counts.few_large, 0);
     CHECK_AT_MOST(stat_of(handle, H2_STAT_FACTOR_BYTES), (double)counts.live_bytes);
     CHECK_THAT(counts.live_bytes < counts.peak_bytes, "the scratch was not given back");
     CHECK_AT_MOST(solve_residual(handle, matrix_of(&problem)), 1e-6);
@@ -144,6 +144,54 @@ static void test_placement(void) {
     check_nothing_live();
 }
 
+/* With its own entries the device sends and gets far less than the matrix or the factor holds. */
+static void test_traffic(void) {
+    begin_case("traffic");
+    enum { N = 2000 };
+    Gpu gpu = open_gpu(0);
+    Problem problem = make_problem(N, 1, cube_points(N, 1), RADIAL_MATERN32, 0.1, 1.1);
+    h2_handle_t handle = cuda_handle(1e-6, H2_METHOD_AUTO, 128);
+    cuda_standin_reset_counters();
+    CHECK_OK(handle, factor_built_in(handle, &problem, NULL));
+    cuda_standin_counters_t counts = cuda_standin_counters();
+    CHECK_AT_MOST((double)(counts.bytes_to_device + counts.bytes_to_host),
+                  0.5 * stat_of(handle, H2_STAT_FACTOR_BYTES));
+
+    begin_case("later factors reuse the handles and the kernels");
+    cuda_standin_reset_counters();
+    CHECK_OK(handle, h2_set_tolerance(handle, DEFAULT_TOLERANCE));
+    check_usable(handle);
+    CHECK_EQUAL(cuda_standin_counters().objects_made, 0);
+
+    begin_case("a solve in device memory");
+    double *array = new_array(N * N, sizeof *array);
+    int64_t *all = all_indices(N);
+    exact_block(matrix_of(&problem), N, all, N, all, array, N);
+    double *a = doubles_to_device(gpu, N * N, array), *b = doubles_to_device(gpu, N * N, array);
+    MUST(h2_set_stream(handle, gpu.stream));
+    cuda_standin_reset_counters();
+    CHECK_OK(handle, h2_potrs(handle, sized(300, 40), 50, b, N, NULL));
+    CHECK_EQUAL(cuda_standin_counters().bytes_to_host, sizeof(double));
+    h2_destroy(handle);
+
+    begin_case("a renamed program leaves its array on the device");
+    h2DnHandle_t solver;
+    MUST(h2DnCreate(&solver) || h2DnSetStream(solver, gpu.stream));
+    cuda_standin_reset_counters();
+    MUST(h2DnDpotrf(solver, DN_LOWER, N, a, N, NULL, 0, NULL));
+    CHECK_AT_MOST((double)cuda_standin_counters().bytes_to_host, 0.1 * N * N * sizeof *a);
+    cuda_standin_reset_counters();
+    MUST(h2DnDpotrs(solver, DN_LOWER, N, 1, a, N, b + 100 * N, N, NULL));
+    CHECK_AT_MOST((double)cuda_standin_counters().bytes_to_host, 20 * N * sizeof *a);
+    from_device(gpu, array, b + 100 * N, N * sizeof *b);
+    CHECK_AT_MOST(fabs(array[100] - 1) + fabs(array[101]), 1e-11);
+    MUST(h2DnDestroy(solver));
+    free_on_device(gpu, a), free_on_device(gpu, b), free(array), free(all);
+    close_gpu(gpu);
+    check_nothing_live();
+    free_problem(&problem);
+}
+
 /* Memory from a stream's pool has a device but no context. */
 static void test_pool_memory(void) {
     begin_case("memory from a pool");
@@ -171,6 +219,7 @@ int main(void) {
         test_threads_change_no_bits(method);
         test_padding_and_scratch(method);
     }
+    test_traffic();
     test_placement();
     test_pool_memory();
     return finish_checks("batching");

@@ -1,4 +1,4 @@
-"""Usage: compile_ptx.py FOLDER-OF-THE-NVRTC-WHEEL SOURCE. Prints the source's PTX; needs no GPU."""
+"""Usage: compile_ptx.py FOLDER-OF-THE-NVRTC-WHEEL SOURCE... Prints their PTX; needs no GPU."""
 
 import ctypes
 import sys
@@ -16,11 +16,11 @@ def text_of(nvrtc: ctypes.CDLL, program: ctypes.c_void_p, what: str) -> str:
     return text.value.decode()
 
 
-def main(wheel: Path, source: Path) -> None:
+def main(wheel: Path, sources: list[Path]) -> None:
     nvrtc = ctypes.CDLL(str(wheel.resolve() / "nvidia/cuda_nvrtc/lib/libnvrtc.so.12"))
     program = ctypes.c_void_p()
-    name = source.name.encode()
-    if nvrtc.nvrtcCreateProgram(ctypes.byref(program), source.read_bytes(), name, 0, None, None):
+    text = b"".join(source.read_bytes() for source in sources)
+    if nvrtc.nvrtcCreateProgram(ctypes.byref(program), text, b"kernels.cu", 0, None, None):
         sys.exit("nvrtcCreateProgram failed")
     options = (ctypes.c_char_p * len(OPTIONS))(*OPTIONS)
     status = nvrtc.nvrtcCompileProgram(program, len(OPTIONS), options)
@@ -31,4 +31,4 @@ def main(wheel: Path, source: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main(Path(sys.argv[1]), [Path(name) for name in sys.argv[2:]])

@@ -1,32 +1,87 @@
-/* Usage: counts PROBLEM N TOLERANCE METHOD [LEAF-SIZE]
-   Prints what the stand-ins count for one factorization and one solve. */
+/* Usage: counts PROBLEM N TOLERANCE built-in|device|host
+   Prints what the stand-ins count for one factorization and one solve, on one thread, with entries
+   from a built-in kernel, a device callback or a host callback. The host's time is all that is not
+   spent within the stand-ins or the device callback. */
+#include <time.h>
+
+#include "device_kernel.h"
 #include "standin_harness.h"
 
-static void print_counts(const char *what) {
-    cuda_standin_counters_t counts = cuda_standin_counters();
+static double seconds(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+static double host_seconds(void) {
+    return seconds() - 1e-9 * (double)cuda_standin_counters().nanoseconds;
+}
+
+static double callback_seconds;
+
+static int timed_entries(int64_t count, const int64_t *rows, const int64_t *cols, double *values,
+                         void *stream, void *user) {
+    const double start = host_seconds();
+    const int status = device_entries(count, rows, cols, values, stream, user);
+    callback_seconds += host_seconds() - start;
+    return status;
+}
+
+/* Without what the device callback has done in place of a kernel. */
+static void print_counts(const char *what, DeviceKernel kernel) {
+    const cuda_standin_counters_t counts = cuda_standin_counters();
+    const double calls = (double)kernel.calls, entries = (double)kernel.entries;
     printf("%s: %.0f launches, %.0f copies, %.0f waits; %.1f MB to the device, %.1f MB from it, "
-           "peak %.1f MB, %.1f MB held; %.2f GFLOP\n",
-           what, (double)counts.launches, (double)counts.copies, (double)counts.synchronizations,
-           (double)counts.bytes_to_device / 1e6, (double)counts.bytes_to_host / 1e6,
-           (double)counts.peak_bytes / 1e6, (double)counts.live_bytes / 1e6,
-           (double)counts.flops / 1e9);
+           "peak %.1f MB, %.1f MB held\n",
+           what, (double)counts.launches + calls, (double)counts.copies - 3 * calls,
+           (double)counts.synchronizations - calls,
+           ((double)counts.bytes_to_device - 8 * entries) / 1e6,
+           ((double)counts.bytes_to_host - 16 * entries) / 1e6, (double)counts.peak_bytes / 1e6,
+           (double)counts.live_bytes / 1e6);
+}
+
+/* The default check goes by the time spent, and would take that of the stand-ins for the host's. */
+static h2_handle_t counting_handle(double tol) {
+    h2_handle_t handle = cuda_handle(tol, H2_METHOD_AUTO, 0);
+    MUST(h2_set_num_threads(handle, 1) || h2_set_check(handle, H2_CHECK_SAMPLED));
+    return handle;
+}
+
+/* The best of three. */
+static double cpu_seconds(Problem *problem, double tol, int is_built_in) {
+    double best = HUGE_VAL;
+    for (int run = 0; run < 3; run++) {
+        h2_handle_t handle = counting_handle(tol);
+        MUST(h2_set_backend(handle, H2_BACKEND_CPU));
+        const double start = seconds();
+        CHECK_OK(handle, (is_built_in ? factor_built_in : factor_problem)(handle, problem, NULL));
+        best = fmin(best, seconds() - start);
+        h2_destroy(handle);
+    }
+    return best;
 }
 
 int main(int argc, char **argv) {
-    if (argc < 5) fail("usage: counts PROBLEM N TOLERANCE precompressed|recompressed [LEAF-SIZE]");
+    if (argc < 5) fail("usage: counts PROBLEM N TOLERANCE built-in|device|host");
+    MUST(cuInit(0));
     Problem problem = named_problem(argv[1], atol(argv[2]));
-    double tol = atof(argv[3]);
-    h2_method_t method = *argv[4] == 'p' ? H2_METHOD_PRECOMPRESSED : H2_METHOD_RECOMPRESSED;
-    h2_handle_t handle = cuda_handle(tol, method, argc > 5 ? atol(argv[5]) : 0);
-    if (CHECK_OK(handle, factor_problem(handle, &problem, NULL))) {
-        print_counts("factorization");
-        printf("%d waves, %.2f useful GFLOP with the host's\n", count_waves(handle),
-               stat_of(handle, H2_STAT_FLOPS) / 1e9);
-        double *b = normal_vector(problem.n, 1);
+    const double tol = atof(argv[3]), on_cpu = cpu_seconds(&problem, tol, *argv[4] == 'b');
+    h2_handle_t handle = counting_handle(tol);
+    DeviceKernel kernel = {.matrix = matrix_of(&problem)};
+    const double start = host_seconds();
+    const h2_status_t status = *argv[4] == 'b' ? factor_built_in(handle, &problem, NULL)
+                               : *argv[4] == 'h'
+                                   ? factor_problem(handle, &problem, NULL)
+                                   : h2_potrf_device(handle, problem.n, problem.dim, problem.x,
+                                                     problem.dim, timed_entries, &kernel, NULL);
+    const double on_host = host_seconds() - start - callback_seconds;
+    if (CHECK_OK(handle, status)) {
+        print_counts("factorization", kernel);
+        printf("%d waves; the host keeps %.3f s, %.1f%% of the CPU back end's %.2f s\n",
+               count_waves(handle), on_host, 100 * on_host / on_cpu, on_cpu);
         cuda_standin_reset_counters();
-        CHECK_OK(handle, h2_potrs(handle, problem.n, 1, b, problem.n, NULL));
-        print_counts("solve");
-        free(b);
+        CHECK_AT_MOST(solve_residual(handle, matrix_of(&problem)), tol);
+        print_counts("solve", (DeviceKernel){.calls = 0});
     }
     h2_destroy(handle);
     check_nothing_live();

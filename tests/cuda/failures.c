@@ -56,7 +56,7 @@ static int factor_and_destroy(void *argument, uint64_t k) {
     int reported = is_reported(handle, factor_problem(handle, &subject->problem, NULL));
     if (reported) {
         CHECK_STATUS(handle, h2_logdet(handle, &logdet), H2_NOT_FACTORED);
-        check_nothing_live();
+        check_no_memory();
     }
     h2_destroy(handle);
     cuda_standin_fail_call(0);
@@ -197,7 +197,7 @@ static void test_full_device(void) {
         CHECK_STATUS(handle, status, H2_OUT_OF_MEMORY);
         CHECK_MESSAGE(handle, "device memory");
         CHECK_EQUAL(info, problem.n + 1);
-        check_nothing_live();
+        check_no_memory();
     }
     CHECK_AT_MOST(8, refusals);
 
@@ -231,7 +231,7 @@ static void test_cancellation(void) {
     cuda_standin_reset_counters();
     CHECK_STATUS(handle, factor_problem(handle, &problem, NULL), H2_CANCELLED);
     CHECK(cuda_standin_counters().launches > 0);
-    check_nothing_live();
+    check_no_memory();
     h2_destroy(handle);
     free_problem(&problem);
 }

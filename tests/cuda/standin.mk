@@ -1,6 +1,7 @@
-# CPU stand-ins for libcuda, libcublas and libcusolver; see tests/cuda/standin/README.md.
+# CPU stand-ins for libcuda, libcublas, libcusolver and libnccl; see tests/cuda/standin/README.md.
 BUILD ?= build
-CUDA_STANDIN_KERNELS ?= $(wildcard src/backend/cuda/kernels.cu)
+cuda_kernel_sources := src/backend/cuda/kernels/common.cuh $(sort $(wildcard src/backend/cuda/kernels/*.cu))
+CUDA_STANDIN_KERNELS ?= $(cuda_kernel_sources)
 CUDA_STANDIN_BLAS ?= -lopenblas
 
 CUDA_STANDIN_DIR := $(BUILD)/cuda-standin
@@ -8,24 +9,37 @@ standin_default_goal := $(.DEFAULT_GOAL)
 standin_src := tests/cuda/standin
 standin_obj := $(CUDA_STANDIN_DIR)/obj
 standin_test := $(CUDA_STANDIN_DIR)/selftest
-standin_names := cuda cublas cusolver
 standin_cxx = $(CXX) -std=c++17 -O2 -Wall -Wextra -pedantic -Werror -fPIC -pthread \
 	-fno-semantic-interposition -I$(standin_src)
 standin_headers := $(wildcard $(standin_src)/*.h)
-standin_driver := $(patsubst %,$(standin_obj)/%.o,batch call context copy memory module stream)
+standin_driver := $(patsubst %,$(standin_obj)/%.o,batch call context copy memory module stream threads)
 standin_tests := $(patsubst $(standin_src)/%.cpp,$(standin_obj)/%.o,$(wildcard $(standin_src)/selftest/*.cpp))
 
-# cudarc tries the name without a version first, and closes a library after probing for it, which
-# must not lose the state.
-standin_link = $(standin_cxx) -shared -Wl,-soname,$(@F),-z,nodelete,-z,defs,-rpath,'$$ORIGIN' -o $@ $^
+standin_arch := $(shell grep -qw avx2 /proc/cpuinfo 2>/dev/null && echo -mavx2 -mfma)
+standin_link = mkdir -p $(@D) && $(standin_cxx) -shared -Wl,-soname,$(@F),-z,nodelete,-z,defs \
+	-o $@ $(filter %.o,$^) $(filter-out %.o,$^)
 
-CUDA_STANDIN_LIBS := $(standin_names:%=$(CUDA_STANDIN_DIR)/lib%.so)
+# The folder itself is an installation of CUDA 12, with the names for linking. Each other part has
+# a folder of its own, for the tests to combine.
+standin_driver_library := $(CUDA_STANDIN_DIR)/libcuda.so.1
+standin_12 := $(addprefix $(CUDA_STANDIN_DIR)/,libcublas.so.12 libcusolver.so.11)
+standin_13 := $(addprefix $(CUDA_STANDIN_DIR)/cuda13/,libcublas.so.13 libcusolver.so.12)
+standin_names := $(addprefix $(CUDA_STANDIN_DIR)/,libcuda.so libcublas.so libcusolver.so)
+standin_others := $(addprefix $(CUDA_STANDIN_DIR)/,nccl/libnccl.so.2 stub/libcuda.so.1)
 
 .PHONY: cuda-standin test-cuda-standin cuda-standin-force
-cuda-standin: $(CUDA_STANDIN_LIBS) $(standin_names:%=$(CUDA_STANDIN_DIR)/without-%)
+cuda-standin: $(standin_names) $(standin_13) $(standin_others)
 
 test-cuda-standin: cuda-standin $(standin_test)/selftest
 	LD_LIBRARY_PATH=$(standin_test):$(CUDA_STANDIN_DIR) $(standin_test)/selftest
+
+$(standin_obj)/%-12.o: $(standin_src)/%.cpp $(standin_headers) | packages-cuda
+	@mkdir -p $(@D)
+	$(standin_cxx) -DCUDA_STANDIN_TOOLKIT=12 -c -o $@ $<
+
+$(standin_obj)/%-13.o: $(standin_src)/%.cpp $(standin_headers) | packages-cuda
+	@mkdir -p $(@D)
+	$(standin_cxx) -DCUDA_STANDIN_TOOLKIT=13 -c -o $@ $<
 
 $(standin_obj)/%.o: $(standin_src)/%.cpp $(standin_headers)
 	@mkdir -p $(@D)
@@ -44,27 +58,42 @@ $(standin_obj)/kernel_source.h $(standin_test)/kernel_source.h: cuda-standin-for
 	  printf '#define KERNEL_ENTRIES'; \
 	  printf '%s\n' "$$source" | sed 's://.*::' | tr '\n' ' ' | grep -oE '__global__ +void +\w+' | \
 	    awk '{ printf " ENTRY(%s)", $$3 }'; \
-	  printf '\n#line 1 "%s"\n%s\n' '$(standin_kernels)' "$$source"; } > $@.new
+	  printf '\n'; \
+	  for file in $(standin_kernels); do printf '#line 1 "%s"\n' $$file; cat $$file; done; } > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
 $(standin_obj)/kernel.o $(standin_test)/kernel.o: %/kernel.o: $(standin_src)/kernel.cpp %/kernel_source.h $(standin_headers)
-	$(standin_cxx) -Wno-unknown-pragmas -I$* -c -o $@ $<
+	$(standin_cxx) -O3 $(standin_arch) -ffp-contract=fast -Wno-unknown-pragmas -I$* -c -o $@ $<
 
-$(CUDA_STANDIN_DIR)/libcuda.so: $(standin_driver) $(standin_obj)/kernel.o
+$(standin_driver_library): $(standin_driver) $(standin_obj)/kernel.o
 	$(standin_link)
 
-$(standin_test)/libcuda.so: $(standin_driver) $(standin_test)/kernel.o
+$(standin_test)/libcuda.so.1: $(standin_driver) $(standin_test)/kernel.o
 	$(standin_link)
 
-$(CUDA_STANDIN_DIR)/libcublas.so $(CUDA_STANDIN_DIR)/libcusolver.so: \
-		$(CUDA_STANDIN_DIR)/lib%.so: $(standin_obj)/%.o $(CUDA_STANDIN_DIR)/libcuda.so
+$(CUDA_STANDIN_DIR)/libcublas.so.12: $(standin_obj)/cublas-12.o
+$(CUDA_STANDIN_DIR)/libcusolver.so.11: $(standin_obj)/cusolver-12.o
+$(CUDA_STANDIN_DIR)/cuda13/libcublas.so.13: $(standin_obj)/cublas-13.o
+$(CUDA_STANDIN_DIR)/cuda13/libcusolver.so.12: $(standin_obj)/cusolver-13.o
+$(standin_12) $(standin_13): $(standin_driver_library)
 	$(standin_link) $(CUDA_STANDIN_BLAS)
 
-$(CUDA_STANDIN_DIR)/without-%: | $(CUDA_STANDIN_LIBS)
-	mkdir -p $@
-	ln -sf $(patsubst %,../lib%.so,$(filter-out $*,$(standin_names))) $@
+$(CUDA_STANDIN_DIR)/nccl/libnccl.so.2: $(standin_obj)/nccl.o $(standin_driver_library)
+	$(standin_link)
 
-$(standin_test)/selftest: $(standin_tests) $(standin_test)/libcuda.so $(filter-out %/libcuda.so,$(CUDA_STANDIN_LIBS))
+# As the toolkit's: it has every function of the driver, and each gives CUDA_ERROR_STUB_LIBRARY.
+$(CUDA_STANDIN_DIR)/stub/libcuda.so.1: $(standin_src)/cuda_api.h
+	@mkdir -p $(@D)
+	sed -n 's/^CUresult \(cu[A-Za-z0-9_]*\)(.*/int \1(void) { return 34; }/p' $< | \
+	  $(CC) -shared -fPIC -Wl,-soname,$(@F) -x c - -o $@
+
+$(CUDA_STANDIN_DIR)/libcuda.so: $(standin_driver_library)
+$(CUDA_STANDIN_DIR)/libcublas.so: $(CUDA_STANDIN_DIR)/libcublas.so.12
+$(CUDA_STANDIN_DIR)/libcusolver.so: $(CUDA_STANDIN_DIR)/libcusolver.so.11
+$(standin_names):
+	ln -sf $(notdir $^) $@
+
+$(standin_test)/selftest: $(standin_tests) $(standin_test)/libcuda.so.1 $(standin_12)
 	$(standin_cxx) -o $@ $^
 
 # Including this file does not choose the goal of a bare `make`.

@@ -7,6 +7,9 @@
 
 static const uint64_t AMPLE_CAPACITY = (uint64_t)16 << 30;
 
+/* A handle keeps its stream and its libraries' handles, but no memory without a factor. */
+static inline void check_no_memory(void) { CHECK_EQUAL(cuda_standin_counters().live_bytes, 0); }
+
 static inline void check_nothing_live(void) {
     cuda_standin_counters_t counts = cuda_standin_counters();
     CHECK_THAT(!counts.live_bytes && !counts.live_host_bytes && !counts.live_handles,

@@ -50,6 +50,11 @@ if [ -n "$cuda" ]; then
     done
     grep -v '#include <h2Dn.h>' "$scratch/renamed.cpp" >"$scratch/unnamed.cpp"
     check 'h2ulv.h brings h2Dn.h' compiles c++17 "$scratch/unnamed.cpp" cusolverDn.h h2ulv.h
+    for standard in c99 c++11 c++20; do
+        check "the port with no renaming, as $standard" compiles "$standard" \
+            c_examples/cusolver_before.c cuda_runtime_api.h h2ulv_cusolver.h
+    done
+    check 'its addresses of calls' compiles c++17 tests/cxx/renamed.cpp h2ulv_cusolver.h
     finish cusolver-headers
     exit
 fi

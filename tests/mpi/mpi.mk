@@ -1,14 +1,20 @@
 # The library with MPI, and its tests. All ranks run on this machine.
 
+mpi_target := $(CARGO_TARGET_DIR)/mpi
 # The folder of that libh2ulv.so and libh2ulv.a. Naming another one uses that build as it is.
-MPI_LIB_DIR ?= $(CARGO_TARGET_DIR)/mpi/release
+MPI_LIB_DIR ?= $(mpi_target)/release
 MPI_LIBRARY := $(MPI_LIB_DIR)/libh2ulv.so
 MPICC ?= mpicc
 MPIFC ?= mpif90
-# For Open MPI, over shared memory. A waiting rank yields, since there may be more ranks than cores.
-MPIRUN ?= mpirun --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader --mca osc sm \
+mpi_is_open = $(findstring Open MPI,$(shell $(MPICC) --showme:version 2>/dev/null))
+# Over shared memory. A waiting rank yields, since there may be more ranks than cores.
+open_mpirun := mpirun --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader --mca osc sm \
 	--mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1 \
 	$(if $(filter 0,$(shell id -u)),--allow-run-as-root)
+MPIRUN ?= $(if $(mpi_is_open),$(open_mpirun),mpiexec)
+# MPICH's waiting ranks spin, so there are no more of them than the tests need.
+mpi_crowds = $(if $(mpi_is_open),$(1))
+mpi_few = $(or $(call mpi_crowds,3),2)
 MPI_TIME_LIMIT ?= 300
 
 COMPILE_MPI_C = $(MPICC) -std=c99 $(WARNINGS) $(CFLAGS) -Iinclude
@@ -17,18 +23,32 @@ LINK_H2_MPI = -L$(MPI_LIB_DIR) -Wl,-rpath,$(abspath $(MPI_LIB_DIR)) -lh2ulv -lm
 mpi_dir := $(BUILD)/mpi
 mpi_headers := include/h2ulv_mpi.h $(wildcard tests/mpi/*.h tests/c/*.h tests/cuda/*.h tests/support/*.h)
 mpi_run = timeout -k 10 $(MPI_TIME_LIMIT) $(MPIRUN)
-mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference lu retries transport devices)
+mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference lu retries threads transport devices)
 
-.PHONY: test-mpi mpi-examples packages-mpi
+.PHONY: test-mpi test-mpich mpi-examples packages-mpi
 test: test-mpi
+test-long: test-mpich
 
+# An MPI that is there is taken as it is: Debian's Open MPI would take over the name mpicc.
 packages-mpi:
-	@scripts/ensure-packages libopenmpi-dev openmpi-bin libclang-dev
+	@scripts/ensure-packages libclang-dev $(if $(shell command -v $(MPICC)),,libopenmpi-dev openmpi-bin)
+
+# The same tests with Debian's MPICH, in folders of their own. Its build starts from the other's,
+# with which it shares all crates but MPI's.
+test-mpich: | $(MPI_LIBRARY)
+	@scripts/ensure-packages libmpich-dev mpich
+	[ -d $(CARGO_TARGET_DIR)/mpich ] || { mkdir $(CARGO_TARGET_DIR)/mpich && cp -a $(CARGO_TARGET_DIR)/mpi $(CARGO_TARGET_DIR)/mpich; }
+	UCX_TLS=self,sm $(MAKE) test-mpi test-package-mpi MPICC=mpicc.mpich MPIFC=mpif90.mpich \
+	  MPIRUN=mpiexec.mpich mpi_dir=$(BUILD)/mpich mpi_target=$(CARGO_TARGET_DIR)/mpich/mpi
 
 # A folder of its own keeps the plain library free of MPI. Little could be shared: the feature
 # changes the procedural macros under faer, and with them faer.
-$(CARGO_TARGET_DIR)/mpi/release/libh2ulv.so: $(ASK_CARGO) | packages-base packages-mpi
-	$(CARGO) build --release --locked --features mpi --target-dir $(CARGO_TARGET_DIR)/mpi
+# mpi-sys does not notice another MPICC by itself.
+$(mpi_target)/release/libh2ulv.so: $(ASK_CARGO) | packages-base packages-mpi
+	@mkdir -p $(mpi_target) && $(MPICC) -show > $(mpi_target)/wrapper.new
+	@cmp -s $(mpi_target)/wrapper.new $(mpi_target)/wrapper || $(CARGO) clean --quiet --release --package mpi-sys --target-dir $(mpi_target)
+	@mv $(mpi_target)/wrapper.new $(mpi_target)/wrapper
+	MPICC='$(MPICC)' $(CARGO) build --release --locked --features mpi --target-dir $(mpi_target)
 
 $(mpi_dir)/%: tests/mpi/%.c $(mpi_headers) | $(MPI_LIBRARY) packages-mpi
 	@mkdir -p $(@D)
@@ -50,15 +70,21 @@ $(mpi_dir)/covariance_mpi: fortran_examples/covariance_mpi.f90 $(FORTRAN_LIBRARY
 
 mpi-examples: $(mpi_dir)/sphere_mpi $(mpi_dir)/covariance_mpi
 
+# So many ranks on so many stand-in devices, with a folder for NCCL or none, and the route to expect.
+mpi_on_devices = LD_LIBRARY_PATH=$(CUDA_STANDIN_DIR):$(CUDA_STANDIN_DIR)$(3) CUDA_STANDIN_DEVICES=$(2) \
+	CUDA_STANDIN_ABORT=1 OPENBLAS_NUM_THREADS=1 $(mpi_run) -n $(1) $(mpi_dir)/devices $(4)
+
 test-mpi: $(mpi_tests) mpi-examples
-	for ranks in 1 2 3 4 8; do $(mpi_run) -n $$ranks $(mpi_dir)/accuracy || exit; done
-	for ranks in 2 3 8; do $(mpi_run) -n $$ranks $(mpi_dir)/failures || exit; done
-	for ranks in 2 5; do $(mpi_run) -n $$ranks $(mpi_dir)/retries || exit; done
-	$(mpi_run) -n 3 $(mpi_dir)/geometry
-	for ranks in 2 5; do $(mpi_run) -n $$ranks $(mpi_dir)/lu || exit; done
-	OPENBLAS_NUM_THREADS=1 $(mpi_run) -n 3 $(mpi_dir)/inference
-	$(mpi_run) -n 5 $(mpi_dir)/communicators
+	for ranks in 1 2 3 $(call mpi_crowds,4 8); do $(mpi_run) -n $$ranks $(mpi_dir)/accuracy || exit; done
+	for ranks in 2 $(call mpi_crowds,3 8); do $(mpi_run) -n $$ranks $(mpi_dir)/failures || exit; done
+	for ranks in 2 $(call mpi_crowds,5); do $(mpi_run) -n $$ranks $(mpi_dir)/retries || exit; done
+	$(mpi_run) -n $(mpi_few) $(mpi_dir)/geometry
+	for ranks in 2 $(call mpi_crowds,5); do $(mpi_run) -n $$ranks $(mpi_dir)/lu || exit; done
+	OPENBLAS_NUM_THREADS=1 $(mpi_run) -n $(mpi_few) $(mpi_dir)/inference
+	$(mpi_run) -n $(or $(call mpi_crowds,5),2) $(mpi_dir)/communicators
 	$(mpi_run) -n 2 $(mpi_dir)/transport
-	LD_LIBRARY_PATH=$(CUDA_STANDIN_DIR) CUDA_STANDIN_ABORT=1 OPENBLAS_NUM_THREADS=1 \
-	  $(mpi_run) -n 3 $(mpi_dir)/devices
+	for level in single funneled; do $(mpi_run) -n 2 $(mpi_dir)/threads $$level || exit; done
+	$(call mpi_on_devices,$(mpi_few),4,,host)
+	$(call mpi_on_devices,2,1,/nccl,host)
+	for ranks in 2 $(call mpi_crowds,3 4); do $(call mpi_on_devices,$$ranks,4,/nccl,nccl) || exit; done
 	sh tests/mpi/examples.sh $(mpi_dir) $(mpi_run)

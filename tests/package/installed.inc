@@ -8,7 +8,8 @@ cp -R tests/package/consumer "$scratch/consumer"
 
 # exports_the_header LIBRARY NM-OPTION
 exports_the_header() {
-    header_functions include/h2ulv.h >"$scratch/declared"
+    { header_functions include/h2ulv.h && grep -oE '\bh2_cusolver_\w+' include/h2ulv_cusolver.h; } |
+        sort -u >"$scratch/declared"
     nm "$2" --defined-only "$1" | awk 'NF == 3 { print $3 }' | sort | diff "$scratch/declared" -
 }
 

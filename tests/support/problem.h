@@ -113,6 +113,21 @@ static inline h2_status_t factor_problem(h2_handle_t handle, Problem *problem, i
                     problem, info);
 }
 
+/* For a problem whose function is one of the built-in ones, which are numbered alike. */
+static inline h2_status_t factor_built_in(h2_handle_t handle, Problem *problem, int64_t *info) {
+    double *diagonal = copy_vector(problem->n, problem->diagonal);
+    for (int64_t i = 0; i < problem->n; i++) diagonal[i] -= problem->radial > RADIAL_YUKAWA;
+    h2_kernel_t kernel;
+    if (h2_kernel_create(handle, (h2_kernel_kind_t)problem->radial, problem->n, problem->dim,
+                         problem->x, problem->dim, 1, 1, &problem->length, problem->n, diagonal,
+                         &kernel))
+        fail("%s", h2_last_error(handle));
+    const h2_status_t status = h2_potrf_kernel(handle, kernel, info);
+    h2_kernel_destroy(kernel);
+    free(diagonal);
+    return status;
+}
+
 static inline void permute_items(double **array, int64_t n, int64_t width, const int64_t *order) {
     if (!*array) return;
     double *permuted = new_array(n * width, sizeof *permuted);

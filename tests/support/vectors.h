@@ -63,6 +63,8 @@ static inline int64_t *shuffled_indices(int64_t count, uint64_t seed) {
 
 static inline int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
 
+static inline int64_t larger(int64_t a, int64_t b) { return a > b ? a : b; }
+
 /* Separate partial sums let the compiler vectorise without reordering. */
 static inline double dot_product(int64_t count, const double *a, const double *b) {
     double lanes[8] = {0}, sum = 0;

@@ -1,151 +1,183 @@
-//! NVIDIA's libraries: finding them without a panic, and turning their statuses into errors.
+//! The functions of NVIDIA's libraries that are used, and their statuses as errors.
+//!
+//! cudarc gives the types. Its loader is not used, since it tries unversioned names first.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::sync::OnceLock;
 
-use cudarc::cublas::sys::cublasStatus_t;
-use cudarc::cusolver::sys::cusolverStatus_t;
-use cudarc::driver::sys::CUresult;
+use cudarc::cublas::sys::{
+    cublasDiagType_t, cublasFillMode_t, cublasHandle_t, cublasOperation_t, cublasSideMode_t,
+};
+use cudarc::cusolver::sys::{cublasFillMode_t as SolverFillMode, cusolverDnHandle_t};
+use cudarc::driver::sys::{
+    CUDA_MEMCPY2D, CUcontext, CUdevice, CUdevice_attribute, CUdeviceptr, CUfunction, CUmodule,
+    CUpointer_attribute, CUstream, CUuuid,
+};
+use libloading::os::unix::Library;
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// cudarc panics on a missing library or symbol. So [`call`] reaches only the functions listed
-/// here, and `load` looks for every one of them.
+/// Statuses are plain numbers, because a newer library has some that no enumeration lists.
 macro_rules! library {
-    ($module:ident, $title:literal, $($function:ident)*) => {
+    ($module:ident, $($function:ident($($argument:ty),* $(,)?);)*) => {
+        #[allow(non_snake_case)]
         pub(super) mod $module {
             use super::*;
-            use cudarc::$module::sys::{culib, is_culib_present};
-            pub(crate) use cudarc::$module::sys::{$($function),*};
 
-            pub fn load() -> Result<()> {
-                static LOADED: OnceLock<()> = OnceLock::new();
-                if LOADED.get().is_some() {
-                    return Ok(());
-                }
-                // SAFETY: loading runs only NVIDIA's initialisers.
-                if !unsafe { is_culib_present() } {
-                    return Err(unavailable(concat!($title, " cannot be loaded")));
-                }
-                for name in [$(stringify!($function)),*] {
-                    // SAFETY: the library is present, and the symbol is not used.
-                    if unsafe { culib().get::<*const c_void>(name.as_bytes()) }.is_err() {
-                        return Err(unavailable(&format!("{} lacks {name}", $title)));
-                    }
-                }
-                LOADED.get_or_init(|| ());
-                Ok(())
+            pub struct Functions {
+                $(pub $function: unsafe extern "C" fn($($argument),*) -> c_int,)*
+                _library: Library,
+            }
+
+            pub static LOADED: OnceLock<Functions> = OnceLock::new();
+
+            pub fn functions() -> &'static Functions {
+                LOADED.get().expect("a library is loaded before it is called")
+            }
+
+            pub fn bind(library: Library, name: &str) -> Result<Functions> {
+                Ok(Functions {
+                    // SAFETY: the types are those of NVIDIA's headers, and the library is kept.
+                    $($function: *unsafe { library.get(stringify!($function).as_bytes()) }.map_err(|_| {
+                        unavailable(&format!("{name} lacks {}", stringify!($function)))
+                    })?,)*
+                    _library: library,
+                })
             }
         }
     };
 }
 
 library! {
-    driver, "the driver's library, libcuda,",
-    cuInit cuGetErrorName cuDeviceGetCount cuDeviceGet
-    cuDevicePrimaryCtxRetain cuDevicePrimaryCtxRelease_v2 cuCtxPushCurrent_v2 cuCtxPopCurrent_v2
-    cuStreamCreate cuStreamDestroy_v2 cuStreamSynchronize
-    cuMemAlloc_v2 cuMemFree_v2 cuPointerGetAttributes
-    cuMemcpyHtoDAsync_v2 cuMemcpyDtoHAsync_v2 cuMemcpy2DAsync_v2
-    cuModuleLoadData cuModuleUnload cuModuleGetFunction cuLaunchKernel
+    driver,
+    cuInit(c_uint);
+    cuDriverGetVersion(*mut c_int);
+    cuGetErrorName(c_int, *mut *const c_char);
+    cuDeviceGetCount(*mut c_int);
+    cuDeviceGet(*mut CUdevice, c_int);
+    cuDeviceGetAttribute(*mut c_int, CUdevice_attribute, CUdevice);
+    cuDeviceGetUuid(*mut CUuuid, CUdevice);
+    cuDevicePrimaryCtxRetain(*mut CUcontext, CUdevice);
+    cuDevicePrimaryCtxRelease_v2(CUdevice);
+    cuCtxGetCurrent(*mut CUcontext);
+    cuCtxPushCurrent_v2(CUcontext);
+    cuCtxPopCurrent_v2(*mut CUcontext);
+    cuStreamCreate(*mut CUstream, c_uint);
+    cuStreamDestroy_v2(CUstream);
+    cuStreamGetCtx(CUstream, *mut CUcontext);
+    cuStreamQuery(CUstream);
+    cuStreamSynchronize(CUstream);
+    cuMemAlloc_v2(*mut CUdeviceptr, usize);
+    cuMemFree_v2(CUdeviceptr);
+    cuPointerGetAttributes(c_uint, *mut CUpointer_attribute, *mut *mut c_void, CUdeviceptr);
+    cuMemcpyHtoDAsync_v2(CUdeviceptr, *const c_void, usize, CUstream);
+    cuMemcpyDtoHAsync_v2(*mut c_void, CUdeviceptr, usize, CUstream);
+    cuMemcpy2DAsync_v2(*const CUDA_MEMCPY2D, CUstream);
+    cuModuleLoadData(*mut CUmodule, *const c_void);
+    cuModuleUnload(CUmodule);
+    cuModuleGetFunction(*mut CUfunction, CUmodule, *const c_char);
+    cuLaunchKernel(
+        CUfunction, c_uint, c_uint, c_uint, c_uint, c_uint, c_uint, c_uint, CUstream,
+        *mut *mut c_void, *mut *mut c_void,
+    );
 }
 
 library! {
-    cublas, "libcublas of CUDA 12",
-    cublasCreate_v2 cublasDestroy_v2 cublasSetStream_v2
-    cublasDgemm_v2 cublasDgemmBatched cublasDtrsm_v2 cublasDtrsmBatched
+    cublas,
+    cublasCreate_v2(*mut cublasHandle_t);
+    cublasDestroy_v2(cublasHandle_t);
+    cublasSetStream_v2(cublasHandle_t, CUstream);
+    cublasDgemm_v2(
+        cublasHandle_t, cublasOperation_t, cublasOperation_t, c_int, c_int, c_int, *const f64,
+        *const f64, c_int, *const f64, c_int, *const f64, *mut f64, c_int,
+    );
+    cublasDtrsm_v2(
+        cublasHandle_t, cublasSideMode_t, cublasFillMode_t, cublasOperation_t, cublasDiagType_t,
+        c_int, c_int, *const f64, *const f64, c_int, *mut f64, c_int,
+    );
+    cublasDtrsmBatched(
+        cublasHandle_t, cublasSideMode_t, cublasFillMode_t, cublasOperation_t, cublasDiagType_t,
+        c_int, c_int, *const f64, *const *const f64, c_int, *const *mut f64, c_int, c_int,
+    );
 }
 
 library! {
-    cusolver, "libcusolver of CUDA 12",
-    cusolverDnCreate cusolverDnDestroy cusolverDnSetStream
-    cusolverDnDpotrf_bufferSize cusolverDnDpotrf cusolverDnDpotrfBatched
+    cusolver,
+    cusolverDnCreate(*mut cusolverDnHandle_t);
+    cusolverDnDestroy(cusolverDnHandle_t);
+    cusolverDnSetStream(cusolverDnHandle_t, CUstream);
+    cusolverDnDpotrf_bufferSize(cusolverDnHandle_t, SolverFillMode, c_int, *mut f64, c_int, *mut c_int);
+    cusolverDnDpotrf(cusolverDnHandle_t, SolverFillMode, c_int, *mut f64, c_int, *mut f64, c_int, *mut c_int);
+    cusolverDnDpotrfBatched(cusolverDnHandle_t, SolverFillMode, c_int, *mut *mut f64, c_int, *mut c_int, c_int);
+}
+
+/// `ncclUniqueId`
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct NcclId(pub [u8; 128]);
+
+/// `ncclConfig_t` as NCCL 2.14 has it. Later ones go by the size and the version.
+#[repr(C)]
+pub(super) struct NcclConfig {
+    pub size: usize,
+    pub magic: c_uint,
+    pub version: c_uint,
+    pub blocking: c_int,
+    /// It fills what would be padding, which later versions copy.
+    pub unset: c_int,
+}
+
+library! {
+    nccl,
+    ncclGetUniqueId(*mut NcclId);
+    ncclCommInitRankConfig(*mut *mut c_void, c_int, NcclId, c_int, *mut NcclConfig);
+    ncclCommGetAsyncError(*mut c_void, *mut c_int);
+    ncclCommAbort(*mut c_void);
+    ncclGroupStart();
+    ncclGroupEnd();
+    ncclSend(CUdeviceptr, usize, c_int, c_int, *mut c_void, CUstream);
+    ncclRecv(CUdeviceptr, usize, c_int, c_int, *mut c_void, CUstream);
 }
 
 /// Calls a function of a loaded library, and names it if it fails.
 macro_rules! call {
     ($module:ident::$function:ident($($argument:expr),* $(,)?)) => {
-        $crate::backend::cuda::api::Status::of(
-            $crate::backend::cuda::api::$module::$function($($argument),*),
+        $crate::backend::cuda::api::outcome(
             stringify!($function),
+            ($crate::backend::cuda::api::$module::functions().$function)($($argument),*),
         )
     };
 }
 pub(super) use call;
 
-pub(super) trait Status: Copy {
-    const OUT_OF_MEMORY: Self;
+/// The status with which a call of NCCL's goes on in the background.
+pub(super) const NCCL_IN_PROGRESS: c_int = 7;
 
-    /// Compared as a number, because a newer library has statuses that the bindings lack.
-    fn code(self) -> u32;
-
-    fn name(self) -> Option<String> {
-        None
+pub(super) fn outcome(function: &str, status: c_int) -> Result<()> {
+    let (is_nccl, is_blas) = (function.starts_with("nccl"), function.starts_with("cublas"));
+    if status == 0 || is_nccl && status == NCCL_IN_PROGRESS {
+        return Ok(());
     }
-
-    fn of(self, function: &str) -> Result<()> {
-        let kind = match self.code() {
-            0 => return Ok(()),
-            code if code == Self::OUT_OF_MEMORY.code() => ErrorKind::OutOfMemory,
-            _ => ErrorKind::BackendFailed,
-        };
-        let name = self.name().unwrap_or_else(|| format!("status {}", self.code()));
-        let cause = if kind == ErrorKind::OutOfMemory { "out of device memory: " } else { "" };
-        Err(kind.because(format!("{cause}{} failed with {name}", function.trim_end_matches("_v2"))))
-    }
-}
-
-impl Status for CUresult {
-    const OUT_OF_MEMORY: Self = Self::CUDA_ERROR_OUT_OF_MEMORY;
-
-    fn code(self) -> u32 {
-        self as u32
-    }
-
-    fn name(self) -> Option<String> {
-        let mut name = std::ptr::null();
-        // SAFETY: the driver gave the status, so it is loaded; its names are static strings.
-        unsafe {
-            driver::cuGetErrorName(self, &mut name);
-            (!name.is_null()).then(|| CStr::from_ptr(name).to_string_lossy().into_owned())
-        }
-    }
-}
-
-impl Status for cublasStatus_t {
-    const OUT_OF_MEMORY: Self = Self::CUBLAS_STATUS_ALLOC_FAILED;
-
-    fn code(self) -> u32 {
-        self as u32
-    }
-}
-
-impl Status for cusolverStatus_t {
-    const OUT_OF_MEMORY: Self = Self::CUSOLVER_STATUS_ALLOC_FAILED;
-
-    fn code(self) -> u32 {
-        self as u32
-    }
-}
-
-fn unavailable(cause: &str) -> Error {
-    ErrorKind::BackendUnavailable.because(format!("CUDA is not available: {cause}"))
-}
-
-/// Loads the libraries and starts the driver, or says what is missing to use that device.
-pub(crate) fn require_device(ordinal: i32) -> Result<()> {
-    driver::load()?;
-    cublas::load()?;
-    cusolver::load()?;
-    let mut count = 0;
-    // SAFETY: the driver is loaded, and the pointer is to a local.
-    unsafe { call!(driver::cuInit(0)).and_then(|()| call!(driver::cuDeviceGetCount(&mut count))) }
-        .map_err(|error| unavailable(&format!("no device can be used, as {error}")))?;
-    if ordinal < count {
-        Ok(())
+    let is_driver = !(is_nccl || is_blas || function.starts_with("cusolver"));
+    let name = is_driver.then(|| driver_status_name(status)).flatten();
+    let name = name.unwrap_or_else(|| format!("status {status}"));
+    let message = format!("{} failed with {name}", function.trim_end_matches("_v2"));
+    Err(if !is_nccl && status == if is_blas { 3 } else { 2 } {
+        ErrorKind::OutOfMemory.because(format!("out of device memory: {message}"))
     } else {
-        Err(unavailable(&format!(
-            "there is no device {ordinal}, and the count of devices is {count}"
-        )))
+        ErrorKind::BackendFailed.because(message)
+    })
+}
+
+fn driver_status_name(status: c_int) -> Option<String> {
+    let mut name = std::ptr::null();
+    // SAFETY: the driver gave the status, so it is loaded; its names are static strings.
+    unsafe {
+        (driver::functions().cuGetErrorName)(status, &mut name);
+        (!name.is_null()).then(|| CStr::from_ptr(name).to_string_lossy().into_owned())
     }
+}
+
+pub(super) fn unavailable(cause: &str) -> Error {
+    ErrorKind::BackendUnavailable.because(format!("CUDA is not available: {cause}"))
 }

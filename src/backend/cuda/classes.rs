@@ -1,6 +1,4 @@
-//! The few sizes to which operations are padded, so that they can share a batch.
-//!
-//! An operation's class depends on its own shape alone, and never on what else is in the queue.
+//! The few sizes to which triangular blocks are padded, so that they can share a batch.
 
 /// Beyond this order, one operation fills a device, and runs unpadded in a call of its own.
 const LARGEST_BATCHED_ORDER: usize = 1024;
@@ -8,8 +6,6 @@ const LARGEST_BATCHED_ORDER: usize = 1024;
 /// The operands of a batch are dense, and in the order given here.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Class {
-    /// The left factor, the right factor and the result.
-    Product { rows: usize, cols: usize, inner: usize },
     /// L and the right-hand sides.
     Solve { order: usize, cols: usize, transposed: bool },
     /// The block and `info`.
@@ -19,7 +15,6 @@ pub(super) enum Class {
 impl Class {
     pub fn flops(self) -> usize {
         match self {
-            Self::Product { rows, cols, inner } => 2 * rows * cols * inner,
             Self::Solve { order, cols, .. } => order * order * cols,
             Self::Cholesky { order } => order.pow(3) / 3,
         }
@@ -28,6 +23,11 @@ impl Class {
 
 pub(super) fn is_large(entries: usize) -> bool {
     entries > LARGEST_BATCHED_ORDER * LARGEST_BATCHED_ORDER
+}
+
+/// Whether so many blocks of this order are faster one by one, in the plain calls.
+pub(super) fn is_few(count: usize, order: usize) -> bool {
+    order > LARGEST_BATCHED_ORDER || count <= 8 && order >= 64
 }
 
 /// For a dimension that cannot be cut: 4 or a multiple of 8, with four in each octave from 32 on.

@@ -6,8 +6,8 @@ use super::api::call;
 use crate::error::{Result, catching_panics};
 
 /// A reference to a device's primary context, which is the one that the CUDA runtime uses.
-pub(crate) struct Context {
-    device: CUdevice,
+pub(super) struct Context {
+    pub device: CUdevice,
     pub(super) raw: CUcontext,
 }
 

@@ -1,29 +1,25 @@
-//! What one factor holds of a device, and the running of its queue there.
+//! The memory that one factor holds of a device, and the running of its queue there.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::block::Operation;
-use super::context::Context;
-use super::figures::Figures;
-use super::pool::Pool;
 use super::resources::Resources;
+use super::session::Session;
 use super::step::Step;
 use super::stream::Stream;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::Host;
 
 pub(super) struct Device {
-    resources: Resources,
-    context: Context,
+    pub resources: Resources,
+    pub session: Arc<Session>,
 }
 
 impl Device {
-    pub fn open(ordinal: i32, scratch_limit: usize) -> Result<Self> {
-        let (stream, blocks, scratch) = (Stream::default(), Pool::new(), Pool::new());
-        let resources = Resources { stream, blocks, scratch, scratch_limit };
-        let mut device = Self { resources, context: Context::open(ordinal)? };
-        device.context.run(|| device.resources.stream.open())?;
-        Ok(device)
+    pub fn new(session: Arc<Session>, scratch_limit: usize) -> Self {
+        let (blocks, scratch, refusals) = Default::default();
+        Self { resources: Resources { blocks, scratch, scratch_limit, refusals }, session }
     }
 
     /// Issues `operations`, and waits only if there are downloads among them. After a failure, the
@@ -32,7 +28,7 @@ impl Device {
         if operations.is_empty() {
             return Ok(());
         }
-        let outcome = self.context.run(|| self.resources.run(host, &mut operations));
+        let outcome = self.session.run(|stream| self.resources.run(host, stream, &mut operations));
         let Err(error) = outcome else { return Ok(()) };
         operations.into_iter().for_each(|operation| operation.fail(&error));
         let _ = self.trim();
@@ -41,25 +37,21 @@ impl Device {
 
     /// Gives unused memory back to the driver.
     pub fn trim(&mut self) -> Result<()> {
-        let Resources { stream, blocks, scratch, .. } = &mut self.resources;
-        self.context
-            .run(|| stream.wait().and_then(|()| scratch.trim()).and_then(|()| blocks.trim()))
-    }
-
-    pub fn figures(&self) -> Figures {
-        self.resources.stream.figures
+        let Resources { blocks, scratch, .. } = &mut self.resources;
+        self.session
+            .run(|stream| stream.wait().and_then(|()| scratch.trim()).and_then(|()| blocks.trim()))
     }
 }
 
 impl Resources {
     /// Once steps are large, they get one allocation that a full step fits in. Otherwise each
     /// bundle of transfers that is a little longer than the last would add another.
-    fn consolidate_scratch(&mut self) -> Result<()> {
+    fn consolidate_scratch(&mut self, stream: &mut Stream) -> Result<()> {
         let (held, room) = (self.scratch.bytes(), self.scratch_limit / 4 * 5);
         if held <= self.scratch_limit / 2 || held == room {
             return Ok(());
         }
-        self.stream.wait()?;
+        stream.wait()?;
         self.scratch.trim()?;
         match self.scratch.take(room) {
             Err(error) if error.kind != ErrorKind::OutOfMemory => Err(error),
@@ -69,10 +61,15 @@ impl Resources {
     }
 
     /// An operation leaves the list, and lets go of its blocks, when it has been issued.
-    fn run(&mut self, host: &Host, operations: &mut VecDeque<Operation>) -> Result<()> {
+    fn run(
+        &mut self,
+        host: &Host,
+        stream: &mut Stream,
+        operations: &mut VecDeque<Operation>,
+    ) -> Result<()> {
         while let Some(depth) = operations.front().map(|operation| operation.depth) {
-            self.consolidate_scratch()?;
-            let (mut step, mut finished) = (Step::new(self), 0);
+            self.consolidate_scratch(stream)?;
+            let (mut step, mut finished) = (Step::new(self, stream), 0);
             for operation in operations.iter_mut().take_while(|operation| operation.depth == depth)
             {
                 if step.is_full() || !step.add(operation)? {
@@ -82,9 +79,9 @@ impl Resources {
             }
             step.launch(host)?;
             let flops: usize = operations.drain(..finished).map(|operation| operation.flops).sum();
-            let (scratch, figures) = (self.scratch.bytes(), &mut self.stream.figures);
+            let (scratch, figures) = (self.scratch.bytes(), &mut stream.figures);
             figures.operations += finished;
-            figures.useful_flops += flops;
+            figures.flops += flops;
             figures.peak_bytes = figures.peak_bytes.max(self.blocks.bytes() + scratch);
             figures.peak_scratch_bytes = figures.peak_scratch_bytes.max(scratch);
         }
@@ -94,14 +91,11 @@ impl Resources {
 
 impl Drop for Device {
     fn drop(&mut self) {
-        let Resources { stream, blocks, scratch, .. } = &mut self.resources;
-        let mut close = || {
-            stream.close();
+        let Resources { blocks, scratch, .. } = &mut self.resources;
+        self.session.clean_up(|stream| {
+            let _ = stream.wait();
             blocks.close();
             scratch.close();
-            Ok(())
-        };
-        // Nothing can be freed without the context, so making it current gets a second try.
-        let _ = self.context.run(&mut close).or_else(|_| self.context.run(close));
+        });
     }
 }

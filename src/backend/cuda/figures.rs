@@ -13,8 +13,9 @@ pub(crate) struct Figures {
     pub bytes_to_host: usize,
     pub peak_bytes: usize,
     pub peak_scratch_bytes: usize,
-    pub useful_flops: usize,
-    pub padded_flops: usize,
+    pub flops: usize,
+    /// Those of cuBLAS and cuSOLVER, with their padding.
+    pub library_flops: usize,
 }
 
 impl fmt::Display for Figures {
@@ -23,13 +24,12 @@ impl fmt::Display for Figures {
         let [up, down, peak, scratch] =
             [self.bytes_to_device, self.bytes_to_host, self.peak_bytes, self.peak_scratch_bytes]
                 .map(|bytes| bytes as f64 / 1e6);
-        let [padded, useful] =
-            [self.padded_flops, self.useful_flops].map(|flops| flops as f64 / 1e9);
+        let [flops, library] = [self.flops, self.library_flops].map(|flops| flops as f64 / 1e9);
         writeln!(
             out,
             "h2ulv: device: {operations} operations in {launches} launches, {copies} copies, {waits} waits; \
              {up:.1} MB to it, {down:.1} MB from it, peak {peak:.1} MB with {scratch:.1} of scratch; \
-             {padded:.2} GFLOP padded, {useful:.2} useful"
+             {flops:.2} GFLOP, {library:.2} in libraries"
         )
     }
 }

@@ -1,45 +1,22 @@
-//! The caller's own device memory: telling it from host memory, and copying in a stream's order.
+//! The caller's memory that CUDA knows: telling its kind, and using it in a stream's order.
 
-use std::ffi::{CStr, c_int, c_uint, c_void};
+use std::ffi::{c_int, c_uint, c_void};
 
 use cudarc::driver::sys::CUmemorytype::{CU_MEMORYTYPE_DEVICE, CU_MEMORYTYPE_HOST};
 use cudarc::driver::sys::{CUDA_MEMCPY2D, CUcontext, CUpointer_attribute, CUresult, CUstream};
 
-use super::api::{Status, call, driver};
+use super::api::{call, driver, outcome};
 use super::context::{Context, within};
+use super::loader::has_driver;
 use super::rectangle::Address;
 use crate::error::Result;
 
 /// The answers of a driver that has not started, and so has given out no memory.
-const IDLE_DRIVER: [CUresult; 4] = [
+const IDLE_DRIVER: [CUresult; 3] = [
     CUresult::CUDA_ERROR_NOT_INITIALIZED,
     CUresult::CUDA_ERROR_DEINITIALIZED,
-    CUresult::CUDA_ERROR_STUB_LIBRARY,
     CUresult::CUDA_ERROR_NO_DEVICE,
 ];
-
-/// Whether the process has libcuda already. Asking the loader to open it would search the disk.
-#[cfg(target_os = "linux")]
-fn is_driver_loaded() -> bool {
-    unsafe extern "C" fn is_driver(
-        object: *mut libc::dl_phdr_info,
-        _: usize,
-        _: *mut c_void,
-    ) -> c_int {
-        // SAFETY: the loader passes a valid record, whose name is null or a string.
-        let path =
-            unsafe { (*object).dlpi_name.as_ref().map(|name| CStr::from_ptr(&raw const *name)) };
-        let name = path.and_then(|path| path.to_bytes().rsplit(|&byte| byte == b'/').next());
-        name.is_some_and(|name| name.starts_with(b"libcuda.so")).into()
-    }
-    // SAFETY: the callback only reads its record.
-    unsafe { libc::dl_iterate_phdr(Some(is_driver), std::ptr::null_mut()) != 0 }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn is_driver_loaded() -> bool {
-    false
-}
 
 /// Runs of `length` values that lie `stride` apart on the device, and end to end on the host.
 #[derive(Clone, Copy)]
@@ -48,20 +25,27 @@ pub(crate) struct Layout {
     pub stride: usize,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Memory {
+    Device,
+    /// The host can read these two, but a stream may still be at work on them.
+    Managed,
+    Pinned,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct DevicePointer {
-    address: Address,
+    pub address: Address,
     /// Null for memory from a stream's pool, which belongs to a device and to no context.
     context: CUcontext,
     pub ordinal: i32,
-    /// Whether the host can read it too.
-    pub is_managed: bool,
+    pub memory: Memory,
 }
 
 impl DevicePointer {
-    /// `None` for host memory. This neither loads CUDA nor starts it.
+    /// `None` for ordinary host memory. This neither loads CUDA nor starts it.
     pub fn find<T>(pointer: *const T) -> Result<Option<Self>> {
-        if pointer.is_null() || !is_driver_loaded() || driver::load().is_err() {
+        if pointer.is_null() || !has_driver()? {
             return Ok(None);
         }
         let address = pointer.addr() as Address;
@@ -81,15 +65,33 @@ impl DevicePointer {
         ];
         // SAFETY: each answer is a local of the type that its question has.
         let status = unsafe {
-            driver::cuPointerGetAttributes(4, questions.as_mut_ptr(), answers.as_mut_ptr(), address)
+            (driver::functions().cuPointerGetAttributes)(
+                4,
+                questions.as_mut_ptr(),
+                answers.as_mut_ptr(),
+                address,
+            )
         };
-        if IDLE_DRIVER.map(Status::code).contains(&status.code()) {
+        if IDLE_DRIVER.map(|idle| idle as c_int).contains(&status) {
             return Ok(None);
         }
-        status.of("cuPointerGetAttributes")?;
-        let is_managed = managed != 0;
-        let found = Self { address, context, ordinal: ordinal.max(0), is_managed };
-        Ok((is_managed || kind == CU_MEMORYTYPE_DEVICE as c_uint).then_some(found))
+        outcome("cuPointerGetAttributes", status)?;
+        let memory = match kind {
+            _ if managed != 0 => Memory::Managed,
+            kind if kind == CU_MEMORYTYPE_DEVICE as c_uint => Memory::Device,
+            kind if kind == CU_MEMORYTYPE_HOST as c_uint && !context.is_null() => Memory::Pinned,
+            _ => return Ok(None),
+        };
+        Ok(Some(Self { address, context, ordinal: ordinal.max(0), memory }))
+    }
+
+    /// Waits for all the work that `stream` has been given.
+    ///
+    /// # Safety
+    /// As for [`Self::read`].
+    pub unsafe fn await_stream(self, stream: usize) -> Result<()> {
+        // SAFETY: as the function requires.
+        unsafe { self.in_order(stream, |_| Ok(())) }
     }
 
     /// Fills `values`, after all the work that `stream` has been given.
@@ -161,7 +163,7 @@ impl DevicePointer {
         })
     }
 
-    /// Issues a copy in the memory's own context, and waits for it.
+    /// Issues a copy, and waits for it.
     ///
     /// # Safety
     /// As for [`Self::read`].
@@ -170,10 +172,22 @@ impl DevicePointer {
         stream: usize,
         copy: impl FnOnce(CUstream) -> Result<()>,
     ) -> Result<()> {
-        let stream: CUstream = std::ptr::with_exposed_provenance_mut(stream);
+        let (is_default, stream): (bool, CUstream) =
+            (stream <= 2, std::ptr::with_exposed_provenance_mut(stream));
+        // Any device can work on the other kinds, so their own context says nothing of the stream's.
+        let mut context = std::ptr::null_mut();
+        // SAFETY: the pointer is to a local, and the stream is as the function requires.
+        unsafe {
+            match self.memory {
+                Memory::Device => {}
+                _ if is_default => call!(driver::cuCtxGetCurrent(&mut context))?,
+                _ => call!(driver::cuStreamGetCtx(stream, &mut context))?,
+            }
+        }
+        let context = if context.is_null() { self.context } else { context };
         let primary =
-            self.context.is_null().then(|| Context::of_started_driver(self.ordinal)).transpose()?;
-        let context = primary.as_ref().map_or(self.context, |primary| primary.raw);
+            context.is_null().then(|| Context::of_started_driver(self.ordinal)).transpose()?;
+        let context = primary.as_ref().map_or(context, |primary| primary.raw);
         // SAFETY: live memory has a live context, and the stream is as the function requires.
         unsafe {
             within(context, || {

@@ -4,9 +4,12 @@
 //! work runs in the order of one stream. Only giving memory back to the driver needs a wait.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxHashMap;
 
 use super::api::call;
+use super::lock;
 use super::rectangle::Address;
 use crate::error::{ErrorKind, Result};
 
@@ -20,31 +23,40 @@ type Hole = (u64, Address);
 pub(super) struct Piece {
     pub address: Address,
     bytes: u64,
-    home: Sender<Hole>,
+    home: Option<Returns>,
+}
+
+type Returns = Arc<Mutex<Vec<Hole>>>;
+
+impl Piece {
+    /// Memory that is no pool's.
+    pub fn borrowed(address: Address) -> Self {
+        Self { address, bytes: 0, home: None }
+    }
 }
 
 impl Drop for Piece {
     fn drop(&mut self) {
-        // A pool that has gone has freed everything.
-        let _ = self.home.send((self.bytes, self.address));
+        if let Some(home) = &self.home {
+            lock(home).push((self.bytes, self.address));
+        }
     }
 }
 
 /// The calls that reach the driver need the device's context to be current.
+#[derive(Default)]
 pub(super) struct Pool {
     allocations: BTreeMap<Address, u64>,
-    /// Neighbours are joined only from time to time.
+    /// With their neighbours joined, which is done only when none fits.
     holes: BTreeSet<Hole>,
-    has_new_holes: bool,
-    returns: (Sender<Hole>, Receiver<Hole>),
+    /// What is left of the hole that was cut last, so that small pieces need no search.
+    open: Hole,
+    /// By size, those that have come back since. Sizes repeat.
+    recent: FxHashMap<u64, Vec<Address>>,
+    returns: Returns,
 }
 
 impl Pool {
-    pub fn new() -> Self {
-        let (allocations, holes) = Default::default();
-        Self { allocations, holes, has_new_holes: false, returns: channel() }
-    }
-
     /// What the driver has given.
     pub fn bytes(&self) -> usize {
         self.allocations.values().sum::<u64>() as usize
@@ -52,37 +64,54 @@ impl Pool {
 
     pub fn take(&mut self, bytes: usize) -> Result<Piece> {
         let bytes = (bytes.max(1) as u64).next_multiple_of(ALIGNMENT);
-        self.collect();
-        loop {
-            match self.holes.range((bytes, 0)..).next().copied() {
-                Some(hole @ (size, address)) => {
-                    self.holes.remove(&hole);
-                    self.holes.extend((size > bytes).then_some((size - bytes, address + bytes)));
-                    return Ok(Piece { address, bytes, home: self.returns.0.clone() });
-                }
-                None if self.has_new_holes => self.join_holes(),
-                None => self.grow(bytes)?,
-            }
-        }
+        let address = match self.recent.get_mut(&bytes).and_then(Vec::pop) {
+            Some(address) => address,
+            None => self.cut(bytes)?,
+        };
+        Ok(Piece { address, bytes, home: Some(Arc::clone(&self.returns)) })
     }
 
-    fn collect(&mut self) {
-        for hole in self.returns.1.try_iter() {
-            self.holes.insert(hole);
-            self.has_new_holes = true;
+    fn cut(&mut self, bytes: u64) -> Result<Address> {
+        while self.open.0 < bytes {
+            match self.holes.range((bytes, 0)..).next().copied() {
+                Some(hole) => {
+                    self.holes.remove(&hole);
+                    let rest = std::mem::replace(&mut self.open, hole);
+                    self.holes.extend((rest.0 > 0).then_some(rest));
+                }
+                None if self.recent.is_empty() && lock(&self.returns).is_empty() => {
+                    self.grow(bytes)?
+                }
+                None => self.join_holes(),
+            }
+        }
+        let (size, address) = self.open;
+        self.open = (size - bytes, address + bytes);
+        Ok(address)
+    }
+
+    /// Takes in the pieces that have been dropped.
+    pub fn collect(&mut self) {
+        for (bytes, address) in lock(&self.returns).drain(..) {
+            self.recent.entry(bytes).or_default().push(address);
         }
     }
 
     pub fn join_holes(&mut self) {
-        self.collect();
-        let mut holes = Vec::from_iter(std::mem::take(&mut self.holes));
+        let recent = self
+            .recent
+            .drain()
+            .flat_map(|(bytes, all)| all.into_iter().map(move |address| (bytes, address)));
+        let open = Some(std::mem::take(&mut self.open)).filter(|open| open.0 > 0);
+        let mut holes = Vec::from_iter(recent.chain(std::mem::take(&mut self.holes)).chain(open));
+        holes.append(&mut lock(&self.returns));
         holes.sort_unstable_by_key(|&(_, address)| address);
         holes.dedup_by(|&mut (size, address), (before, start)| {
             let joins = *start + *before == address && !self.allocations.contains_key(&address);
             *before += if joins { size } else { 0 };
             joins
         });
-        (self.holes, self.has_new_holes) = (BTreeSet::from_iter(holes), false);
+        self.holes = BTreeSet::from_iter(holes);
     }
 
     /// Grows by an eighth, or by less if the device is nearly full.
@@ -122,7 +151,7 @@ impl Pool {
 
     /// Frees everything, whatever pieces are left. The stream must be idle.
     pub fn close(&mut self) {
-        self.returns = channel();
+        (self.open, self.recent, self.returns) = Default::default();
         self.holes = self.allocations.iter().map(|(&address, &bytes)| (bytes, address)).collect();
         let _ = self.trim();
     }

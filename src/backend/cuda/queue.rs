@@ -17,7 +17,9 @@ pub(super) struct Queue {
 impl Queue {
     pub fn record(&mut self, target: &Block, work: Work, flops: usize) {
         let Block(target) = target;
-        let mut operation = Operation { work, target: Arc::downgrade(target), flops, depth: 0 };
+        let shape = [target.rows as u32, target.cols as u32];
+        let mut operation =
+            Operation { work, target: Arc::downgrade(target), shape, flops, depth: 0 };
         let writes = operation.sources().map(|source| source.written_at.load(Relaxed));
         let uses = [&target.written_at, &target.read_at].map(|depth| depth.load(Relaxed));
         // Uploads have the first depth to themselves, which lines up the steps of all boxes.
@@ -31,8 +33,15 @@ impl Queue {
 
     /// Downloads come last, all together. Nothing can write to the block after it is given up.
     pub fn record_download(&mut self, Block(block): Block, mailbox: &Arc<Mailbox>) {
+        let shape = [block.rows as u32, block.cols as u32];
         let work = Work::Download(block, Arc::downgrade(mailbox));
-        self.operations.push(Operation { work, target: Weak::new(), flops: 0, depth: u64::MAX });
+        self.operations.push(Operation {
+            work,
+            target: Weak::new(),
+            shape,
+            flops: 0,
+            depth: u64::MAX,
+        });
     }
 
     pub fn take(&mut self) -> Vec<Operation> {
@@ -44,12 +53,15 @@ impl Queue {
 /// The wanted among `operations`, by depth and then by shape, whichever thread stated them first.
 pub(super) fn schedule(operations: Vec<Operation>) -> VecDeque<Operation> {
     // Backwards, so that dropping an operation can make those that feed it unwanted too.
-    let mut wanted: Vec<_> = operations.into_iter().rev().filter(Operation::is_wanted).collect();
-    wanted.sort_by_cached_key(|operation| {
-        let shape = operation.target.upgrade().map(|target| (target.rows, target.cols));
-        (operation.depth, shape, operation.flops)
-    });
-    wanted.into()
+    let (mut operations, mut keys) = (Vec::from_iter(operations.into_iter().map(Some)), Vec::new());
+    for (at, slot) in operations.iter_mut().enumerate().rev() {
+        slot.take_if(|operation| !operation.is_wanted());
+        keys.extend(
+            slot.as_ref().map(|operation| (operation.depth, operation.shape, operation.flops, at)),
+        );
+    }
+    keys.sort_unstable();
+    keys.into_iter().filter_map(|(.., at)| operations[at].take()).collect()
 }
 
 #[cfg(test)]

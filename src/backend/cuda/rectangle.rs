@@ -28,6 +28,11 @@ impl Rectangle {
         if self.transposed { (self.ld, 1) } else { (1, self.ld) }
     }
 
+    /// The leading dimension as the kernels take it: negative for a transpose.
+    pub fn signed_ld(self) -> usize {
+        if self.transposed { self.ld.wrapping_neg() } else { self.ld }
+    }
+
     pub fn t_if(self, transpose: bool) -> Self {
         let Self { rows, cols, transposed, .. } = self;
         if transpose {

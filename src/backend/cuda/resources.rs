@@ -1,13 +1,53 @@
-//! The stream and the memory with which steps are run.
+//! The memory with which steps are run.
 
-use super::pool::Pool;
+use super::pool::{Piece, Pool};
+use super::rectangle::Address;
 use super::stream::Stream;
+use crate::error::{ErrorKind, Result};
+
+/// As bits, it is more than any pair of positions.
+const NONE_REFUSED: f64 = f64::MAX;
 
 pub(super) struct Resources {
-    pub stream: Stream,
     pub blocks: Pool,
     /// Apart from the blocks, so that all of it can be given back.
     pub scratch: Pool,
     /// A step takes no more work once it has this many bytes of scratch.
     pub scratch_limit: usize,
+    pub refusals: Refusals,
+}
+
+/// The word in which the device notes the first entry that is not allowed.
+#[derive(Default)]
+pub(super) struct Refusals {
+    word: Option<Piece>,
+    is_unchecked: bool,
+    pub entry: Option<[usize; 2]>,
+}
+
+impl Refusals {
+    /// For a launch that may write the word.
+    pub fn address(&mut self, pool: &mut Pool, stream: &mut Stream) -> Result<Address> {
+        let word = match self.word.take() {
+            Some(word) => word,
+            None => pool
+                .take(size_of::<f64>())
+                .and_then(|word| stream.upload(word.address, &[NONE_REFUSED]).map(|()| word))?,
+        };
+        self.is_unchecked = true;
+        Ok(self.word.insert(word).address)
+    }
+
+    /// Fails if an entry has been refused, before any result is believed.
+    pub fn check(&mut self, stream: &mut Stream) -> Result<()> {
+        if let Some(word) = self.word.as_ref().filter(|_| self.is_unchecked) {
+            let mut found = [NONE_REFUSED];
+            stream.download(&mut found, word.address)?;
+            let halves = [found[0].to_bits() >> 32, found[0].to_bits() & u64::from(u32::MAX)];
+            self.entry = (found[0] != NONE_REFUSED).then(|| halves.map(|half| half as usize));
+            self.is_unchecked = false;
+        }
+        let message = "an entry of the matrix is not finite, or too large for a definite matrix";
+        self.entry.map_or(Ok(()), |_| Err(ErrorKind::NotFinite.because(message)))
+    }
 }

@@ -1,9 +1,9 @@
-//! The stream on which a factor's work runs, and every call that is issued to it.
+//! The stream on which a handle's work runs, and every call that is issued to it.
 //!
 //! All of them need the device's context to be current. Device addresses are plain numbers here:
 //! a wrong one fails on the device, and cannot touch the host's memory.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_int, c_void};
 use std::ptr::null_mut;
 
 use cudarc::cublas::sys::cublasDiagType_t::{self, CUBLAS_DIAG_NON_UNIT};
@@ -12,9 +12,9 @@ use cudarc::cublas::sys::cublasHandle_t;
 use cudarc::cublas::sys::cublasOperation_t::{self, CUBLAS_OP_N, CUBLAS_OP_T};
 use cudarc::cublas::sys::cublasSideMode_t::{self, CUBLAS_SIDE_LEFT};
 use cudarc::cusolver::sys::{cublasFillMode_t as SolverFillMode, cusolverDnHandle_t};
-use cudarc::driver::sys::{CUfunction, CUmodule, CUstream, CUstream_flags};
+use cudarc::driver::sys::{CUfunction, CUmodule, CUresult, CUstream, CUstream_flags};
 
-use super::api::call;
+use super::api::{call, driver, outcome};
 use super::classes::Class;
 use super::figures::Figures;
 use super::rectangle::{Address, Rectangle};
@@ -25,12 +25,40 @@ const LOWER: SolverFillMode = SolverFillMode::CUBLAS_FILL_MODE_LOWER;
 const TRIANGLE: (cublasSideMode_t, cublasFillMode_t, cublasDiagType_t) =
     (CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, CUBLAS_DIAG_NON_UNIT);
 
+/// In the order of [`KERNELS`].
+#[derive(Clone, Copy)]
+pub(super) enum Kernel {
+    AddUp,
+    Edit,
+    Measure,
+    Pivot,
+    Reflect,
+    Ask,
+    ReadEntries,
+    Strongest,
+    HashColumns,
+    Conceal,
+}
+
+const KERNELS: [&CStr; 10] = [
+    c"add_up",
+    c"edit",
+    c"measure",
+    c"pivot",
+    c"reflect",
+    c"ask",
+    c"read_entries",
+    c"strongest",
+    c"hash_columns",
+    c"conceal",
+];
+
 /// Handles are null until they are made.
 #[derive(Default)]
 pub(super) struct Stream {
-    raw: CUstream,
+    pub raw: CUstream,
     module: CUmodule,
-    kernel: CUfunction,
+    kernels: [CUfunction; KERNELS.len()],
     blas: cublasHandle_t,
     solver: cusolverDnHandle_t,
     pub figures: Figures,
@@ -66,11 +94,13 @@ impl Stream {
             self.raw = made(|raw| call!(driver::cuStreamCreate(raw, flags)))?;
             self.module =
                 made(|module| call!(driver::cuModuleLoadData(module, PTX.as_ptr().cast())))?;
-            call!(driver::cuModuleGetFunction(&mut self.kernel, self.module, c"combine".as_ptr()))?;
+            for (kernel, name) in self.kernels.iter_mut().zip(KERNELS) {
+                call!(driver::cuModuleGetFunction(kernel, self.module, name.as_ptr()))?;
+            }
             self.blas = made(|blas| call!(cublas::cublasCreate_v2(blas)))?;
-            call!(cublas::cublasSetStream_v2(self.blas, self.raw.cast()))?;
+            call!(cublas::cublasSetStream_v2(self.blas, self.raw))?;
             self.solver = made(|solver| call!(cusolver::cusolverDnCreate(solver)))?;
-            call!(cusolver::cusolverDnSetStream(self.solver, self.raw.cast()))
+            call!(cusolver::cusolverDnSetStream(self.solver, self.raw))
         }
     }
 
@@ -96,6 +126,14 @@ impl Stream {
         unsafe { call!(driver::cuStreamSynchronize(self.raw)) }
     }
 
+    pub fn is_idle(&self) -> Result<bool> {
+        // SAFETY: the stream is open.
+        match unsafe { (driver::functions().cuStreamQuery)(self.raw) } {
+            status if status == CUresult::CUDA_ERROR_NOT_READY as c_int => Ok(false),
+            status => outcome("cuStreamQuery", status).map(|()| true),
+        }
+    }
+
     pub fn upload<T: Copy>(&mut self, target: Address, values: &[T]) -> Result<()> {
         let (source, bytes) = (values.as_ptr().cast(), size_of_val(values));
         self.figures.copies += 1;
@@ -114,18 +152,22 @@ impl Stream {
         self.wait()
     }
 
-    /// Launches the kernel on tables that are on the device.
-    pub fn combine(
+    /// Each of the `parameters` is the little-endian words of a value, of which the kernel takes
+    /// as many bytes as its type has.
+    pub fn launch(
         &mut self,
-        mut tables: [Address; 2],
-        cells: usize,
-        threads: usize,
+        kernel: Kernel,
+        (blocks, threads): (usize, usize),
+        parameters: &[&[u64]],
     ) -> Result<()> {
-        let mut parameters = tables.each_mut().map(|table| (&raw mut *table).cast::<c_void>());
-        let (kernel, blocks, threads) = (self.kernel, int(cells) as u32, threads as u32);
-        let (stream, parameters) = (self.raw, parameters.as_mut_ptr());
+        let mut values = Vec::from_iter(
+            parameters.iter().map(|words| words.as_ptr().cast_mut().cast::<c_void>()),
+        );
+        let (kernel, blocks, threads) =
+            (self.kernels[kernel as usize], int(blocks) as u32, threads as u32);
+        let (stream, values) = (self.raw, values.as_mut_ptr());
         self.figures.launches += 1;
-        // SAFETY: the kernel takes two addresses, which are copied during the call.
+        // SAFETY: the values are only read, and during the call.
         unsafe {
             call!(driver::cuLaunchKernel(
                 kernel,
@@ -137,7 +179,7 @@ impl Stream {
                 1,
                 0,
                 stream,
-                parameters,
+                values,
                 null_mut()
             ))
         }
@@ -145,19 +187,12 @@ impl Stream {
 
     /// Runs `count` operations of one class. `operands` are those of [`Class`]: the addresses of
     /// pointer arrays, but for the plain array of a Cholesky factorization's `info`.
-    pub fn batch(&mut self, class: Class, operands: [Address; 3], count: usize) -> Result<()> {
+    pub fn batch(&mut self, class: Class, operands: [Address; 2], count: usize) -> Result<()> {
         self.count(count * class.flops());
-        let ([a, b, c], count, blas) = (operands, int(count), self.blas);
+        let ([a, b], count, blas) = (operands, int(count), self.blas);
         // SAFETY: the handles are open, and the only host pointers are to constants.
         unsafe {
             match class {
-                Class::Product { rows, cols, inner } => {
-                    let (m, n, k, plain) = (int(rows), int(cols), int(inner), CUBLAS_OP_N);
-                    let (a, b, c) = (pointer(a), pointer(b), pointer(c));
-                    call!(cublas::cublasDgemmBatched(
-                        blas, plain, plain, m, n, k, &1.0, a, m, b, k, &0.0, c, m, count
-                    ))
-                }
                 Class::Solve { order, cols, transposed } => {
                     let (m, n, op) = (int(order), int(cols), operation(transposed));
                     let (side, part, unit) = TRIANGLE;
@@ -184,7 +219,7 @@ impl Stream {
 
     /// `target := left * right`
     pub fn product(&mut self, left: Rectangle, right: Rectangle, target: Rectangle) -> Result<()> {
-        self.count(Class::Product { rows: left.rows, cols: right.cols, inner: left.cols }.flops());
+        self.count(2 * left.entries() * right.cols);
         let (m, n, k) = (int(left.rows), int(right.cols), int(left.cols));
         let [(op_a, a, lda), (op_b, b, ldb), (_, c, ldc)] = [left, right, target].map(stored);
         // SAFETY: as in `batch`.
@@ -245,7 +280,7 @@ impl Stream {
 
     fn count(&mut self, flops: usize) {
         self.figures.launches += 1;
-        self.figures.padded_flops += flops;
+        self.figures.library_flops += flops;
     }
 }
 

@@ -1,6 +1,7 @@
 #include "batch.h"
 
 #include <cstring>
+#include <set>
 
 namespace standin {
 namespace {
@@ -71,6 +72,9 @@ void run(const Context &context, const Batch &batch) {
         for (size_t k = 0; k < step; ++k)
             if (const Operand &operand = batch.operands[k]; operand.access == access && !is_empty(operand))
                 resolve(context, operand, batch.count, footprint, &members[k], step);
+    std::set<void *> triangles;
+    for (int i = 0; i < batch.count && batch.batched_order >= 64; ++i) triangles.insert(members[i * step]);
+    counters().few_large += !triangles.empty() && triangles.size() <= 8;
     for (int i = 0; i < batch.count; ++i) batch.compute(&members[i * step]);
 }
 

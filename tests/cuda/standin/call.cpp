@@ -1,12 +1,14 @@
 #include "call.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cinttypes>
 #include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <mutex>
+#include <utility>
 
 #include "context.h"
 
@@ -26,11 +28,14 @@ uint64_t from_environment(const char *name, uint64_t otherwise) {
 struct Control {
     std::mutex mutex;
     Settings settings{from_environment("CUDA_STANDIN_CAPACITY", uint64_t{16} << 30),
-                      int(std::min<uint64_t>(from_environment("CUDA_STANDIN_DEVICES", 2), max_devices))};
+                      int(std::min<uint64_t>(from_environment("CUDA_STANDIN_DEVICES", 2), max_devices)),
+                      int(from_environment("CUDA_STANDIN_DRIVER", 13000)),
+                      int(from_environment("CUDA_STANDIN_CAPABILITY", 80))};
     uint64_t calls_to_failure = from_environment("CUDA_STANDIN_FAIL_CALL", 0);
     bool abort_on_violation = from_environment("CUDA_STANDIN_ABORT", 0) != 0;
     cuda_standin_counters_t counters{};
-    std::string blamed_call, last_failed_call, last_violation;
+    int toolkit = 0;
+    std::string failing_prefix, blamed_call, last_failed_call, last_violation;
 };
 Control &control() { return immortal<Control>(); }
 std::unique_lock<std::mutex> lock() { return std::unique_lock(control().mutex); }
@@ -46,6 +51,13 @@ std::unique_lock<std::mutex> lock() { return std::unique_lock(control().mutex); 
     std::fprintf(file, "last_failed_call %s\n", control().last_failed_call.c_str());
     std::fclose(file);
 }
+
+struct Stopwatch {
+    const std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
+    ~Stopwatch() {
+        counters().nanoseconds += std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count();
+    }
+};
 
 void run(unsigned traits, bool injected, const std::function<void()> &body) {
     const Context *context = nullptr;
@@ -79,6 +91,15 @@ void violation(CUresult status, const char *format, ...) {
     throw Failure{status};
 }
 
+void require_toolkit(int version) {
+    if (settings().driver_version < 1000 * version)
+        violation(CUDA_ERROR_NOT_INITIALIZED, "the driver is too old for CUDA %d", version);
+    if (version >= 13 && settings().capability < 75)
+        violation(CUDA_ERROR_NOT_INITIALIZED, "CUDA %d has no code for this device", version);
+    if (std::exchange(control().toolkit, version) + version == 12 + 13)
+        violation(CUDA_ERROR_NOT_INITIALIZED, "libraries of CUDA 12 and 13 are mixed");
+}
+
 void require(bool holds, const char *expected) {
     if (!holds) violation(CUDA_ERROR_INVALID_VALUE, "expected %s", expected);
 }
@@ -88,10 +109,11 @@ CUresult call(const char *symbol, unsigned traits, const std::function<void()> &
     const std::string_view versioned = symbol, name = versioned.substr(0, versioned.find("_v2"));
     blamed_call() = name;
     ++counters().calls;
+    const Stopwatch stopwatch;
     uint64_t &countdown = control().calls_to_failure;
     CUresult status;
     try {
-        run(traits, countdown != 0 && --countdown == 0, body);
+        run(traits, countdown != 0 && name.rfind(control().failing_prefix, 0) == 0 && --countdown == 0, body);
         return CUDA_SUCCESS;
     } catch (const Answer &answer) {
         return answer.status;
@@ -153,7 +175,9 @@ void cuda_standin_set_device_count(int count) {
     settings().device_count = std::clamp(count, 0, max_devices);
 }
 
-void cuda_standin_fail_call(uint64_t k) {
+void cuda_standin_fail_named_call(const char *prefix, uint64_t k) {
     const auto held = lock();
-    control().calls_to_failure = k;
+    control().failing_prefix = prefix, control().calls_to_failure = k;
 }
+
+void cuda_standin_fail_call(uint64_t k) { cuda_standin_fail_named_call("", k); }

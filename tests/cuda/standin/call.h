@@ -11,7 +11,7 @@ namespace standin {
 
 struct Settings {
     uint64_t capacity;
-    int device_count;
+    int device_count, driver_version, capability;
 };
 Settings &settings();
 cuda_standin_counters_t &counters();
@@ -34,6 +34,8 @@ struct Answer {
 // Prints and counts a misuse, then throws Failure.
 [[noreturn, gnu::format(printf, 2, 3)]] void violation(CUresult status, const char *format, ...);
 void require(bool holds, const char *expected);
+// For a library of this major version of the toolkit.
+void require_toolkit(int version);
 #define REQUIRE(condition) ::standin::require(condition, #condition)
 
 // The call that violations are blamed on.

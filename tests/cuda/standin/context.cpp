@@ -79,14 +79,14 @@ int device_attribute(int attribute) {
     case 10: return 32; // warp size
     case 11: return max_pitch;
     case 16: return 108; // multiprocessors
-    case 41: return 1;   // unified addressing
-    case 75: return compute_capability / 10;
-    case 76: return compute_capability % 10;
+    case 41:
+    case 83: return 1; // unified addressing, managed memory
+    case 75: return settings().capability / 10;
+    case 76: return settings().capability % 10;
     case 18:
     case 20:
-    case 83:
     case 88:
-    case 115: return 0; // integrated, compute mode, managed memory, pageable access, memory pools
+    case 115: return 0; // integrated, compute mode, pageable access, memory pools
     }
     violation(CUDA_ERROR_NOT_SUPPORTED, "the stand-in lacks device attribute %d", attribute);
 }
@@ -136,7 +136,7 @@ CUresult cuInit(unsigned flags) {
 }
 
 CUresult cuDriverGetVersion(int *version) {
-    return call(__func__, needs_nothing, [&] { *version = 12080; });
+    return call(__func__, needs_nothing, [&] { *version = settings().driver_version; });
 }
 
 CUresult cuDeviceGetCount(int *count) {
@@ -156,6 +156,10 @@ CUresult cuDeviceGetName(char *name, int length, CUdevice device) {
         REQUIRE(name != nullptr && length > 0);
         std::snprintf(name, length, "CPU stand-in %d", primary_context(device).device());
     });
+}
+
+CUresult cuDeviceGetUuid(CUuuid *uuid, CUdevice device) {
+    return call(__func__, needs_init, [&] { *uuid = {{char(1 + primary_context(device).device())}}; });
 }
 
 CUresult cuDeviceGetAttribute(int *value, int attribute, CUdevice device) {

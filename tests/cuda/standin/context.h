@@ -7,8 +7,8 @@
 
 namespace standin {
 
-// The limits of a device of compute capability 8.0 under a CUDA 12.8 driver.
-constexpr int max_devices = 8, compute_capability = 80, newest_ptx = 87;
+// The limits of a device under a CUDA 12.8 driver.
+constexpr int max_devices = 8, newest_ptx = 87;
 constexpr unsigned max_threads_per_block = 1024, max_pitch = 2147483647;
 constexpr unsigned max_block[3] = {1024, 1024, 64}, max_grid[3] = {2147483647, 65535, 65535};
 

@@ -26,6 +26,7 @@ struct Scalar {
         host_range(name, address_of(pointer), sizeof *pointer);
         from_host = *pointer;
     }
+    explicit Scalar(double value) : operand{"alpha", reads, strided(nullptr), 0, 1, 1}, from_host(value) {}
     double value(const void *on_device) const {
         return on_device ? *static_cast<const double *>(on_device) : from_host;
     }
@@ -71,35 +72,57 @@ cublasStatus_t gemm(const char *symbol, cublasHandle_t handle, int transa, int t
     });
 }
 
-cublasStatus_t trsm(const char *symbol, cublasHandle_t handle, int side, int uplo, int trans, int diag, int m,
-                    int n, const double *alpha_at, Matrices a, Matrices b, int count) {
+// A solve in `c`, or else a product that goes from `b` to `c`, which may be the same.
+cublasStatus_t triangular(const char *symbol, cublasHandle_t handle, bool solves, int side, int uplo,
+                          int trans, int diag, int m, int n, const double *alpha_at, Matrices a, Matrices b,
+                          Matrices c, int count) {
     return blas_call(symbol, [&] {
         const auto blas = find<Blas>(handle);
         REQUIRE(side == CUBLAS_SIDE_LEFT || side == CUBLAS_SIDE_RIGHT);
         REQUIRE(uplo == CUBLAS_FILL_MODE_LOWER || uplo == CUBLAS_FILL_MODE_UPPER);
         REQUIRE(diag == CUBLAS_DIAG_NON_UNIT || diag == CUBLAS_DIAG_UNIT);
         const CBLAS_TRANSPOSE op = transposition(trans);
-        const Scalar alpha(*blas, "alpha", alpha_at);
+        const Scalar alpha = alpha_at ? Scalar(*blas, "alpha", alpha_at) : Scalar(1);
         const int order = side == CUBLAS_SIDE_LEFT ? m : n;
         const auto compute = [=](void *const *at) {
-            cblas_dtrsm(CblasColMajor, side == CUBLAS_SIDE_LEFT ? CblasLeft : CblasRight,
-                        uplo == CUBLAS_FILL_MODE_LOWER ? CblasLower : CblasUpper, op,
-                        diag == CUBLAS_DIAG_UNIT ? CblasUnit : CblasNonUnit, m, n, alpha.value(at[2]),
-                        matrix(at[0]), a.ld, matrix(at[1]), b.ld);
+            for (int j = 0; j < n && at[3]; ++j)
+                std::copy_n(matrix(at[3]) + size_t(j) * b.ld, m, matrix(at[1]) + size_t(j) * c.ld);
+            (solves ? cblas_dtrsm
+                    : cblas_dtrmm)(CblasColMajor, side == CUBLAS_SIDE_LEFT ? CblasLeft : CblasRight,
+                                   uplo == CUBLAS_FILL_MODE_LOWER ? CblasLower : CblasUpper, op,
+                                   diag == CUBLAS_DIAG_UNIT ? CblasUnit : CblasNonUnit, m, n,
+                                   alpha.value(at[2]), matrix(at[0]), a.ld, matrix(at[1]), c.ld);
         };
-        const Operand output{"B", writes, b.location, m, n, b.ld};
+        const bool is_in_place = b.location.address == c.location.address;
+        const Operand output{is_in_place ? "B" : "C", writes, c.location, m, n, c.ld};
         launch(*blas, {count,
                        uint64_t(order) * m * n,
-                       {input("A", a, op, order, order), output, alpha.operand},
-                       compute});
+                       {input("A", a, op, order, order), output, alpha.operand,
+                        input("B", b, CblasNoTrans, m, is_in_place ? 0 : n)},
+                       compute,
+                       a.location.is_pointer_array ? order : 0});
     });
+}
+
+cublasStatus_t trsm(const char *symbol, cublasHandle_t handle, int side, int uplo, int trans, int diag, int m,
+                    int n, const double *alpha, Matrices a, Matrices b, int count) {
+    return triangular(symbol, handle, true, side, uplo, trans, diag, m, n, alpha, a, b, b, count);
+}
+
+// The vector is a row, whose leading dimension is its step.
+cublasStatus_t on_vector(const char *symbol, cublasHandle_t handle, bool solves, int uplo, int trans,
+                         int diag, int n, Matrices a, Matrices x) {
+    return triangular(symbol, handle, solves, CUBLAS_SIDE_RIGHT, uplo,
+                      trans == CUBLAS_OP_N ? CUBLAS_OP_T : CUBLAS_OP_N, diag, 1, n, nullptr, a, x, x, 1);
 }
 
 } // namespace
 
 cublasStatus_t cublasCreate_v2(cublasHandle_t *handle) {
     return blas_call(__func__, [&] {
+        require_toolkit(CUDA_STANDIN_TOOLKIT);
         openblas_set_num_threads(1);
+        ++counters().objects_made;
         open_handle(handle, std::make_shared<Blas>());
     });
 }
@@ -114,6 +137,10 @@ cublasStatus_t cublasDestroy_v2(cublasHandle_t handle) {
 
 cublasStatus_t cublasSetStream_v2(cublasHandle_t handle, CUstream stream) {
     return blas_call(__func__, [&] { find<Blas>(handle)->set_stream(stream); });
+}
+
+cublasStatus_t cublasGetStream_v2(cublasHandle_t handle, CUstream *stream) {
+    return blas_call(__func__, [&] { *stream = find<Blas>(handle)->stream; });
 }
 
 cublasStatus_t cublasSetPointerMode_v2(cublasHandle_t handle, int mode) {
@@ -157,4 +184,21 @@ cublasStatus_t cublasDtrsmBatched(cublasHandle_t handle, int side, int uplo, int
                                   double *const *b, int ldb, int count) {
     return trsm(__func__, handle, side, uplo, trans, diag, m, n, alpha, {pointer_array(a), lda},
                 {pointer_array(b), ldb}, count);
+}
+
+cublasStatus_t cublasDtrmm_v2(cublasHandle_t handle, int side, int uplo, int trans, int diag, int m, int n,
+                              const double *alpha, const double *a, int lda, const double *b, int ldb,
+                              double *c, int ldc) {
+    return triangular(__func__, handle, false, side, uplo, trans, diag, m, n, alpha, {strided(a), lda},
+                      {strided(b), ldb}, {strided(c), ldc}, 1);
+}
+
+cublasStatus_t cublasDtrsv_v2(cublasHandle_t handle, int uplo, int trans, int diag, int n, const double *a,
+                              int lda, double *x, int incx) {
+    return on_vector(__func__, handle, true, uplo, trans, diag, n, {strided(a), lda}, {strided(x), incx});
+}
+
+cublasStatus_t cublasDtrmv_v2(cublasHandle_t handle, int uplo, int trans, int diag, int n, const double *a,
+                              int lda, double *x, int incx) {
+    return on_vector(__func__, handle, false, uplo, trans, diag, n, {strided(a), lda}, {strided(x), incx});
 }

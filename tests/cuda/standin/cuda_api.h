@@ -1,9 +1,10 @@
-/* The part of the CUDA 12 driver, cuBLAS and cuSOLVER interfaces that the stand-ins provide.
+/* The part of the driver, cuBLAS and cuSOLVER interfaces that the stand-ins provide.
  * It is binary compatible with NVIDIA's libraries, so C and C++ tests need no toolkit. */
 #ifndef CUDA_STANDIN_API_H
 #define CUDA_STANDIN_API_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -18,13 +19,17 @@ typedef struct CUmod_st *CUmodule;
 typedef struct CUfunc_st *CUfunction;
 typedef struct cublasContext *cublasHandle_t;
 typedef struct cusolverDnContext *cusolverDnHandle_t;
+typedef struct cusolverDnParams *cusolverDnParams_t;
+typedef struct {
+    char bytes[16];
+} CUuuid;
 
 #define CU_STREAM_LEGACY ((CUstream)1)
 #define CU_STREAM_PER_THREAD ((CUstream)2)
 
 /* clang-format off */
 #define CUDA_STANDIN_ERRORS(X) \
-    X(INVALID_VALUE, 1) X(OUT_OF_MEMORY, 2) X(NOT_INITIALIZED, 3) X(NO_DEVICE, 100) \
+    X(INVALID_VALUE, 1) X(OUT_OF_MEMORY, 2) X(NOT_INITIALIZED, 3) X(STUB_LIBRARY, 34) X(NO_DEVICE, 100) \
     X(INVALID_DEVICE, 101) X(INVALID_CONTEXT, 201) X(INVALID_PTX, 218) \
     X(UNSUPPORTED_PTX_VERSION, 222) X(INVALID_HANDLE, 400) X(NOT_FOUND, 500) X(NOT_READY, 600) \
     X(ILLEGAL_ADDRESS, 700) X(CONTEXT_IS_DESTROYED, 709) X(NOT_SUPPORTED, 801) X(UNKNOWN, 999)
@@ -45,6 +50,8 @@ enum { CUBLAS_FILL_MODE_LOWER, CUBLAS_FILL_MODE_UPPER };
 enum { CUBLAS_SIDE_LEFT, CUBLAS_SIDE_RIGHT };
 enum { CUBLAS_DIAG_NON_UNIT, CUBLAS_DIAG_UNIT };
 enum { CUBLAS_POINTER_MODE_HOST, CUBLAS_POINTER_MODE_DEVICE };
+enum { CUDA_R_32F, CUDA_R_64F };
+enum { CU_MEM_ATTACH_GLOBAL = 1 };
 /* clang-format on */
 
 typedef struct {
@@ -68,6 +75,7 @@ CUresult cuGetErrorString(CUresult error, const char **text);
 CUresult cuDeviceGetCount(int *count);
 CUresult cuDeviceGet(CUdevice *device, int ordinal);
 CUresult cuDeviceGetName(char *name, int length, CUdevice);
+CUresult cuDeviceGetUuid(CUuuid *, CUdevice);
 CUresult cuDeviceGetAttribute(int *value, int attribute, CUdevice);
 CUresult cuDevicePrimaryCtxRetain(CUcontext *, CUdevice);
 CUresult cuDevicePrimaryCtxRelease_v2(CUdevice);
@@ -92,6 +100,7 @@ CUresult cuEventQuery(CUevent);
 
 CUresult cuMemAlloc_v2(CUdeviceptr *, size_t bytes);
 CUresult cuMemAllocAsync(CUdeviceptr *, size_t bytes, CUstream);
+CUresult cuMemAllocManaged(CUdeviceptr *, size_t bytes, unsigned flags);
 CUresult cuMemFree_v2(CUdeviceptr);
 CUresult cuMemGetInfo_v2(size_t *available, size_t *total);
 CUresult cuMemAllocHost_v2(void **, size_t bytes);
@@ -124,6 +133,7 @@ CUresult cuLaunchKernel(CUfunction, unsigned grid_x, unsigned grid_y, unsigned g
 cublasStatus_t cublasCreate_v2(cublasHandle_t *);
 cublasStatus_t cublasDestroy_v2(cublasHandle_t);
 cublasStatus_t cublasSetStream_v2(cublasHandle_t, CUstream);
+cublasStatus_t cublasGetStream_v2(cublasHandle_t, CUstream *);
 cublasStatus_t cublasSetPointerMode_v2(cublasHandle_t, int mode);
 cublasStatus_t cublasDgemm_v2(cublasHandle_t, int transa, int transb, int m, int n, int k,
                               const double *alpha, const double *a, int lda, const double *b, int ldb,
@@ -141,16 +151,40 @@ cublasStatus_t cublasDtrsm_v2(cublasHandle_t, int side, int uplo, int trans, int
 cublasStatus_t cublasDtrsmBatched(cublasHandle_t, int side, int uplo, int trans, int diag, int m, int n,
                                   const double *alpha, const double *const *a, int lda, double *const *b,
                                   int ldb, int count);
+cublasStatus_t cublasDtrmm_v2(cublasHandle_t, int side, int uplo, int trans, int diag, int m, int n,
+                              const double *alpha, const double *a, int lda, const double *b, int ldb,
+                              double *c, int ldc);
+cublasStatus_t cublasDtrsv_v2(cublasHandle_t, int uplo, int trans, int diag, int n, const double *a, int lda,
+                              double *x, int incx);
+cublasStatus_t cublasDtrmv_v2(cublasHandle_t, int uplo, int trans, int diag, int n, const double *a, int lda,
+                              double *x, int incx);
 
 cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t *);
 cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t);
 cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t, CUstream);
+cusolverStatus_t cusolverDnGetStream(cusolverDnHandle_t, CUstream *);
 cusolverStatus_t cusolverDnDpotrf_bufferSize(cusolverDnHandle_t, int uplo, int n, double *a, int lda,
                                              int *lwork);
 cusolverStatus_t cusolverDnDpotrf(cusolverDnHandle_t, int uplo, int n, double *a, int lda, double *work,
                                   int lwork, int *info);
 cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t, int uplo, int n, double **a, int lda, int *info,
                                          int count);
+cusolverStatus_t cusolverDnDpotrs(cusolverDnHandle_t, int uplo, int n, int nrhs, const double *a, int lda,
+                                  double *b, int ldb, int *info);
+cusolverStatus_t cusolverDnDpotri_bufferSize(cusolverDnHandle_t, int uplo, int n, double *a, int lda,
+                                             int *lwork);
+cusolverStatus_t cusolverDnDpotri(cusolverDnHandle_t, int uplo, int n, double *a, int lda, double *work,
+                                  int lwork, int *info);
+/* These three take CUDA_R_64F only. */
+cusolverStatus_t cusolverDnXpotrf_bufferSize(cusolverDnHandle_t, cusolverDnParams_t, int uplo, int64_t n,
+                                             int type, const void *a, int64_t lda, int compute_type,
+                                             size_t *device_bytes, size_t *host_bytes);
+cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t, cusolverDnParams_t, int uplo, int64_t n, int type,
+                                  void *a, int64_t lda, int compute_type, void *device_work,
+                                  size_t device_bytes, void *host_work, size_t host_bytes, int *info);
+cusolverStatus_t cusolverDnXpotrs(cusolverDnHandle_t, cusolverDnParams_t, int uplo, int64_t n, int64_t nrhs,
+                                  int type_a, const void *a, int64_t lda, int type_b, void *b, int64_t ldb,
+                                  int *info);
 
 #ifdef __cplusplus
 }

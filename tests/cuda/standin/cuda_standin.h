@@ -23,6 +23,10 @@ extern "C" {
     X(peak_bytes)       /* the most that live_bytes has been */ \
     X(live_host_bytes)  /* of pinned memory */ \
     X(live_handles)     /* context references, streams, events, modules, library handles */ \
+    X(objects_made)     /* modules, and handles of cuBLAS, cuSOLVER and NCCL */ \
+    X(few_large)        /* batched calls on at most 8 distinct matrices of order 64 or more */ \
+    X(bytes_to_peers)   /* through NCCL */ \
+    X(nanoseconds)      /* spent within the calls, where a device would work */ \
     X(violations)
 
 #define CUDA_STANDIN_FIELD(name) uint64_t name;
@@ -40,7 +44,9 @@ const char *cuda_standin_last_violation(void);
 
 void cuda_standin_set_capacity(uint64_t bytes); /* of each device; 16 GiB at first */
 void cuda_standin_set_device_count(int count);  /* 0 to 8; 2 at first */
-void cuda_standin_fail_call(uint64_t k);        /* the k-th call from now fails, once; 0: none */
+/* The same, counting only the calls whose names start so. */
+void cuda_standin_fail_named_call(const char *prefix, uint64_t k);
+void cuda_standin_fail_call(uint64_t k); /* the k-th call from now fails, once; 0: none */
 
 #ifdef __cplusplus
 }

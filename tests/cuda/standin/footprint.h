@@ -1,4 +1,4 @@
-// Finds races among the workers of one launch: a kernel's threads, or the matrices of a batch.
+// Finds races among the members of one batch, its workers.
 // Every four bytes of an allocation have two marks, "read" and "written". So the answer is exact
 // for interleaved blocks, and costs time linear in the bytes touched however many workers there are.
 #pragma once

@@ -9,12 +9,6 @@ namespace standin::shim {
 
 #include "kernel_source.h"
 
-template <class Body> void for_each_index(Dim3 size, Dim3 &index, const Body &body) {
-    for (index.z = 0; index.z < size.z; ++index.z)
-        for (index.y = 0; index.y < size.y; ++index.y)
-            for (index.x = 0; index.x < size.x; ++index.x) body();
-}
-
 template <class T> T argument(const void *parameter) {
     static_assert(!std::is_pointer_v<T>, "a device pointer must be a Global<T>");
     host_range("a kernel parameter", address_of(parameter), sizeof(T));
@@ -34,12 +28,7 @@ template <class... Parameters> Kernel describe(const char *name, void (*entry)(P
             copy_arguments<Parameters...>(parameters, std::index_sequence_for<Parameters...>());
         return [entry, arguments](Launch &launch) {
             running = &launch;
-            for_each_index(launch.grid, launch.block_index, [&] {
-                for_each_index(launch.block, launch.thread_index, [&] {
-                    std::apply(entry, arguments);
-                    launch.footprint.next_worker();
-                });
-            });
+            run_grid(launch, [&] { std::apply(entry, arguments); });
         };
     };
     return {name, {sizeof(Parameters)...}, bind};

@@ -1,7 +1,7 @@
 // A kernel compiled as C++, and the launch that it runs in.
 #pragma once
 
-#include "footprint.h"
+#include "races.h"
 
 namespace standin {
 
@@ -14,8 +14,12 @@ struct Launch {
     const char *name;
     Dim3 grid, block;
     Dim3 block_index{}, thread_index{};
-    Footprint footprint{};
+    Races races{};
 };
+
+// Runs `thread` for every thread of every block, each as far as the next barrier.
+void run_grid(Launch &launch, const std::function<void()> &thread);
+void barrier();
 
 struct Kernel {
     const char *name;

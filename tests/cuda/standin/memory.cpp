@@ -23,17 +23,18 @@ std::unique_ptr<Allocation> allocate(size_t size) {
         new Allocation{current_context(), address_of(bytes.get()), size, std::move(bytes)});
 }
 
-void allocate_pinned(void **pointer, size_t size) {
+Allocation &allocate_pinned(void **pointer, size_t size) {
     const std::shared_ptr<Allocation> allocation = allocate(size);
     immortal<Pinned>()[allocation->start] = allocation;
     counters().live_host_bytes += size;
     *pointer = allocation->bytes.get();
+    return *allocation;
 }
 
 void free_device(Allocation &allocation) {
     allocation.context.used_bytes -= allocation.size;
     counters().live_bytes -= allocation.size;
-    immortal<Slots>()[slot_of(allocation.start)].reset();
+    slots[slot_of(allocation.start)].reset();
 }
 
 void free_pinned(CUdeviceptr start) {
@@ -46,7 +47,6 @@ uint64_t available_bytes() {
 
 Allocation &allocate_on_device(CUdeviceptr *address, size_t bytes) {
     if (bytes > available_bytes()) throw Failure{CUDA_ERROR_OUT_OF_MEMORY};
-    Slots &slots = immortal<Slots>();
     const CUdeviceptr start = ((first_slot + slots.size()) << slot_bits) + offset_in_slot;
     *address = slots.emplace_back(allocate(bytes))->start = start;
     current_context().used_bytes += bytes;
@@ -76,6 +76,7 @@ void require_inside(const Allocation &allocation, const char *what, CUdeviceptr 
 void write_attribute(void *value, int attribute, CUdeviceptr address) {
     const Allocation *known = any_allocation_at(address);
     const bool on_device = known && is_device_address(address);
+    const bool is_managed = known && known->is_managed;
     const auto write = [&](auto answer, decltype(answer) if_unknown = {}) {
         std::memcpy(value, known ? &answer : &if_unknown, sizeof answer);
     };
@@ -83,10 +84,10 @@ void write_attribute(void *value, int attribute, CUdeviceptr address) {
     case CU_POINTER_ATTRIBUTE_CONTEXT:
         return write(address_of(known && !known->is_from_pool ? known->context.handle() : nullptr));
     case CU_POINTER_ATTRIBUTE_MEMORY_TYPE:
-        return write(int(on_device ? CU_MEMORYTYPE_DEVICE : CU_MEMORYTYPE_HOST));
+        return write(int(on_device || is_managed ? CU_MEMORYTYPE_DEVICE : CU_MEMORYTYPE_HOST));
     case CU_POINTER_ATTRIBUTE_DEVICE_POINTER: return write(address);
     case CU_POINTER_ATTRIBUTE_HOST_POINTER: return write(on_device ? 0 : address);
-    case CU_POINTER_ATTRIBUTE_IS_MANAGED: return write(0);
+    case CU_POINTER_ATTRIBUTE_IS_MANAGED: return write(int(is_managed));
     case CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL:
         return write(known ? known->context.device() : 0, -2); // CU_DEVICE_INVALID
     case CU_POINTER_ATTRIBUTE_RANGE_START_ADDR: return write(known ? known->start : 0);
@@ -97,8 +98,12 @@ void write_attribute(void *value, int attribute, CUdeviceptr address) {
 
 } // namespace
 
-void refuse_access(const Context &context, const char *what, CUdeviceptr address, size_t length,
-                   size_t alignment) {
+Allocation &managed_range(const Context &context, const char *what, CUdeviceptr address, size_t length,
+                          size_t alignment) {
+    if (const auto known = pinned_at(address); known && known->is_managed && address % alignment == 0) {
+        require_inside(*known, what, address, length);
+        return *known;
+    }
     if (!is_device_address(address))
         violation(CUDA_ERROR_INVALID_VALUE, "%s at %#llx is not device memory", what, address);
     const Allocation *allocation = allocation_in_slot(address);
@@ -117,9 +122,15 @@ std::shared_ptr<Allocation> host_range(const char *what, CUdeviceptr address, si
     return pinned;
 }
 
+void forget_stamps() {
+    for (const auto &allocation : slots)
+        if (allocation) allocation->stamps.reset();
+    for (const auto &[start, allocation] : immortal<Pinned>()) allocation->stamps.reset();
+}
+
 size_t free_all(const Context &context) {
     size_t count = 0;
-    for (const auto &allocation : immortal<Slots>()) {
+    for (const auto &allocation : slots) {
         if (!allocation || &allocation->context != &context) continue;
         free_device(*allocation);
         ++count;
@@ -145,12 +156,23 @@ CUresult cuMemAllocAsync(CUdeviceptr *address, size_t bytes, CUstream) {
     return call(__func__, needs_context, [&] { allocate_on_device(address, bytes).is_from_pool = true; });
 }
 
+// It lies at a host address. Queued work changes it only when it runs.
+CUresult cuMemAllocManaged(CUdeviceptr *address, size_t bytes, unsigned flags) {
+    return call(__func__, needs_context, [&] {
+        REQUIRE(flags == CU_MEM_ATTACH_GLOBAL);
+        void *pointer;
+        allocate_pinned(&pointer, bytes).is_managed = true;
+        *address = address_of(pointer);
+    });
+}
+
 // The manual says only that freeing may synchronize, so here it does not.
 CUresult cuMemFree_v2(CUdeviceptr address) {
     return call(__func__, needs_context | always_acts, [&] {
         Allocation &allocation = device_range(current_context(), "the pointer", address, 1);
         require(address == allocation.start, "the start of an allocation");
-        free_device(allocation);
+        if (allocation.is_managed) free_pinned(address);
+        else free_device(allocation);
     });
 }
 

@@ -59,7 +59,7 @@ void read_ptx(const char *text, Module &module) {
         violation(CUDA_ERROR_INVALID_PTX, "the image is not 64-bit PTX");
     if (major * 10 + minor > newest_ptx)
         violation(CUDA_ERROR_UNSUPPORTED_PTX_VERSION, "PTX %d.%d is newer than the driver", major, minor);
-    if (target > compute_capability)
+    if (target > settings().capability)
         violation(CUDA_ERROR_INVALID_PTX, "sm_%d is newer than the device", target);
 }
 
@@ -77,6 +77,7 @@ CUresult cuModuleLoadData(CUmodule *handle, const void *image) {
         const auto module = std::make_shared<Module>();
         read_ptx(static_cast<const char *>(image), *module);
         open_handle(handle, module);
+        ++counters().objects_made;
     });
 }
 

@@ -19,6 +19,7 @@ struct Task {
     std::string call;
     std::vector<Milestone> after;
     std::function<void()> work;
+    std::function<bool()> is_ready{};
 };
 
 struct Stream : Object {
@@ -63,6 +64,9 @@ void run_until(const Milestone &goal) {
         for (const Milestone &earlier : task.after) run_until(earlier);
         const std::string waiting_call = std::exchange(blamed_call(), task.call);
         try {
+            // A real wait would be just as likely to last for ever.
+            if (task.is_ready && !task.is_ready())
+                violation(CUDA_ERROR_UNKNOWN, "the host waits for work that depends on another process");
             if (task.work && !stream.context.faulted) task.work();
         } catch (const Failure &) {
             stream.context.faulted = true;
@@ -88,7 +92,8 @@ void add_task(const StreamRef &stream, std::function<void()> work, std::vector<M
 // Answers first and then runs one task, so that a polling loop ends.
 void query(const Milestone &goal) {
     if (reached(goal)) return;
-    run_until({goal.stream, goal.stream->finished + 1});
+    const auto &is_ready = goal.stream->queue.front().is_ready;
+    if (!is_ready || is_ready()) run_until({goal.stream, goal.stream->finished + 1});
     throw Answer{CUDA_ERROR_NOT_READY};
 }
 
@@ -104,6 +109,11 @@ StreamRef find_stream(CUstream handle) {
 }
 
 void enqueue(const StreamRef &stream, std::function<void()> work) { add_task(stream, std::move(work), {}); }
+
+void enqueue_when(const StreamRef &stream, std::function<bool()> is_ready, std::function<void()> work) {
+    enqueue(stream, std::move(work));
+    stream->queue.back().is_ready = std::move(is_ready);
+}
 
 void synchronize(const StreamRef &stream) {
     ++counters().synchronizations;

@@ -14,6 +14,9 @@ StreamRef find_stream(CUstream handle);
 // A violation inside `work` leaves the stream's context faulted.
 void enqueue(const StreamRef &stream, std::function<void()> work);
 
+// Work that waits for another process. Until it `is_ready`, the stream is busy.
+void enqueue_when(const StreamRef &stream, std::function<bool()> is_ready, std::function<void()> work);
+
 void synchronize(const StreamRef &stream);
 void synchronize(const Context &context);
 

@@ -1,9 +1,12 @@
 //! Operations that do not depend on each other, issued together.
 //!
-//! One launch gathers all operands, padded, into scratch memory. One batched call for each size
-//! class follows, and one more launch adds the results up in their targets.
+//! One launch pads the triangular blocks into scratch memory. One launch for each other kind of
+//! work follows, and the calls of the libraries. A last launch makes all sums, and brings the
+//! libraries' results to their targets.
 
 mod algebra;
+mod entries;
+mod records;
 mod transfer;
 
 use std::collections::BTreeMap;
@@ -11,69 +14,89 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::block::{Mailbox, Operation, Storage, Work};
-use super::cells::Cells;
+use super::block::{Mailbox, Operand, Operation, Storage, Work};
 use super::classes::Class;
 use super::pool::Piece;
 use super::rectangle::{Address, Rectangle};
 use super::resources::Resources;
+use super::stream::{Kernel, Stream};
+use super::tables::{Kind, Sums, THREADS, Table};
 use crate::dense::Start;
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
+use entries::Readings;
+use records::Records;
 
-/// The addresses of each operand of a class, member by member.
-#[derive(Default)]
-struct Batch {
-    operands: [Vec<Address>; 3],
-    /// For Cholesky factorizations: the members whose `info` is wanted, and where.
-    reports: Vec<(usize, Rectangle)>,
-}
+/// The addresses of each operand of a class, member by member. The second of a Cholesky
+/// factorization is one plain array, of `info`.
+type Batch = [Vec<Address>; 2];
 
-/// An operation that is too large to gain from a batch, on operands where they lie.
+/// An operation that gains nothing from a batch, on operands where they lie.
 enum Single {
     Product { left: Rectangle, right: Rectangle, result: Rectangle },
     Solve { triangle: Rectangle, target: Rectangle },
     Cholesky { block: Rectangle, workspace: Rectangle, info: Address },
 }
 
-/// The shape in which an operand is gathered.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Padding {
-    Zeros(usize, usize),
-    Identity(usize),
-}
-
 pub(super) struct Step<'a> {
     resources: &'a mut Resources,
+    stream: &'a mut Stream,
     /// Held so that no memory is handed out twice within the step.
     targets: Vec<Arc<Storage>>,
     scratch: Vec<Piece>,
     scratch_bytes: usize,
-    /// An operand that many operations read, as V is by a whole block row, is gathered once.
-    shared: FxHashMap<(Rectangle, Padding), Rectangle>,
     uploads: Vec<(&'a Matrix, Rectangle)>,
-    gather: Cells,
+    /// By padded order: the triangles and their targets, and the blocks and their reports.
+    solves: BTreeMap<usize, Vec<(Rectangle, Rectangle)>>,
+    choleskys: BTreeMap<usize, Vec<(Rectangle, Option<Rectangle>)>>,
+    /// A triangle that several solves read is padded once.
+    padded: FxHashMap<Rectangle, Rectangle>,
+    before: Sums,
+    records: Records,
+    readings: Vec<Readings>,
     batches: BTreeMap<Class, Batch>,
     singles: Vec<Single>,
-    scatter: Cells,
+    after: Sums,
     downloads: Vec<(Arc<Mailbox>, Rectangle)>,
 }
 
+/// All the tables of a step, which go over in one copy.
+struct Shipment {
+    words: Vec<u64>,
+    start: Address,
+}
+
+impl Shipment {
+    fn add(&mut self, words: &[u64]) -> Address {
+        let address = self.start + size_of_val(&self.words[..]) as Address;
+        self.words.extend_from_slice(words);
+        address
+    }
+}
+
 impl<'a> Step<'a> {
-    pub fn new(resources: &'a mut Resources) -> Self {
+    pub fn new(resources: &'a mut Resources, stream: &'a mut Stream) -> Self {
         resources.scratch.join_holes();
+        resources.blocks.collect();
+        let (targets, scratch, uploads, solves, choleskys, padded) = Default::default();
+        let (before, records, readings, batches, singles, after, downloads) = Default::default();
         Self {
             resources,
-            targets: Vec::new(),
-            scratch: Vec::new(),
+            stream,
+            targets,
+            scratch,
             scratch_bytes: 0,
-            shared: FxHashMap::default(),
-            uploads: Vec::new(),
-            gather: Cells::default(),
-            batches: BTreeMap::new(),
-            singles: Vec::new(),
-            scatter: Cells::default(),
-            downloads: Vec::new(),
+            uploads,
+            solves,
+            choleskys,
+            padded,
+            before,
+            records,
+            readings,
+            batches,
+            singles,
+            after,
+            downloads,
         }
     }
 
@@ -87,14 +110,15 @@ impl<'a> Step<'a> {
             operation.fail(&error);
             return Ok(true);
         }
-        match (self.output(operation.target.upgrade())?, &mut operation.work) {
-            (_, Work::Download(block, mailbox)) => {
-                let source = block.place(&mut self.resources.blocks)?;
-                mailbox.upgrade().into_iter().for_each(|mailbox| self.download(mailbox, source));
-            }
-            (None, _) => {}
-            (Some(target), Work::Upload(matrix)) => self.upload(matrix, target)?,
-            (Some(target), Work::Sum { start, part, terms, done }) => {
+        if let Work::Download(block, mailbox) = &operation.work {
+            let source = block.place(&mut self.resources.blocks)?;
+            mailbox.upgrade().into_iter().for_each(|mailbox| self.download(mailbox, source));
+        }
+        let Some(target) = self.output(operation.target.upgrade())? else { return Ok(true) };
+        match &mut operation.work {
+            Work::Download(..) => {}
+            Work::Upload(matrix) => self.upload(matrix, target)?,
+            Work::Sum { start, part, terms, done } => {
                 *done += self.sum(
                     target,
                     std::mem::replace(start, Start::Contents),
@@ -103,16 +127,46 @@ impl<'a> Step<'a> {
                 )?;
                 return Ok(*done == terms.len());
             }
-            (Some(target), Work::Cholesky { report }) => {
-                let report = self.output(report.upgrade())?;
-                self.cholesky(target, report)?;
+            Work::Read { reader, lines, done } => {
+                *done += self.read(reader, lines, target, *done);
+                return Ok(*done == target.cols);
             }
-            (Some(target), Work::Solve(triangle)) => {
-                let triangle = triangle.place(&mut self.resources.blocks)?;
-                self.solve(triangle, target)?;
+            Work::Cholesky { report } => {
+                let report = self.output(report.upgrade())?;
+                self.cholesky(target, report);
+            }
+            Work::Solve(triangle) => {
+                let triangle = self.input(triangle)?;
+                self.solve(triangle, target);
+            }
+            Work::Pivot { gram, goal, report } => {
+                let report = match self.output(report.upgrade())? {
+                    Some(report) => report,
+                    None => self.scratch(3 + target.cols, 1)?,
+                };
+                let places = [self.input(gram)?, target, report, self.scratch(target.rows, 1)?];
+                self.records.pivot(places, *goal);
+            }
+            Work::Reflect(source) => {
+                self.input(source).map(|source| self.records.reflect(source, target))?
+            }
+            Work::Identity => self.after.copy(target, Kind::Identity, target),
+            Work::Gather(source, axis, lines) => self
+                .input(source)
+                .map(|source| self.records.gather(source, target, *axis, lines))?,
+            Work::SetLines(axis, lines, value) => {
+                self.records.set_lines(target, *axis, lines, *value)
+            }
+            Work::Scale(factors) => self.records.scale(target, factors),
+            Work::Measure(source, what) => {
+                self.input(source).map(|source| self.records.measure(source, target, *what))?
             }
         }
         Ok(true)
+    }
+
+    fn input(&mut self, operand: &Operand) -> Result<Rectangle> {
+        operand.place(&mut self.resources.blocks)
     }
 
     fn output(&mut self, block: Option<Arc<Storage>>) -> Result<Option<Rectangle>> {
@@ -124,56 +178,82 @@ impl<'a> Step<'a> {
 
     fn scratch(&mut self, rows: usize, cols: usize) -> Result<Rectangle> {
         let bytes = rows * cols * size_of::<f64>();
-        let piece = self.resources.scratch.take(bytes)?;
-        let place = Rectangle::dense(piece.address, rows, cols);
-        self.scratch.push(piece);
         self.scratch_bytes += bytes;
-        Ok(place)
+        Ok(Rectangle::dense(
+            self.scratch.push_mut(self.resources.scratch.take(bytes)?).address,
+            rows,
+            cols,
+        ))
     }
 
     pub fn launch(mut self, host: &Host) -> Result<()> {
         self.send(host)?;
+        self.plan_triangles()?;
         let outbox = self.pack_downloads()?;
-        let infos = self.place_infos()?;
 
-        // The kernel's tables and all pointer arrays go over in one copy.
-        let cells = [&self.gather, &self.scatter].map(|cells| [&cells.cells[..], &cells.pieces]);
-        let pointers = self.batches.values().flat_map(|batch| &batch.operands).map(Vec::as_slice);
-        let parts: Vec<&[u64]> = cells.into_iter().flatten().chain(pointers).collect();
-        let tables =
-            self.resources.scratch.take(parts.iter().map(|part| size_of_val(*part)).sum())?;
-        let mut end = tables.address;
-        let mut starts = parts.iter().map(|part| {
-            let next = end + size_of_val(*part) as Address;
-            std::mem::replace(&mut end, next)
-        });
-        let mut next = || starts.next().unwrap_or_default();
-        let (gather, scatter) = ([next(), next()], [next(), next()]);
+        let sums = [&self.before, &self.after].map(|sums| sums.parts());
+        let parts = sums.into_iter().flatten().chain(self.records.parts());
+        let parts = parts.chain(self.readings.iter().map(|readings| &readings.table.words[..]));
+        let length =
+            parts.chain(self.batches.values().flatten().map(Vec::as_slice)).map(<[u64]>::len).sum();
+        let start = self.scratch(length, 1)?.address;
+        let mut shipment = Shipment { words: Vec::with_capacity(length), start };
+        let [before, after] =
+            [&self.before, &self.after].map(|sums| sums.parts().map(|words| shipment.add(words)));
+        let records = self.records.parts().map(|words| shipment.add(words));
+        let readings = Vec::from_iter(
+            self.readings.iter().map(|readings| shipment.add(&readings.table.words)),
+        );
+        let batches = Vec::from_iter(
+            self.batches.values().map(|batch| batch.each_ref().map(|list| shipment.add(list))),
+        );
+        if length > 0 {
+            self.stream.upload(start, &shipment.words)?;
+        }
 
-        let stream = &mut self.resources.stream;
-        if parts.iter().any(|part| !part.is_empty()) {
-            stream.upload(tables.address, &parts.concat())?;
+        launch_table(
+            self.stream,
+            Kernel::AddUp,
+            (&self.before.targets, before[0]),
+            &[&before[1..2], &before[2..]],
+        )?;
+        self.records.launch(self.stream, records)?;
+        for (readings, table) in std::mem::take(&mut self.readings).iter().zip(readings) {
+            self.launch_readings(readings, table, records[0])?;
         }
-        if self.gather.count() > 0 {
-            stream.combine(gather, self.gather.count(), self.gather.threads())?;
-        }
-        for (&class, batch) in &self.batches {
-            let [first, second, third] = [next(), next(), next()];
-            let second = infos.get(&class).copied().unwrap_or(second);
-            stream.batch(class, [first, second, third], batch.operands[0].len())?;
+        for ((&class, [members, second]), lists) in self.batches.iter().zip(batches) {
+            let second = if matches!(class, Class::Cholesky { .. }) { second[0] } else { lists[1] };
+            self.stream.batch(class, [lists[0], second], members.len())?;
         }
         for single in &self.singles {
             match *single {
-                Single::Product { left, right, result } => stream.product(left, right, result),
-                Single::Solve { triangle, target } => stream.solve(triangle, target),
+                Single::Product { left, right, result } => self.stream.product(left, right, result),
+                Single::Solve { triangle, target } => self.stream.solve(triangle, target),
                 Single::Cholesky { block, workspace, info } => {
-                    stream.cholesky(block, workspace, info)
+                    self.stream.cholesky(block, workspace, info)
                 }
             }?;
         }
-        if self.scatter.count() > 0 {
-            stream.combine(scatter, self.scatter.count(), self.scatter.threads())?;
-        }
+        launch_table(
+            self.stream,
+            Kernel::AddUp,
+            (&self.after.targets, after[0]),
+            &[&after[1..2], &after[2..]],
+        )?;
         self.deliver(host, outbox)
     }
+}
+
+/// Launches a kernel that takes a table's address, its count and the `rest`, unless it is empty.
+fn launch_table(
+    stream: &mut Stream,
+    kernel: Kernel,
+    (table, address): (&Table, Address),
+    rest: &[&[u64]],
+) -> Result<()> {
+    if table.count == 0 {
+        return Ok(());
+    }
+    let head: [&[u64]; 2] = [&[address], &[table.count as u64]];
+    stream.launch(kernel, (table.blocks, THREADS), &[&head, rest].concat())
 }

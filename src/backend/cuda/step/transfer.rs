@@ -6,6 +6,7 @@ use super::Step;
 use crate::backend::cuda::block::Mailbox;
 use crate::backend::cuda::classes::is_large;
 use crate::backend::cuda::rectangle::Rectangle;
+use crate::backend::cuda::tables::Kind;
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -18,7 +19,7 @@ fn slot(bundle: Rectangle, first: usize, block: Rectangle) -> Rectangle {
 impl<'a> Step<'a> {
     pub(super) fn upload(&mut self, matrix: &'a Matrix, target: Rectangle) -> Result<()> {
         if is_large(matrix.len()) {
-            return self.resources.stream.upload(target.address, matrix);
+            return self.stream.upload(target.address, matrix);
         }
         self.scratch_bytes += size_of_val(&matrix[..]);
         self.uploads.push((matrix, target));
@@ -34,7 +35,7 @@ impl<'a> Step<'a> {
         let uploads = std::mem::take(&mut self.uploads);
         match uploads[..] {
             [] => return Ok(()),
-            [(matrix, target)] => return self.resources.stream.upload(target.address, matrix),
+            [(matrix, target)] => return self.stream.upload(target.address, matrix),
             _ => {}
         }
         let entries = uploads.iter().map(|(matrix, _)| matrix.len()).sum();
@@ -42,10 +43,10 @@ impl<'a> Step<'a> {
             (host.matrix(1, entries)?, self.scratch(1, entries)?, 0);
         for (matrix, target) in uploads {
             bundle[first..][..matrix.len()].copy_from_slice(matrix);
-            self.gather.copy(target, slot(inbox, first, target));
+            self.before.copy(target, Kind::Whole, slot(inbox, first, target));
             first += matrix.len();
         }
-        self.resources.stream.upload(inbox.address, &bundle)
+        self.stream.upload(inbox.address, &bundle)
     }
 
     /// Returns where the downloads will lie, end to end.
@@ -56,7 +57,7 @@ impl<'a> Step<'a> {
         let entries = self.downloads.iter().map(|(_, source)| source.entries()).sum();
         let (outbox, mut first) = (self.scratch(1, entries)?, 0);
         for &(_, source) in &self.downloads {
-            self.scatter.copy(slot(outbox, first, source), source);
+            self.after.copy(slot(outbox, first, source), Kind::Whole, source);
             first += source.entries();
         }
         Ok(Some(outbox))
@@ -64,8 +65,9 @@ impl<'a> Step<'a> {
 
     pub(super) fn deliver(self, host: &Host, outbox: Option<Rectangle>) -> Result<()> {
         let Some(outbox) = outbox else { return Ok(()) };
+        self.resources.refusals.check(self.stream)?;
         let mut bundle = host.matrix(outbox.rows, outbox.cols)?;
-        self.resources.stream.download(&mut bundle, outbox.address)?;
+        self.stream.download(&mut bundle, outbox.address)?;
         if let [(mailbox, _)] = &self.downloads[..] {
             *mailbox.contents() = Some(Ok(bundle));
             return Ok(());

@@ -7,6 +7,7 @@ const std::string header = ".version 8.7\n.target sm_52\n.address_size 64\n";
 const std::string entries = R"(
 .visible .entry pad_blocks(.param .u64 pad_blocks_param_0, .param .u32 pad_blocks_param_1) { ret; }
 .visible .entry add_strided(.param .u64 to, .param .align 8 .b8 from[8], .param .u32 stride) { ret; }
+.visible .entry rotate(.param .u64 to, .param .u64 from, .param .u32 waiting) { ret; }
 .visible .entry only_in_ptx() { ret; }
 // .entry commented_out()
 )";
@@ -107,4 +108,18 @@ TEST(races_between_threads_are_found) {
     function = open_kernel("add_strided", 2);
     x = fresh(6);
     FAULTS(add_strided(function, x, x + 2, 1), "thread (0, 0, 0) of block (1, 0, 0) writes");
+}
+
+TEST(a_barrier_orders_the_threads_of_its_block) {
+    cuda_standin_set_device_count(3);
+    CUfunction function = open_kernel("rotate", 0);
+    double *x = upload({1, 2, 3, 4, 5, 6});
+    OK(add_strided(function, x, x, 2));
+    CHECK(download(x, 4) == Values{2, 1, 4, 3});
+    FAULTS(add_strided(function, x + 2, x, 2), "of block (1, 0, 0) reads");
+    function = open_kernel("rotate", 1);
+    x = fresh(4);
+    FAULTS(add_strided(function, x, x, 0), "thread (1, 0, 0) of block (0, 0, 0) reads");
+    function = open_kernel("rotate", 2);
+    FAULTS(add_strided(function, fresh(4), fresh(4), 1), "not all threads reach");
 }

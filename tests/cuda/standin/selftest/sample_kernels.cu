@@ -23,3 +23,11 @@ extern "C" __global__ void add_strided(Global<double> to, Global<double> from, i
     const int i = blockIdx.x * blockDim.x + threadIdx.x;
     to[i * stride] += from[i];
 }
+
+// Each thread takes its neighbour's value. Only the first `waiting` threads go through the barrier.
+extern "C" __global__ void rotate(Global<double> to, Global<double> from, int waiting) {
+    const int first = blockIdx.x * blockDim.x;
+    const double next = from[first + (threadIdx.x + 1) % blockDim.x];
+    if ((int)threadIdx.x < waiting) __syncthreads();
+    to[first + threadIdx.x] = next;
+}

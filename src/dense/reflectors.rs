@@ -1,7 +1,4 @@
-//! An orthogonal basis whose leading columns span what matters of a matrix.
-//!
-//! Orthogonalising the row factor C brings the rank close to that of the singular values
-//! (Stewart's QLP decomposition).
+//! The Q of a QR factorization, as Householder reflectors.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::householder::{
@@ -12,25 +9,20 @@ use faer::linalg::householder::{
 use faer::linalg::qr::no_pivoting::factor::{qr_in_place, qr_in_place_scratch};
 use faer::{Conj, MatMut, MatRef, Par};
 
-use super::{RowFactor, TILE, Truncation, col_strips};
+use super::{TILE, col_strips};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
 const REFLECTORS_PER_BLOCK: usize = 32;
 
-/// The basis as Householder reflectors.
-pub(crate) struct Orthogonal {
+pub(crate) struct Reflectors {
     reflectors: Matrix,
     coefficients: Matrix,
-    /// The squared norm of the matrix along each leading vector.
-    pub energies: Vec<f64>,
-    /// The squared norm of what lies outside them all.
-    pub remainder: f64,
 }
 
-impl Orthogonal {
-    pub fn new(host: &Host, factor: RowFactor) -> Result<Self> {
-        let RowFactor { pivots, mut columns, remainder } = factor;
+impl Reflectors {
+    /// See [`crate::backend::Backend::orthogonalise`].
+    pub fn new(host: &Host, mut columns: Matrix, pivots: &[usize]) -> Result<(Self, Vec<f64>)> {
         let (size, found) = (columns.rows(), pivots.len());
         // faer's QR skips columns that are small beside the others; scaled, C is well conditioned.
         let scales: Vec<f64> = (0..found).map(|j| columns.col(j)[pivots[j]]).collect();
@@ -52,19 +44,7 @@ impl Orthogonal {
             let above = energies.iter_mut().zip(&columns.col(j)[..=j]);
             above.for_each(|(energy, entry)| *energy += (entry * scale).powi(2));
         }
-        Ok(Self { reflectors: columns, coefficients, energies, remainder })
-    }
-
-    /// The fewest leading vectors that reach the truncation, and the squared error that they leave.
-    pub fn truncate(&self, truncation: Truncation) -> (usize, f64) {
-        let (mut rank, mut error) = (self.energies.len(), self.remainder);
-        while rank > truncation.max_rank
-            || rank > 0 && error + self.energies[rank - 1] <= truncation.error.powi(2)
-        {
-            rank -= 1;
-            error += self.energies[rank];
-        }
-        (rank, error)
+        Ok((Self { reflectors: columns, coefficients }, energies))
     }
 
     /// The reflectors from `first` on, of which `first` starts a block, and their coefficients.
@@ -78,7 +58,7 @@ impl Orthogonal {
 
     /// Replaces a few vectors by their coordinates in the whole basis.
     pub fn express(&self, vectors: MatMut<'_, f64>) {
-        let (reflectors, coefficients) = self.part(0, self.energies.len());
+        let (reflectors, coefficients) = self.part(0, self.coefficients.cols());
         if reflectors.ncols() > 0 {
             let mut scratch = scratch_for(coefficients, &vectors);
             let stack = MemStack::new(&mut scratch);
