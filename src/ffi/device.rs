@@ -92,8 +92,8 @@ impl Staged {
         let mut staged = Self { array, copy: None, stream: engine.options.device.stream };
         let is_empty = array.rows == 0 || array.cols == 0;
         match DevicePointer::find(if is_empty { std::ptr::null() } else { array.start })? {
-            // SAFETY: as the function requires.
             Some(found) if found.memory == Memory::Pinned => {
+                // SAFETY: as the function requires.
                 unsafe { found.await_stream(staged.stream) }?
             }
             Some(device) => {

@@ -84,13 +84,13 @@ static void test_hard_structure(Distortion kind, int64_t border, int is_rough, d
    would multiply the errors by 1e9. */
 static void test_growth(void) {
     begin_case("tiny pivots");
-    const int64_t n = sized(4000, 200);
+    const int64_t n = sized(4000, 200), step = sized(50, 10);
     Problem base = make_problem(n, 1, constant_vector(n, 0), RADIAL_EXPONENTIAL, 0.3, 2);
     for (int64_t i = 0; i < n; i++) base.x[i] = (double)i / (double)n;
     Stored a = store(general_of(&base));
     for (int64_t i = 0; i < n * n; i++) a.entries[i] *= 1e-9;
     for (int64_t i = 0; i < n; i++)
-        *stored_entry(&a, i, i / 50 % 2 ? i - 50 : i + 50) += 1 + (double)(i % 3);
+        *stored_entry(&a, i, i / step % 2 ? i - step : i + step) += 1 + (double)(i % 3);
     h2_handle_t handle = handle_with(1e-12, H2_METHOD_AUTO, sized(32, 12));
     if (check_residuals(handle, general_of_stored(&a), 1e-12, "NT")) {
         CHECK_AT_MOST(stat_of(handle, H2_STAT_ROOT_SIZE), 0.5 * (double)n);

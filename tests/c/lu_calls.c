@@ -93,6 +93,7 @@ static void test_singular(int64_t n, int is_complex, double tol, h2_check_t chec
             if (defect < CONSTANTS)
                 CHECK(info == at + 1 || (defect >= TWIN_ROWS && info == twin + 1));
             CHECK_MESSAGE_NUMBER(handle, info - 1, 0);
+            CHECK_OK(handle, h2_set_tolerance(handle, 1e-8));
             check_recovers(handle);
         }
         h2_destroy(handle);

@@ -66,6 +66,7 @@ static void test_callback(void) {
     begin_case("a device callback");
     Problem problem = bem_problem(N);
     h2_handle_t handle = cuda_handle(TOLERANCE, H2_METHOD_AUTO, LEAF);
+    CHECK_OK(handle, h2_set_num_threads(handle, 1)); /* so that the calls repeat */
     DeviceKernel kernel = {.matrix = matrix_of(&problem)};
     int64_t info;
     if (CHECK_OK(handle, factor_on_device(handle, &problem, &kernel, NULL)))

@@ -41,6 +41,12 @@ int MPI_Comm_dup(MPI_Comm comm, MPI_Comm *copy) {
     return code;
 }
 
+int MPI_Comm_split_type(MPI_Comm comm, int type, int key, MPI_Info info, MPI_Comm *part) {
+    int code = WATCHED(MPI_Comm_split_type, (comm, type, key, info, part));
+    live_duplicates += code == MPI_SUCCESS;
+    return code;
+}
+
 int MPI_Comm_free(MPI_Comm *comm) {
     live_duplicates--;
     return WATCHED(MPI_Comm_free, (comm));

@@ -1,7 +1,6 @@
 #include "batch.h"
 
 #include <cstring>
-#include <set>
 
 namespace standin {
 namespace {
@@ -72,9 +71,6 @@ void run(const Context &context, const Batch &batch) {
         for (size_t k = 0; k < step; ++k)
             if (const Operand &operand = batch.operands[k]; operand.access == access && !is_empty(operand))
                 resolve(context, operand, batch.count, footprint, &members[k], step);
-    std::set<void *> triangles;
-    for (int i = 0; i < batch.count && batch.batched_order >= 64; ++i) triangles.insert(members[i * step]);
-    counters().few_large += !triangles.empty() && triangles.size() <= 8;
     for (int i = 0; i < batch.count; ++i) batch.compute(&members[i * step]);
 }
 
@@ -111,6 +107,7 @@ void launch(const LibraryHandle &handle, Batch batch) {
             for (const int i : {0, batch.count - 1}) holder(context, operand, i, strided_member(operand, i));
     }
     ++counters().launches;
+    counters().few_large += batch.count <= 8 && batch.batched_order >= 64;
     counters().flops += batch.flops_each * batch.count;
     enqueue(stream, [&context, batch = std::move(batch)] { run(context, batch); });
 }

@@ -24,7 +24,7 @@ extern "C" {
     X(live_host_bytes)  /* of pinned memory */ \
     X(live_handles)     /* context references, streams, events, modules, library handles */ \
     X(objects_made)     /* modules, and handles of cuBLAS, cuSOLVER and NCCL */ \
-    X(few_large)        /* batched calls on at most 8 distinct matrices of order 64 or more */ \
+    X(few_large)        /* batched calls on at most 8 matrices of order 64 or more */ \
     X(bytes_to_peers)   /* through NCCL */ \
     X(nanoseconds)      /* spent within the calls, where a device would work */ \
     X(violations)

@@ -10,7 +10,7 @@ use crate::error::Result;
 
 /// A product of so many multiplications, or with sums so long, is worth a call of cuBLAS.
 const LARGE_PRODUCT: usize = 1 << 25;
-const LONG_SUM: usize = 2048;
+const LONG_SUM: usize = 1024;
 /// The width of the strips in which the part above a diagonal is cleared.
 const STRIP: usize = 32;
 
@@ -50,7 +50,8 @@ impl Step<'_> {
 
     pub(super) fn solve(&mut self, triangle: Rectangle, target: Rectangle) {
         self.scratch_bytes += (triangle.entries() + target.entries()) * size_of::<f64>();
-        self.solves.entry(padded(target.rows)).or_default().push((triangle, target));
+        let class = (padded(target.rows), tile(target.cols), triangle.transposed);
+        self.solves.entry(class).or_default().push((triangle, target));
     }
 
     pub(super) fn cholesky(&mut self, block: Rectangle, report: Option<Rectangle>) {
@@ -60,7 +61,7 @@ impl Step<'_> {
 
     /// Chooses between batches and plain calls, now that the step's work is known.
     pub(super) fn plan_triangles(&mut self) -> Result<()> {
-        for (order, solves) in std::mem::take(&mut self.solves) {
+        for ((order, ..), solves) in std::mem::take(&mut self.solves) {
             let is_plain = is_few(solves.len(), order);
             for (triangle, target) in solves {
                 if is_plain {

@@ -46,8 +46,8 @@ pub(super) struct Step<'a> {
     scratch: Vec<Piece>,
     scratch_bytes: usize,
     uploads: Vec<(&'a Matrix, Rectangle)>,
-    /// By padded order: the triangles and their targets, and the blocks and their reports.
-    solves: BTreeMap<usize, Vec<(Rectangle, Rectangle)>>,
+    /// By class: the triangles and their targets, and the blocks and their reports.
+    solves: BTreeMap<(usize, usize, bool), Vec<(Rectangle, Rectangle)>>,
     choleskys: BTreeMap<usize, Vec<(Rectangle, Option<Rectangle>)>>,
     /// A triangle that several solves read is padded once.
     padded: FxHashMap<Rectangle, Rectangle>,
