@@ -3,7 +3,7 @@
 use std::path::Path;
 
 /// In the order in which a reader meets them.
-const MODULES: [&str; 15] = [
+const MODULES: [&str; 16] = [
     "constants",
     "handle",
     "kernels",
@@ -16,6 +16,7 @@ const MODULES: [&str; 15] = [
     "refine",
     "lu_refine",
     "inference",
+    "store",
     "settings",
     "statistics",
     "cusolver",

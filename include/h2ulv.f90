@@ -13,7 +13,7 @@ module h2ulv
     public :: h2_create, h2_destroy, h2_last_error, h2_hint, h2_status_string, h2_phase_string
     public :: h2_blockwise, h2_entrywise, h2_kernel_create, h2_kernel_destroy, h2_kernel_entries
     public :: h2_kernel_create_matern, h2_kernel_derivative
-    public :: h2_potrf, h2_potrf_dense, h2_potrf_kernel, h2_potrf_device
+    public :: h2_potrf, h2_potrf_dense, h2_potrf_kernel, h2_potrf_device, h2_save, h2_load
     public :: h2_potrs, h2_trmm, h2_trsm, h2_logdet, h2_pocon, h2_porfs, h2_porfs_dense
     public :: h2_operator_create, h2_operator_apply, h2_operator_destroy, h2_porfs_operator
     public :: h2_getrf, h2_getrf_dense, h2_getrs, h2_slogdet, h2_gecon

@@ -244,6 +244,16 @@ typedef struct h2_entrywise_t {
 #define H2_SINGULAR 13
 
 /**
+ * A file cannot be read or written.
+ */
+#define H2_IO_FAILED 14
+
+/**
+ * A file is truncated, damaged, no saved factor, or of a later format.
+ */
+#define H2_BAD_FILE 15
+
+/**
  * The library's choice, at present the recompressed method.
  */
 #define H2_METHOD_AUTO 0
@@ -414,6 +424,16 @@ typedef struct h2_entrywise_t {
  * The share of the entries that the factor was checked against: 1 after a complete check.
  */
 #define H2_STAT_CHECKED_SHARE 13
+
+/**
+ * n, as of a factor that was loaded.
+ */
+#define H2_STAT_UNKNOWNS 14
+
+/**
+ * 0 for Cholesky's factor, 1 for a real LU and 2 for a complex one.
+ */
+#define H2_STAT_KIND 15
 
 #define H2_LEVEL_BOXES 0
 
@@ -1041,6 +1061,20 @@ h2_status_t h2_potri(h2_handle_t handle,
                      double *a,
                      int64_t lda,
                      int64_t *info);
+
+/**
+ * Writes the handle's factor, of any kind, to a file. An old file of that name is replaced in one
+ * step, once the new one is whole and on the disk. Under MPI, rank 0 writes one file for all.
+ */
+h2_status_t h2_save(h2_handle_t handle, const char *path);
+
+/**
+ * Replaces the handle's factor by a saved one, on the handle's back end; the options stay as they
+ * are. Under MPI every rank reads the file, and there must be as many as saved it. A factor that
+ * had H2_TOLERANCE_NOT_MET is loaded, and has it again. Any other failure leaves the handle's
+ * factor as it was. For h2_last_error and h2_hint, a load counts as a factorization.
+ */
+h2_status_t h2_load(h2_handle_t handle, const char *path);
 
 /**
  * With A and G G' scaled so that A has a unit diagonal, success means that they differ by at most

@@ -372,6 +372,9 @@ public:
         return value;
     }
 
+    void save(const std::string &path) const { check(h2_save(get(), path.c_str())); }
+    void load(const std::string &path) { check(h2_load(get(), path.c_str())); }
+
     std::string hint() const { return h2_hint(get()); }
 
 private:

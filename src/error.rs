@@ -32,10 +32,14 @@ pub enum ErrorKind {
     Internal = 12,
     /// The matrix of an LU factorization is singular to working precision.
     Singular = 13,
+    /// A file cannot be read or written.
+    IoFailed = 14,
+    /// A file is truncated, damaged, no saved factor, or of a later format.
+    BadFile = 15,
 }
 
 impl ErrorKind {
-    pub(crate) const ALL: [Self; 13] = [
+    pub(crate) const ALL: [Self; 15] = [
         Self::InvalidValue,
         Self::NotPositiveDefinite,
         Self::NotFactored,
@@ -49,6 +53,8 @@ impl ErrorKind {
         Self::Cancelled,
         Self::Internal,
         Self::Singular,
+        Self::IoFailed,
+        Self::BadFile,
     ];
 
     pub(crate) fn because(self, message: impl Into<String>) -> Error {

@@ -39,6 +39,7 @@ mod rank;
 mod runtime;
 mod solver;
 mod stats;
+mod store;
 mod survey;
 mod sweeps;
 mod tree;

@@ -116,6 +116,16 @@ interface
         integer(c_int64_t), value :: n, nrhs, ldb
         integer(c_int64_t) :: info
     end function
+    integer(c_int) function h2_save_c(handle, path) bind(C, name='h2_save')
+        import
+        type(c_ptr), value :: handle
+        character(kind=c_char), intent(in) :: path(*)
+    end function
+    integer(c_int) function h2_load_c(handle, path) bind(C, name='h2_load')
+        import
+        type(c_ptr), value :: handle
+        character(kind=c_char), intent(in) :: path(*)
+    end function
     integer(c_int) function h2_logdet_c(handle, logdet) bind(C, name='h2_logdet')
         import
         type(c_ptr), value :: handle

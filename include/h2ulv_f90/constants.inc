@@ -16,6 +16,8 @@ integer, parameter, public :: H2_BACKEND_FAILED = 10
 integer, parameter, public :: H2_CANCELLED = 11
 integer, parameter, public :: H2_INTERNAL_ERROR = 12
 integer, parameter, public :: H2_SINGULAR = 13
+integer, parameter, public :: H2_IO_FAILED = 14
+integer, parameter, public :: H2_BAD_FILE = 15
 
 integer, parameter, public :: H2_METHOD_AUTO = 0
 integer, parameter, public :: H2_METHOD_PRECOMPRESSED = 1
@@ -61,6 +63,8 @@ integer, parameter, public :: H2_STAT_FORWARD_ERROR = 10
 integer, parameter, public :: H2_STAT_MESSAGES = 11
 integer, parameter, public :: H2_STAT_MESSAGE_BYTES = 12
 integer, parameter, public :: H2_STAT_CHECKED_SHARE = 13
+integer, parameter, public :: H2_STAT_UNKNOWNS = 14
+integer, parameter, public :: H2_STAT_KIND = 15
 
 integer, parameter, public :: H2_LEVEL_BOXES = 0
 integer, parameter, public :: H2_LEVEL_MEAN_SIZE = 1

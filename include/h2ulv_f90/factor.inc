@@ -69,3 +69,18 @@ recursive subroutine h2_potrf_device(handle, x, kernel, user, status, info)
                              kernel, user, c_info)
     call conclude(handle, code, status, c_info, info)
 end subroutine
+
+! Trailing blanks are no part of the path, as in OPEN.
+recursive subroutine h2_save(handle, path, status)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: status
+    call conclude(handle, h2_save_c(handle%c, path(:len_trim(path)) // c_null_char), status)
+end subroutine
+
+recursive subroutine h2_load(handle, path, status)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: status
+    call conclude(handle, h2_load_c(handle%c, path(:len_trim(path)) // c_null_char), status)
+end subroutine

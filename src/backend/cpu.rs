@@ -69,6 +69,14 @@ impl Backend for Cpu {
         Ok(download)
     }
 
+    fn export(&self, block: &Mixed, show: &mut dyn FnMut(&Mixed) -> Result<()>) -> Result<()> {
+        show(block)
+    }
+
+    fn import(&self, block: Mixed) -> Result<Mixed> {
+        Ok(block)
+    }
+
     fn sum(
         &self,
         target: &mut Mixed,

@@ -15,7 +15,7 @@ pub(crate) use cpu::Cpu;
 pub(crate) use formula::{DeviceArray, Formula, Launcher, Radial};
 pub(crate) use tasks::{arrived, measured, now, pause, together};
 
-use crate::dense::{Precision, Shape, Start, Target, Term, View, field_of};
+use crate::dense::{Mixed, Precision, Shape, Start, Target, Term, View, field_of, pieces};
 use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
 
@@ -87,6 +87,25 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// Downloads a block, and waits for it.
     fn fetch(&self, block: Self::Block) -> Result<Matrix> {
         self.receive(self.download(block)?)
+    }
+
+    /// Shows a block on the host, in runs of its columns.
+    fn export(
+        &self,
+        block: &Self::Block,
+        show: &mut dyn FnMut(&Mixed) -> Result<()>,
+    ) -> Result<()> {
+        const ENTRIES_PER_RUN: usize = 1 << 20;
+        let (rows, cols) = block.shape();
+        pieces(cols, ENTRIES_PER_RUN.div_ceil(rows.max(1))).try_for_each(|run| {
+            let copy = self.evaluate(block.view().take_cols(run).term())?;
+            show(&Mixed::Double(self.fetch(copy)?))
+        })
+    }
+
+    /// A block of the host's, in its own precision if blocks can have that.
+    fn import(&self, block: Mixed) -> Result<Self::Block> {
+        self.upload(Cpu::of(self.host()).download(block)?)
     }
 
     /// Adds up `terms` in `target`. They may overlap, and any size may be zero. A product is

@@ -186,7 +186,8 @@ impl<'a> Team<'a> {
         self.bytes.fetch_add(bytes as u64, Relaxed);
     }
 
-    pub(super) fn exchange(
+    /// Sends each message to its rank, and returns one from each of `sources`.
+    pub fn exchange(
         &self,
         outgoing: Vec<(usize, Vec<f64>)>,
         sources: &[usize],

@@ -44,16 +44,19 @@ pub(super) fn admit<T: Entry>(pivot: &mut T) -> Determinant {
 
 pub(crate) struct Lu {
     /// L below the diagonal and U from there up, interleaved.
-    factors: Matrix,
-    field: Field,
+    pub factors: Matrix,
+    pub field: Field,
     /// The row that each in turn was exchanged with.
-    exchanges: Vec<usize>,
-    pub determinant: Determinant,
+    pub exchanges: Vec<usize>,
 }
 
 impl Lu {
     /// `report` is told the share of the work that is done, and may stop it.
-    pub fn new(host: &Host, matrix: Matrix, report: &dyn Fn(f64) -> Result<()>) -> Result<Self> {
+    pub fn new(
+        host: &Host,
+        matrix: Matrix,
+        report: &dyn Fn(f64) -> Result<()>,
+    ) -> Result<(Self, Determinant)> {
         let (field, size) = (matrix.field(), matrix.cols());
         let (mut factors, mut exchanges) = (interleaved(matrix), vec![0; size]);
         host.count_flops(field.planes().pow(2) * 2 * size.pow(3) / 3);
@@ -63,7 +66,7 @@ impl Lu {
                 factor::<c64>(host, entries_mut(&mut factors), &mut exchanges, report)
             }
         }?;
-        Ok(Self { factors, field, exchanges, determinant })
+        Ok((Self { factors, field, exchanges }, determinant))
     }
 
     pub fn bytes(&self) -> usize {

@@ -127,8 +127,9 @@ fn lu_solves_and_multiplies_on_both_sides() {
     let host = Host::new(None);
     for (case, size) in (0..8).zip([1, 2, 65, 150].repeat(2)) {
         let made = || square(&host, Field::complex_if(case >= 4), size, size == 65);
-        let (matrix, lu) = (as_complex(&made()), Lu::new(&host, made(), &|_| Ok(())).unwrap());
-        assert_determinant(lu.determinant, &matrix);
+        let (matrix, (lu, determinant)) =
+            (as_complex(&made()), Lu::new(&host, made(), &|_| Ok(())).unwrap());
+        assert_determinant(determinant, &matrix);
         for (transposed, side) in [(false, matrix.as_ref()), (true, matrix.transpose())] {
             let product = lu.apply(&host, false, transposed, made()).unwrap();
             assert!((as_complex(&product) - side * &matrix).norm_max() < 1e-11);

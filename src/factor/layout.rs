@@ -20,10 +20,10 @@ pub(crate) struct Layout {
     /// The boxes of lower levels whose Schur updates join a box to a far one.
     pub carried: Vec<Vec<Place>>,
     /// Each of those sources, with the boxes that carry it.
-    carriers: Vec<(Place, Vec<usize>)>,
+    pub carriers: Vec<(Place, Vec<usize>)>,
     /// Boxes of one colour are not near each other. Colours order the elimination.
     pub colours: Vec<Vec<usize>>,
-    colour_of: Vec<usize>,
+    pub colour_of: Vec<usize>,
     /// With Schur updates, each colour is a wave; without, all together are.
     pub updates: bool,
     pub sides: Sides,

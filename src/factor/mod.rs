@@ -38,9 +38,10 @@ pub(crate) use job::{Copying, Evidence, Findings, Job, Prospects};
 pub(crate) use layout::Layout;
 pub(crate) use leaves::Leaves;
 pub(crate) use level::{Eliminated, Level};
+pub(crate) use pivoted::{Half, Pivoted};
 pub(crate) use schedule::is_small;
 pub(crate) use thresholds::Thresholds;
-pub(crate) use transform::Transform;
+pub(crate) use transform::{Panel, Transform};
 
 use crate::backend::Backend;
 use crate::compress::Survivors;

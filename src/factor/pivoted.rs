@@ -21,9 +21,10 @@ pub(crate) struct Half<M> {
 }
 
 impl<M: Shape> Pivoted<M> {
-    pub fn bytes(&self) -> usize {
+    /// In the order of a saved factor.
+    pub fn blocks(&self) -> impl Iterator<Item = &M> {
         let halves = self.halves.iter().flat_map(|half| [&half.factor, &half.inverse, &half.own]);
-        halves.chain([&self.rotation]).map(Shape::bytes).sum()
+        [&self.rotation].into_iter().chain(halves)
     }
 
     /// V, Vᵀ or the inverse of either, times `block`.

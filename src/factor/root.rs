@@ -43,8 +43,7 @@ impl<B: Backend> Workbench<'_, B> {
         };
         self.forget_below();
         let report = |done: f64| job.monitor.enter(Phase::Eliminate, at(0.2 + 0.8 * done));
-        let root = Lu::new(host, whole, &report)?;
-        let determinant = root.determinant;
+        let (root, determinant) = Lu::new(host, whole, &report)?;
         Ok((Transform::Whole(root), determinant))
     }
 

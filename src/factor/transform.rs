@@ -45,7 +45,7 @@ impl<B: Backend> Transform<B> {
             Self::Panels(panels) => {
                 panels.iter().map(|panel| panel.lower.bytes() + panel.coupling.bytes()).sum()
             }
-            Self::Pivoted(pivoted) => pivoted.bytes(),
+            Self::Pivoted(pivoted) => pivoted.blocks().map(Shape::bytes).sum(),
             Self::Whole(root) => root.bytes(),
         }
     }

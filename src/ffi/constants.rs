@@ -33,6 +33,10 @@ pub const H2_CANCELLED: h2_status_t = 11;
 pub const H2_INTERNAL_ERROR: h2_status_t = 12;
 /// The matrix of an LU factorization is singular to working precision.
 pub const H2_SINGULAR: h2_status_t = 13;
+/// A file cannot be read or written.
+pub const H2_IO_FAILED: h2_status_t = 14;
+/// A file is truncated, damaged, no saved factor, or of a later format.
+pub const H2_BAD_FILE: h2_status_t = 15;
 
 /// How the fill-in of the elimination is dealt with.
 pub type h2_method_t = c_int;
@@ -87,6 +91,8 @@ pub extern "C" fn h2_status_string(status: h2_status_t) -> *const c_char {
         H2_CANCELLED => c"cancelled",
         H2_INTERNAL_ERROR => c"internal error",
         H2_SINGULAR => c"matrix singular",
+        H2_IO_FAILED => c"input or output failed",
+        H2_BAD_FILE => c"bad file",
         _ => c"unknown status",
     };
     text.as_ptr()

@@ -25,3 +25,4 @@ mod refine;
 mod settings;
 mod solve;
 mod statistics;
+mod store;

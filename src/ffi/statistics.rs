@@ -36,6 +36,10 @@ pub const H2_STAT_MESSAGES: h2_stat_t = 11;
 pub const H2_STAT_MESSAGE_BYTES: h2_stat_t = 12;
 /// The share of the entries that the factor was checked against: 1 after a complete check.
 pub const H2_STAT_CHECKED_SHARE: h2_stat_t = 13;
+/// n, as of a factor that was loaded.
+pub const H2_STAT_UNKNOWNS: h2_stat_t = 14;
+/// 0 for Cholesky's factor, 1 for a real LU and 2 for a complex one.
+pub const H2_STAT_KIND: h2_stat_t = 15;
 
 /// A figure of one compressed level.
 pub type h2_level_stat_t = c_int;
@@ -60,7 +64,8 @@ pub unsafe extern "C" fn h2_get_stat(
     unsafe {
         query(handle, |context| {
             let (value, solver) = (present((2, "value", value.as_mut()))?, context.shared()?);
-            let stats = &solver.factored()?.stats;
+            let factored = solver.factored()?;
+            let stats = &factored.stats;
             *value = match stat {
                 H2_STAT_SECONDS => stats.total().seconds,
                 H2_STAT_FLOPS => stats.total().flops as f64,
@@ -76,6 +81,8 @@ pub unsafe extern "C" fn h2_get_stat(
                 H2_STAT_MESSAGES => stats.messages as f64,
                 H2_STAT_MESSAGE_BYTES => stats.message_bytes as f64,
                 H2_STAT_CHECKED_SHARE => stats.checked_share,
+                H2_STAT_UNKNOWNS => factored.size() as f64,
+                H2_STAT_KIND => factored.kind() as f64,
                 _ => return Err(invalid(1, format!("{stat} is no h2_stat_t"))),
             };
             Ok(())

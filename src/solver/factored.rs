@@ -80,6 +80,11 @@ impl Factored {
         self.scaling.rows.len()
     }
 
+    /// Cholesky, real LU or complex LU, numbered as in the C interface and in a file.
+    pub fn kind(&self) -> usize {
+        self.sides as usize + self.field as usize
+    }
+
     /// Fails unless it is a Cholesky factor.
     pub fn require_one_side(&self) -> Result<()> {
         let message = "this call needs a Cholesky factor, and the handle holds an LU factor";

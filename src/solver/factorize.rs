@@ -38,6 +38,24 @@ impl Engine {
     }
 }
 
+impl Options {
+    /// A step of a collective call, for a factor of this size.
+    pub fn cuda_backend(
+        &self,
+        host: &Arc<Host>,
+        team: &Team<'_>,
+        size: usize,
+    ) -> Result<Arc<Cuda>> {
+        let session = self.device.session()?;
+        session.reset_figures();
+        let mut cuda = Cuda::new(host, session, size.div_ceil(team.size()));
+        if team.size() > 1 {
+            cuda.link((team.rank(), team.size()), &|values| team.all_gather(values))?;
+        }
+        Ok(Arc::new(cuda))
+    }
+}
+
 impl Factored {
     /// A step of a collective call.
     pub fn new(team: &Team<'_>, options: &Options, input: Input<'_>) -> Result<Self> {
@@ -45,13 +63,7 @@ impl Factored {
         let monitor = Monitor::new(&host, team.caller, options.progress.as_deref());
         admit(&host, team, options, input)?;
         let (factored, figures) = if options.cuda {
-            let (session, share) = (options.device.session()?, input.size().div_ceil(team.size()));
-            session.reset_figures();
-            let mut cuda = Cuda::new(&host, session, share);
-            if team.size() > 1 {
-                cuda.link((team.rank(), team.size()), &|values| team.all_gather(values))?;
-            }
-            let cuda = Arc::new(cuda);
+            let cuda = options.cuda_backend(&host, team, input.size())?;
             let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
             cuda.settle()?;
             (factored, cuda.session.figures().to_string())

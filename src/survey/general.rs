@@ -176,10 +176,10 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
 /// Of a leaf: the mean logarithm of its pivots, and the mean square of its inverse's singular values.
 fn spectrum(host: &Host, block: &Matrix, first: usize) -> Result<Vec<f64>> {
     let (size, field) = (block.cols(), block.field());
-    let factored = Lu::new(host, evaluate(host, block.view().term())?, &|_| Ok(()))?;
+    let (factored, determinant) = Lu::new(host, evaluate(host, block.view().term())?, &|_| Ok(()))?;
     let vector = random_vectors(host, size, field.planes(), first as u64)?.folded(field);
     let inverse = squared_norm(&factored.apply(host, true, false, vector)?) / field.planes() as f64;
-    Ok([factored.determinant.log, inverse].map(|sum| sum / size.max(1) as f64).into())
+    Ok([determinant.log, inverse].map(|sum| sum / size.max(1) as f64).into())
 }
 
 /// See [`Survey::small_eigenvalue`] and [`Survey::typical_eigenvalue`].

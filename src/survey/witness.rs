@@ -9,11 +9,12 @@ const COLUMNS: usize = 4;
 
 #[derive(Clone)]
 pub(crate) struct Witness {
-    positions: Vec<usize>,
+    pub positions: Vec<usize>,
     /// Their scaled columns times a random vector.
-    products: Vec<f64>,
+    pub products: Vec<f64>,
 }
 
+/// Saved factors hold these, so the random vector must never change.
 fn product(column: &[f64]) -> f64 {
     let mut random = fastrand::Rng::with_seed(2);
     column.iter().map(|entry| entry * unit_variance(&mut random)).sum()

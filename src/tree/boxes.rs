@@ -66,7 +66,7 @@ impl Tree {
             }
             host.each(boxes.chunks_mut((1_usize << depth).div_ceil(256)), |run| {
                 for (members, corners, left) in run {
-                    let axis = bound(points, unit, members, corners);
+                    let axis = bound(points, unit, members.iter().map(|&(_, i)| i), corners);
                     if depth < finest && members.len() > 1 {
                         members.iter_mut().for_each(|(key, i)| *key = points.at(*i)[axis]);
                         members.select_nth_unstable_by(*left, |a, b| {
@@ -80,6 +80,37 @@ impl Tree {
         }
         let order: Vec<usize> = keyed.into_iter().map(|(_, i)| i).collect();
         let points = order.iter().flat_map(|&i| points.at(i)).map(|value| value * unit).collect();
+        Ok(Self { order, dim, points, corners })
+    }
+
+    /// The tree that had this order, and these points of this dimension.
+    pub fn in_order(
+        host: &Host,
+        order: Vec<usize>,
+        (dim, points): (usize, Vec<f64>),
+        finest: usize,
+    ) -> Result<Self> {
+        if dim == 0 {
+            return Ok(Self { order, ..Self::trivial(0) });
+        }
+        let (count, placed) = (order.len(), Points::new(&points, dim)?);
+        let finest = finest.max(depth_for(count, FINEST_BOX));
+        host.charge((4 * dim * size_of::<f64>()) << finest)?;
+        let mut level = vec![0.0; (2 * dim) << finest];
+        for (index, corners) in level.chunks_exact_mut(2 * dim).enumerate() {
+            bound(placed, 1.0, span(count, finest, index), corners);
+        }
+        let parents = |children: &Vec<f64>| {
+            let joined = |pair: &[f64], k: usize| {
+                (if k < dim { f64::min } else { f64::max })(pair[k], pair[2 * dim + k])
+            };
+            let corners = children
+                .chunks_exact(4 * dim)
+                .flat_map(|pair| (0..2 * dim).map(move |k| joined(pair, k)));
+            (children.len() > 2 * dim).then(|| corners.collect())
+        };
+        let mut corners = Vec::from_iter(std::iter::successors(Some(level), parents));
+        corners.reverse();
         Ok(Self { order, dim, points, corners })
     }
 
@@ -138,11 +169,16 @@ impl Tree {
 }
 
 /// Fills in the corners of a box, and returns its longest axis.
-fn bound(points: Points<'_>, unit: f64, members: &[(f64, usize)], corners: &mut [f64]) -> usize {
+fn bound(
+    points: Points<'_>,
+    unit: f64,
+    members: impl Iterator<Item = usize>,
+    corners: &mut [f64],
+) -> usize {
     let (low, high) = corners.split_at_mut(points.dim);
     low.fill(f64::INFINITY);
     high.fill(f64::NEG_INFINITY);
-    for &(_, i) in members {
+    for i in members {
         for ((low, high), &value) in low.iter_mut().zip(high.iter_mut()).zip(points.at(i)) {
             (*low, *high) = (low.min(value * unit), high.max(value * unit));
         }

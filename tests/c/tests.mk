@@ -26,12 +26,13 @@ test-c: c-tests
 test-valgrind: c-tests | packages-valgrind
 	@$(call c_test_run,H2ULV_TEST_SMALL=1 $(c_test_valgrind),$(c_test_programs))
 
-test-long: test-valgrind $(addprefix $(c_test_dir)/,large field_cases operator inference lu properties lu_properties)
+test-long: test-valgrind $(addprefix $(c_test_dir)/,large field_cases operator inference lu saved_files properties lu_properties)
 	$(c_test_dir)/large
 	$(c_test_dir)/field_cases long
 	$(c_test_dir)/operator long
 	$(c_test_dir)/inference long
 	$(c_test_dir)/lu long
+	$(c_test_dir)/saved_files 50000
 	OPENBLAS_NUM_THREADS=1 $(c_test_dir)/properties $(CAMPAIGN_CASES) $(CAMPAIGN_SEED)
 	OPENBLAS_NUM_THREADS=1 $(c_test_dir)/lu_properties $(CAMPAIGN_CASES) $(CAMPAIGN_SEED)
 

@@ -1,5 +1,6 @@
 // h2ulv.hpp's calls for LU, with double and with std::complex<double>.
 #include <cmath>
+#include <cstdio>
 #include <h2ulv.hpp>
 #include <vector>
 
@@ -89,14 +90,33 @@ void test_complex(h2ulv::Solver &solver, const double *points) {
     CHECK_EQUAL(code, 7);
 }
 
+void test_saving(h2ulv::Solver &solver, const double *points, const std::string &path) {
+    solver.getrf(n, 1, points, 1, real_wave);
+    solver.save(path);
+    h2ulv::Solver loaded;
+    loaded.load(path);
+    CHECK(!std::remove(path.c_str()));
+    h2_status_t status = H2_SUCCESS;
+    try {
+        loaded.load(path);
+    } catch (const h2ulv::Error &error) {
+        status = error.status();
+    }
+    CHECK_EQUAL(status, H2_IO_FAILED);
+    std::vector<double> x(n, 1);
+    loaded.getrs('N', n, 1, x.data(), n);
+    CHECK_AT_MOST(residual(real_wave, x), 1e-6);
+}
+
 } // namespace
 
-int main() {
+int main(int, char **argv) {
     std::vector<double> points;
     for (int64_t i = 0; i < n; i++) points.push_back(position(i));
     h2ulv::Solver solver;
     solver.check(h2_set_leaf_size(solver.get(), 50));
     test_real(solver, points.data());
     test_complex(solver, points.data());
+    test_saving(solver, points.data(), std::string(argv[0]) + ".h2f");
     return finish_checks("cxx-lu");
 }

@@ -47,6 +47,7 @@ program lu
     call h2_set_leaf_size(handle, 64)
     call test_real()
     call test_complex()
+    call test_saving()
     call h2_destroy(handle)
     deallocate (a, z)
     call finish('fortran-lu')
@@ -113,6 +114,30 @@ contains
                    'the determinant of a section')
         call h2_zgetrf_dense(handle, z(:3, :2), status=status)
         call check_failure(handle, status, H2_INVALID_VALUE, 'the shape of a')
+    end subroutine
+
+    subroutine test_saving()
+        type(h2_handle_t) :: other
+        character(4096) :: path
+        complex(real64) :: x(2, 2)
+        real(real64) :: unknowns
+        integer :: status, unit
+        call get_command_argument(0, path)
+        path = trim(path) // '.h2f'
+        call h2_zgetrf_dense(handle, z(:2, :2))
+        call h2_save(handle, path)
+        call h2_create(other)
+        call h2_load(other, trim(path))
+        call h2_get_stat(other, H2_STAT_UNKNOWNS, unknowns)
+        x = z(:2, 3:4)
+        call h2_zgetrs(other, 'N', x)
+        call check(nint(unknowns) == 2 .and. near(matmul(z(:2, :2), x), z(:2, 3:4), 1d-12), &
+                   'a loaded factor')
+        open (newunit=unit, file=path, status='old')
+        close (unit, status='delete')
+        call h2_load(other, path, status)
+        call check_failure(other, status, H2_IO_FAILED, '.h2f''')
+        call h2_destroy(other)
     end subroutine
 
     pure logical function near(x, y, tolerance)

@@ -1,5 +1,6 @@
 /* Usage: devices nccl|host
    Several ranks on devices of the CUDA stand-ins, whose blocks are to take that route. */
+#include "../c/kept.h"
 #include "../cuda/standin_harness.h"
 #include "ranks.h"
 
@@ -43,7 +44,8 @@ static void test_solves(h2_handle_t handle, int ordinal) {
     double *expected = uniform_vector(N, 1);
     CHECK_OK(handle, h2_potrs(handle, N, 1, expected, N, NULL));
     double calls = 0;
-    for (int from_last = -1; from_last < MOMENTS; from_last++) {
+    /* NCCL is polled, so the calls of one solve do not tell those of the next. */
+    for (int from_last = -1; from_last < (has_nccl ? 0 : MOMENTS); from_last++) {
         double *values = uniform_vector(N, 1);
         double *b = is_rank(1) ? doubles_to_device(gpu, N, values) : values;
         cuda_standin_reset_counters();
@@ -63,6 +65,19 @@ static void test_solves(h2_handle_t handle, int ordinal) {
     h2_set_stream(handle, NULL);
     close_gpu(gpu);
     free(expected);
+}
+
+/* The loaded factor takes the same route. */
+static void test_saving(h2_handle_t handle, Problem *problem) {
+    begin_case("saving and loading");
+    Path folder = is_rank(0) ? new_folder() : (Path){""};
+    MPI_Bcast(folder.text, sizeof folder.text, MPI_CHAR, 0, MPI_COMM_WORLD);
+    CHECK_OK(handle, h2_save(handle, path_in(folder, "file").text));
+    CHECK_OK(handle, h2_load(handle, path_in(folder, "file").text));
+    cuda_standin_reset_counters();
+    CHECK_AT_MOST(solve_residual(handle, matrix_of(problem)), TOLERANCE);
+    CHECK_EQUAL(cuda_standin_counters().bytes_to_peers > 0, has_nccl);
+    if (is_rank(0)) remove_folder(folder);
 }
 
 /* The factor is on the device that has the rank's number. */
@@ -130,6 +145,7 @@ int main(int argc, char **argv) {
     Problem problem = gp2d_problem(N);
     h2_handle_t handle = device_handle();
     test_methods(handle, &problem);
+    test_saving(handle, &problem);
     test_placement(ordinal);
     test_solves(handle, ordinal);
     if (has_nccl) test_nccl_failures(handle);

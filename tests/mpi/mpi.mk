@@ -23,7 +23,7 @@ LINK_H2_MPI = -L$(MPI_LIB_DIR) -Wl,-rpath,$(abspath $(MPI_LIB_DIR)) -lh2ulv -lm
 mpi_dir := $(BUILD)/mpi
 mpi_headers := include/h2ulv_mpi.h $(wildcard tests/mpi/*.h tests/c/*.h tests/cuda/*.h tests/support/*.h)
 mpi_run = timeout -k 10 $(MPI_TIME_LIMIT) $(MPIRUN)
-mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference lu retries threads transport devices)
+mpi_tests := $(addprefix $(mpi_dir)/,accuracy communicators failures geometry inference lu retries saving threads transport devices)
 
 .PHONY: test-mpi test-mpich mpi-examples packages-mpi
 test: test-mpi
@@ -80,6 +80,7 @@ test-mpi: $(mpi_tests) mpi-examples
 	for ranks in 2 $(call mpi_crowds,5); do $(mpi_run) -n $$ranks $(mpi_dir)/retries || exit; done
 	$(mpi_run) -n $(mpi_few) $(mpi_dir)/geometry
 	for ranks in 2 $(call mpi_crowds,5); do $(mpi_run) -n $$ranks $(mpi_dir)/lu || exit; done
+	for ranks in 2 $(call mpi_crowds,5); do $(mpi_run) -n $$ranks $(mpi_dir)/saving || exit; done
 	OPENBLAS_NUM_THREADS=1 $(mpi_run) -n $(mpi_few) $(mpi_dir)/inference
 	$(mpi_run) -n $(or $(call mpi_crowds,5),2) $(mpi_dir)/communicators
 	$(mpi_run) -n 2 $(mpi_dir)/transport

@@ -1,0 +1,71 @@
+"""scikit-learn's kernels as ours, with their derivatives by each entry of `theta`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.gaussian_process import kernels as theirs
+
+from ._kernel import Kernel, Nugget, Sum
+from ._kernels import DotProduct, Matern, Periodic, PointFunction, Radial, RationalQuadratic
+
+# Of a central difference, whose rounding and truncation are then both near 1e-10.
+_STEP = 1e-5
+
+
+def translated(kernel: Any) -> Kernel:
+    """A subclass may compute anything, so only the very types are native."""
+    kind = type(kernel)
+    if kind is theirs.Sum:
+        return translated(kernel.k1) + translated(kernel.k2)
+    if kind is theirs.Product:
+        return translated(kernel.k1) * translated(kernel.k2)
+    if kind is theirs.ConstantKernel:
+        return _constant(_number(kernel.constant_value))
+    if kind is theirs.WhiteKernel:
+        return Nugget(_number(kernel.noise_level))
+    if kind is theirs.RBF or kind is theirs.Matern:
+        return Matern(getattr(kernel, "nu", math.inf), length=kernel.length_scale)
+    if kind is theirs.RationalQuadratic:
+        return RationalQuadratic(length=_number(kernel.length_scale), alpha=_number(kernel.alpha))
+    if kind is theirs.ExpSineSquared:
+        return Periodic(length=_number(kernel.length_scale), period=_number(kernel.periodicity))
+    if kind is theirs.DotProduct:
+        return DotProduct() + _number(kernel.sigma_0) ** 2
+    return PointFunction(kernel, kernel.diag)
+
+
+def derivatives(kernel: Any) -> list[Kernel]:
+    kind = type(kernel)
+    if kind is theirs.Sum:
+        return derivatives(kernel.k1) + derivatives(kernel.k2)
+    if kind is theirs.Product:
+        first, second = translated(kernel.k1), translated(kernel.k2)
+        by_first = [slope * second for slope in derivatives(kernel.k1)]
+        return by_first + [first * slope for slope in derivatives(kernel.k2)]
+    ours, count = translated(kernel), kernel.n_dims
+    if count == 0:
+        return []
+    if kind is theirs.ConstantKernel or kind is theirs.WhiteKernel:
+        return [ours]
+    if kind is theirs.DotProduct:
+        return [_constant(2 * _number(kernel.sigma_0) ** 2)]
+    if isinstance(ours, Radial):
+        return [ours.derivative("length", None if count == 1 else axis) for axis in range(count)]
+    # Their own gradient exists only for the whole matrix.
+    return [
+        (_moved(kernel, step) - _moved(kernel, -step)) * (0.5 / _STEP)
+        for step in _STEP * np.eye(count)
+    ]
+
+
+def _moved(kernel: Any, step: Any) -> Kernel:
+    return translated(kernel.clone_with_theta(kernel.theta + step))
+
+
+def _constant(value: float) -> Kernel:
+    return Sum(((value, ()),))
+
+
+def _number(value: Any) -> float:
+    return float(np.asarray(value).item())

@@ -1,0 +1,183 @@
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matrices import error, points
+from sklearn.gaussian_process import GaussianProcessRegressor as Dense
+from sklearn.gaussian_process.kernels import (
+    RBF,
+    ConstantKernel,
+    DotProduct,
+    ExpSineSquared,
+    Matern,
+    PairwiseKernel,
+    RationalQuadratic,
+    WhiteKernel,
+)
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from h2ulv import GaussianProcessRegressor
+from h2ulv._translation import derivatives, translated
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+class Doubled(RBF):
+    def __call__(self, X, Y=None, eval_gradient=False):
+        result = super().__call__(X, Y, eval_gradient)
+        return (2 * result[0], 2 * result[1]) if eval_gradient else 2 * result
+
+    def diag(self, X):
+        return 2 * super().diag(X)
+
+
+def data(n, dim=2, targets=None):
+    x = points(n)[:, :dim]
+    shape = (n,) if targets is None else (targets, n)
+    noise = 0.1 * np.random.default_rng(3).standard_normal(shape)
+    return x, (20 + np.sin(9 * x[:, 0]) * np.cos(4 * x[:, -1]) + noise).T
+
+
+def compare(x, y, new, **settings):
+    ours = GaussianProcessRegressor(dense_size=0, **settings).fit(x, y)
+    theirs = Dense(**settings).fit(x, y)
+    assert ours.log_marginal_likelihood() == pytest.approx(
+        theirs.log_marginal_likelihood(), abs=0.01
+    )
+    (mean, deviation), (exact_mean, exact) = (
+        each.predict(new, return_std=True) for each in (ours, theirs)
+    )
+    assert mean.shape == exact_mean.shape and deviation.shape == exact.shape
+    assert np.max(np.abs(mean - exact_mean) / exact) < 0.01
+    assert np.max(np.abs(ours.predict(new) - exact_mean) / exact) < 0.01
+    assert np.max(np.abs(deviation / exact - 1)) < 0.01
+    return ours, theirs
+
+
+NATIVE = [
+    2.0 * RBF([0.3, 0.5]) + WhiteKernel(0.1),
+    ConstantKernel(2, "fixed") * Matern(0.3, nu=0.8) + Matern([1.0], nu=np.inf) + 3,
+    (Matern(0.2, nu=0.5) + WhiteKernel(0.2)) * (DotProduct(2) + Matern(1, "fixed", nu=2.5)),
+    RBF(2) * ExpSineSquared(1.5, 0.7) + 0.5 * RationalQuadratic(0.4, 1.7),
+]
+FOREIGN = [
+    (RationalQuadratic(0.5) + WhiteKernel(0.1)) ** 2,
+    3 * Doubled(0.4) + PairwiseKernel(2, metric="laplacian"),
+]
+
+
+@pytest.mark.parametrize("kernel", NATIVE + FOREIGN, ids=str)
+def test_kernels_and_gradients(kernel):
+    x = points(30)
+    matrix, gradient = kernel(x, eval_gradient=True)
+    assert ("PointFunction" in repr(translated(kernel))) == (kernel in FOREIGN)
+    assert error(translated(kernel)(x), matrix) < 1e-12
+    assert error(translated(kernel)(x, x[:7]), kernel(x, x[:7])) < 1e-12
+    assert error(np.dstack([slope(x) for slope in derivatives(kernel)]), gradient) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("kernel", "dim", "alpha"),
+    [
+        (NATIVE[0], 2, 1e-10),
+        (NATIVE[3], 1, 0.01),
+        (FOREIGN[0], 2, np.linspace(0.01, 0.02, 3000)),
+        (RBF(0.2), 2, 1e-4),
+    ],
+)
+def test_fixed_parameters_on_a_compressed_factor(kernel, dim, alpha):
+    x, y = data(3000, dim)
+    new = np.vstack([x[:20], points(300, 7)[:, :dim] * 1.2])
+    ours, _ = compare(x, y, new, kernel=kernel, alpha=alpha, optimizer=None, normalize_y=True)
+    assert ours.factor_.stats["levels"] > 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"kernel": 1.0 * Matern(nu=1.5) + WhiteKernel()},
+        {"kernel": 1.0 * RBF([0.5, 0.5]) + WhiteKernel(0.1), "normalize_y": True},
+        {
+            "kernel": 1.0 * Doubled(0.3),
+            "alpha": 0.02,
+            "normalize_y": True,
+            "n_restarts_optimizer": 1,
+            "random_state": 0,
+        },
+    ],
+)
+def test_fits(settings):
+    compare(*data(500), points(100, 7), **settings)
+
+
+def test_a_fit_on_a_compressed_factor():
+    if "H2ULV_DATA" in os.environ:
+        rows = np.loadtxt(Path(os.environ["H2ULV_DATA"], "argo2016.csv"), delimiter=",", skiprows=1)
+        x, y, new = rows[::12, :2], rows[::12, 2], rows[5::100, :2]
+    else:
+        x, y = data(2700)
+        x, new = 200 * x, 200 * points(300, 7)
+    ours, _ = compare(x, y, new, kernel=1.0 * Matern(30) + WhiteKernel(0.05), normalize_y=True)
+    assert ours.factor_.stats["levels"] > 0
+
+
+def test_several_targets_covariances_and_samples():
+    new = points(6, 7)
+    ours, theirs = compare(
+        *data(400, targets=2), new, kernel=NATIVE[0], normalize_y=True, optimizer=None
+    )
+    assert (
+        error(ours.predict(new, return_cov=True)[1], theirs.predict(new, return_cov=True)[1]) < 1e-6
+    )
+    assert error(ours.sample_y(new, 3), theirs.sample_y(new, 3)) < 1e-4
+    assert error(ours.alpha_, theirs.alpha_) < 1e-8
+    theta = ours.kernel_.theta + 0.3
+    (value, gradient), (exact, slopes) = (
+        each.log_marginal_likelihood(theta, True) for each in (ours, theirs)
+    )
+    assert value == pytest.approx(exact, abs=0.01) and gradient == pytest.approx(slopes, abs=0.1)
+    assert np.array_equal(pickle.loads(pickle.dumps(ours)).predict(new), ours.predict(new))
+
+
+def test_an_optimizer_of_the_users(capsys):
+    def pick(objective, theta, bounds):
+        return min(
+            ((theta + k, objective(theta + k, eval_gradient=False)) for k in (-1, 0, 1)),
+            key=lambda pair: pair[1],
+        )
+
+    compare(*data(300), points(9, 7), kernel=NATIVE[0], optimizer=pick)
+    GaussianProcessRegressor(NATIVE[0], optimizer=pick, dense_size=0, progress=True).fit(*data(300))
+    assert "log-likelihood" in capsys.readouterr().err
+
+
+def test_a_singular_matrix_names_alpha():
+    with pytest.raises(np.linalg.LinAlgError, match="alpha"):
+        GaussianProcessRegressor(DotProduct(), alpha=0, optimizer=None, dense_size=0).fit(*data(50))
+
+
+@pytest.mark.filterwarnings(
+    "ignore::h2ulv.ToleranceWarning", "ignore::sklearn.exceptions.SkipTestWarning"
+)
+@pytest.mark.parametrize("settings", [{}, {"dense_size": 0}])
+def test_check_estimator(settings):
+    results = check_estimator(GaussianProcessRegressor(**settings))
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+def test_a_grid_search_over_a_pipeline():
+    grid = {"gaussianprocessregressor__kernel__length_scale": [0.01, 0.5]}
+    searches = [
+        GridSearchCV(make_pipeline(StandardScaler(), model), grid, cv=2, n_jobs=jobs).fit(
+            *data(2200)
+        )
+        for jobs, regressor in [(2, GaussianProcessRegressor), (1, Dense)]
+        for model in [regressor(Matern(), alpha=0.02, optimizer=None, normalize_y=True)]
+    ]
+    ours, theirs = (search.cv_results_["mean_test_score"] for search in searches)
+    assert ours == pytest.approx(theirs, abs=1e-4) and ours[1] > 0.9
