@@ -116,11 +116,20 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
         self.X_train_ = np.copy(points) if self.copy_X_train else points
         self.y_train_ = (targets - mean) / deviation
 
-    def _likelihood(self, kernel: Any, best: float = -np.inf) -> Likelihood:
-        return likelihood(kernel, self.alpha, self.X_train_, self.y_train_, best, self.threads)
+    def _likelihood(self, kernel: Any, best: float | None = None) -> Likelihood:
+        """Only a search has a `best` value. A sampled check is enough for its steps."""
+        return likelihood(
+            kernel,
+            self.alpha,
+            self.X_train_,
+            self.y_train_,
+            -np.inf if best is None else best,
+            threads=self.threads,
+            check="auto" if best is None else "sampled",
+        )
 
     def _evaluate(
-        self, kernel: Any, eval_gradient: bool, best: float = -np.inf
+        self, kernel: Any, eval_gradient: bool, best: float | None = None
     ) -> tuple[float, Reals]:
         try:
             found = self._likelihood(kernel, best)

@@ -59,6 +59,17 @@ def derivatives(kernel: Any) -> list[Kernel]:
     ]
 
 
+def scales(kernel: Any) -> list[int]:
+    """Entries of `theta` whose derivatives add up to the kernel, if there are such."""
+    kind = type(kernel)
+    if kind is theirs.Sum or kind is theirs.Product:
+        first, second = scales(kernel.k1), [kernel.k1.n_dims + k for k in scales(kernel.k2)]
+        if kind is theirs.Product:
+            return first or second
+        return first + second if first and second else []
+    return list(range(kernel.n_dims)) if kind in (theirs.ConstantKernel, theirs.WhiteKernel) else []
+
+
 def _moved(kernel: Any, step: Any) -> Kernel:
     return translated(kernel.clone_with_theta(kernel.theta + step))
 

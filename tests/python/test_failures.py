@@ -68,21 +68,20 @@ def test_a_shortfall_warns_at_the_callers_line():
 
 @pytest.mark.parametrize("raised", [ZeroDivisionError("mine"), KeyboardInterrupt(), SystemExit(3)])
 def test_an_exception_comes_back_as_itself(raised):
-    budget = [10**9]
+    is_broken = False
 
     def entries(rows, cols):
-        budget[0] -= 1
-        if budget[0] < 0:
+        if is_broken and len(rows) > 1:
             raise raised
         return A[np.ix_(rows, cols)]
 
     factor = h2ulv.cho_factor(entries, X, **SMALL)
+    is_broken = True
     for call in [
         factor.inverse_diagonal,
         lambda: h2ulv.lu_factor(entries, X),
         lambda: h2ulv.Operator(entries, X),
     ]:
-        budget[0] = 1
         with pytest.raises(type(raised)) as caught:
             call()
         assert caught.value is raised
