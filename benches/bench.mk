@@ -3,7 +3,7 @@
 # Divides every size, for a trial.
 BENCH_SHRINK ?= 1
 BENCH_ARCH ?= -march=native $(if $(filter x86_64,$(shell uname -m)),-mprefer-vector-width=512)
-BENCH_DOC ?= docs/performance.md docs/paper.md docs/statistics.md docs/lu.md
+BENCH_DOC ?= docs/performance.md docs/paper.md docs/statistics.md docs/lu.md docs/storing.md docs/python.md
 BENCH_PLOTS ?= docs/plots
 PYTHON ?= python3
 
@@ -23,9 +23,9 @@ bench_run = $(bench_env) $(bench_dir)/report $(bench_dir) $(BENCH_SHRINK)
 bench_single_groups := $(addprefix bench-,$(bench_groups) $(bench_paper_groups))
 
 .PHONY: bench bench-paper bench-programs bench-docs bench-plots $(bench_single_groups) \
-	bench-slivers bench-inference packages-bench
+	bench-slivers bench-inference bench-storing bench-regressor packages-bench
 
-bench: bench-programs bench-inference
+bench: bench-programs bench-inference bench-storing $(if $(H2ULV_DATA),bench-regressor)
 	$(bench_run) $(bench_groups)
 
 bench-paper: bench-programs
@@ -43,7 +43,20 @@ bench-inference: $(bench_dir)/inference | $(if $(filter bench,$(MAKECMDGOALS)),b
 	mv $<.part $<.md
 	@cat $<.md
 
-bench-programs: $(addprefix $(bench_dir)/,report slivers inference) $(addprefix $(bench_dir)/measure-,$(bench_solvers))
+bench-storing: $(bench_dir)/storing
+	$< $(BENCH_SHRINK) $(bench_dir) > $<.part
+	mv $<.part $<.md
+	@cat $<.md
+
+# Both regressors get all cores.
+bench-regressor: python-installed
+	$(call python_pip,$(python_venv)) install $(shell grep matplotlib .ci/requirements.txt)
+	@mkdir -p $(bench_dir)
+	$(bench_env) env -u OPENBLAS_NUM_THREADS -u OMP_NUM_THREADS $(python_venv)/bin/python benches/regressor.py \
+	  $(H2ULV_DATA)/argo2016.csv $(bench_dir)/regressor.md $(bench_dir)/argo.png $(BENCH_SHRINK)
+	@cat $(bench_dir)/regressor.md
+
+bench-programs: $(addprefix $(bench_dir)/,report slivers storing inference) $(addprefix $(bench_dir)/measure-,$(bench_solvers))
 
 bench-docs:
 	set -e; for page in $(BENCH_DOC); do \
@@ -52,6 +65,7 @@ bench-docs:
 
 bench-plots:
 	$(PYTHON) benches/plot.py $(bench_dir) $(BENCH_PLOTS)
+	[ ! -f $(bench_dir)/argo.png ] || cp $(bench_dir)/argo.png $(BENCH_PLOTS)
 
 packages-bench:
 	@scripts/ensure-packages libopenblas-dev libhmat-oss-dev
@@ -63,7 +77,7 @@ $(bench_dir)/obj/%.o: benches/%.c $(bench_headers) benches/bench.mk | packages-b
 $(bench_dir)/report: $(bench_report) $(bench_dir)/obj/record.o
 	$(CC) -o $@ $^ -lm
 
-$(bench_dir)/slivers: $(bench_dir)/obj/slivers.o $(LIBRARY)
+$(bench_dir)/slivers $(bench_dir)/storing: $(bench_dir)/%: $(bench_dir)/obj/%.o $(LIBRARY)
 	$(CC) -o $@ $< $(LINK_H2)
 
 $(bench_dir)/inference: $(bench_dir)/obj/inference.o $(LIBRARY)

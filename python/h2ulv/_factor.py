@@ -39,7 +39,7 @@ def encoded(path: FilePath) -> bytes:
     return name
 
 
-class Factor(LinearOperator):  # type: ignore[type-arg]
+class Factor(LinearOperator):
     """A checked factor of a matrix A. As a LinearOperator it is the inverse of A."""
 
     def __init__(self, handle: Handle, matrix: Matrix | None, points: Reals | None) -> None:
@@ -47,7 +47,7 @@ class Factor(LinearOperator):  # type: ignore[type-arg]
         is_complex = handle.number(lib.h2_get_stat, lib.H2_STAT_KIND) == COMPLEX_LU
         self._handle, self._matrix, self._points = handle, matrix, points
         self._size, self._dtype = size, COMPLEX if is_complex else REAL
-        super().__init__(self._dtype, (size, size))
+        super().__init__(self._dtype, (size, size))  # type: ignore[call-arg]
 
     def solve(self, b: ArrayLike, trans: str | int = "N") -> Numbers:
         """With A for 'N', its transpose for 'T' or its adjoint for 'C'. b is (n,) or (n, k)."""

@@ -50,7 +50,7 @@ class Likelihood:
         logdet, quadratic = self.factor.derivatives(derivative, self.targets[:, 0])
         for y in self.targets.T[1:]:
             quadratic += self.factor.derivatives(derivative, y, logdet=False)[1]
-        return -0.5 * (self.targets.shape[1] * logdet + quadratic)
+        return -0.5 * (len(self.targets.T) * logdet + quadratic)
 
 
 def likelihood(

@@ -96,7 +96,7 @@ class Matrix:
         self.dtype = COMPLEX if is_complex else REAL
         self.lower = lower
         self.is_array = isinstance(source, np.ndarray)
-        self.source = np.require(source, self.dtype, "A") if self.is_array else source
+        self.source: Any = np.require(source, self.dtype, "A") if self.is_array else source
 
     def require_shape(self, rows: int, cols: int) -> None:
         if self.is_array and self.source.shape != (rows, cols):

@@ -18,7 +18,7 @@ def routine(name: str, dtype: np.dtype[Any]) -> Any:
     return getattr(lib, f"h2_{'z' if dtype.kind == 'c' else ''}{name}")
 
 
-class Operator(LinearOperator):  # type: ignore[type-arg]
+class Operator(LinearOperator):
     """The matrix between the points x and `x_cols`, or the square one of x, compressed to `tol`.
 
     A function or callback counts its rows and its columns each from 0.
@@ -38,7 +38,7 @@ class Operator(LinearOperator):  # type: ignore[type-arg]
         first_col = 0 if x_cols is None else len(rows)
         m, n, dim = len(rows), len(points) - first_col, points.shape[1]
         given.require_shape(m, n)
-        super().__init__(given.dtype, (m, n))
+        super().__init__(given.dtype, (m, n))  # type: ignore[call-arg]
         self._handle, self._dtype = Handle(options), given.dtype
         self._made = ffi.gc(
             ffi.new("h2_operator_t *"), lambda made: lib.h2_operator_destroy(made[0])

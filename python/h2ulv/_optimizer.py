@@ -17,6 +17,8 @@ Evaluate = Callable[[Reals, bool, float], tuple[float, Reals]]
 
 # A smaller gain in the log-likelihood is lost in its error.
 _NEGLIGIBLE = 2e-4
+# These are short if the start is on a plateau, and tell nothing of what is left to gain.
+_FIRST_STEPS = 5
 
 
 class _Converged(Exception):
@@ -27,7 +29,7 @@ class _Climb:
     """The objective of one start, which remembers its best point."""
 
     def __init__(self, evaluate: Evaluate, start: Reals, bar: Any) -> None:
-        self.evaluate, self.bar = evaluate, bar
+        self.evaluate, self.bar, self.steps = evaluate, bar, 0
         self.theta, self.value, self.gradient = start, -np.inf, np.zeros_like(start)
 
     def objective(self, theta: Reals, eval_gradient: bool = True) -> Any:
@@ -41,7 +43,8 @@ class _Climb:
     def unless_converged(self, theta: Reals) -> Any:
         """Stops once a step promises nothing, where a line search would only chase errors."""
         step = theta - self.theta
-        if np.isfinite(self.value) and np.abs(self.gradient * step).sum() < _NEGLIGIBLE:
+        self.steps += 1
+        if self.steps > _FIRST_STEPS and np.abs(self.gradient * step).sum() < _NEGLIGIBLE:
             raise _Converged
         return self.objective(theta)
 

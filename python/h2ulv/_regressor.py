@@ -78,7 +78,7 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
         """Maximizes the log-likelihood of y over the kernel's parameters, and factors the result."""
         self._validate_params()
         for name in ("factor_", "L_", "X_train_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         self.kernel_ = ConstantKernel() * RBF() if self.kernel is None else clone(self.kernel)
         self._is_dense = not self.kernel_.requires_vector_input
         if not self._is_dense:
@@ -166,7 +166,7 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
             return super().predict(X, return_std, return_cov)
         points = as_points(validate_data(self, X, reset=False))
         first, *others = self.y_train_.reshape(len(self.y_train_), -1).T
-        predict = partial(self.factor_.predict, points, accuracy=_ACCURACY)
+        predict: Callable[..., Any] = partial(self.factor_.predict, points, accuracy=_ACCURACY)
         mean, variance = predict(first, variance=return_std or return_cov)
         means = np.column_stack([mean, *(predict(y, variance=False).mean for y in others)])
         means = _squeezed(means * self._y_train_std + self._y_train_mean)

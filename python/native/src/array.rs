@@ -20,10 +20,13 @@ impl Array {
         let (is_half, ignored) = (self.triangle != 0, 0.cmp(&self.triangle));
         for (col, column) in unsafe { request.columns(self.parts) } {
             for (entry, &row) in column.chunks_exact_mut(self.parts).zip(request.rows) {
-                let (i, j) = if is_half && row.cmp(&col) == ignored { (col, row) } else { (row, col) };
+                let (i, j) =
+                    if is_half && row.cmp(&col) == ignored { (col, row) } else { (row, col) };
                 let offset = i as isize * self.row_step + j as isize * self.col_step;
                 for (part, value) in entry.iter_mut().enumerate() {
-                    *value = unsafe { self.start.offset(offset).cast::<f64>().add(part).read_unaligned() };
+                    *value = unsafe {
+                        self.start.offset(offset).cast::<f64>().add(part).read_unaligned()
+                    };
                 }
             }
         }

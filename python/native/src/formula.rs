@@ -37,8 +37,12 @@ impl Formula {
             Kind::Diagonal if i == j => point(i)[0],
             Kind::Diagonal => 0.0,
             Kind::DotProduct => pairs(i, j).map(|(a, b)| a * b).sum(),
-            Kind::RationalQuadratic => (-shape * (square(i, j) / (2.0 * shape * length * length)).ln_1p()).exp(),
-            Kind::Periodic => (-2.0 * ((PI / shape * square(i, j).sqrt()).sin() / length).powi(2)).exp(),
+            Kind::RationalQuadratic => {
+                (-shape * (square(i, j) / (2.0 * shape * length * length)).ln_1p()).exp()
+            }
+            Kind::Periodic => {
+                (-2.0 * ((PI / shape * square(i, j).sqrt()).sin() / length).powi(2)).exp()
+            }
         };
         for (col, column) in unsafe { request.columns(1) } {
             column.iter_mut().zip(request.rows).for_each(|(value, &row)| *value = entry(row, col));

@@ -22,13 +22,34 @@ impl Request<'_> {
 
 #[repr(C)]
 pub struct Source {
-    kernel: unsafe extern "C" fn(usize, *const usize, usize, *const usize, *mut f64, usize, *mut c_void) -> c_int,
+    kernel: unsafe extern "C" fn(
+        usize,
+        *const usize,
+        usize,
+        *const usize,
+        *mut f64,
+        usize,
+        *mut c_void,
+    ) -> c_int,
     user: *mut c_void,
 }
 
 impl Source {
-    pub unsafe fn fill(&self, &Request { rows, cols, block, ld }: &Request<'_>) -> Result<(), c_int> {
-        let code = unsafe { (self.kernel)(rows.len(), rows.as_ptr(), cols.len(), cols.as_ptr(), block, ld, self.user) };
+    pub unsafe fn fill(
+        &self,
+        &Request { rows, cols, block, ld }: &Request<'_>,
+    ) -> Result<(), c_int> {
+        let code = unsafe {
+            (self.kernel)(
+                rows.len(),
+                rows.as_ptr(),
+                cols.len(),
+                cols.as_ptr(),
+                block,
+                ld,
+                self.user,
+            )
+        };
         if code == 0 { Ok(()) } else { Err(code) }
     }
 }

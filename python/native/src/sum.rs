@@ -26,10 +26,14 @@ impl Sum {
         for term in unsafe { from_raw_parts(self.terms, self.count) } {
             product.fill(term.coefficient);
             for factor in unsafe { from_raw_parts(term.factors, term.count) } {
-                unsafe { factor.fill(&Request { block: values.as_mut_ptr(), ld: height, ..*request }) }?;
+                unsafe {
+                    factor.fill(&Request { block: values.as_mut_ptr(), ld: height, ..*request })
+                }?;
                 product.iter_mut().zip(&values).for_each(|(product, value)| *product *= value);
             }
-            for ((_, column), product) in unsafe { request.columns(1) }.zip(product.chunks_exact(height)) {
+            for ((_, column), product) in
+                unsafe { request.columns(1) }.zip(product.chunks_exact(height))
+            {
                 column.iter_mut().zip(product).for_each(|(sum, product)| *sum += product);
             }
         }
