@@ -18,24 +18,28 @@ typedef struct {
     h2_method_t method;
     double length, nugget;
     int64_t max_rank;
-    int has_no_points;
+    int has_no_points, has_zero;
     double *x;
 } Kept;
 
 static const Kept KEPT[] = {
-    {"cholesky", CHOLESKY, 150, 12, 1e-5, H2_METHOD_AUTO, 0.3, 0.5, 0, 0, NULL},
-    {"ill-conditioned", CHOLESKY, 120, 12, 1e-10, H2_METHOD_AUTO, 1, 1e-7, 0, 0, NULL},
-    {"precompressed", CHOLESKY, 120, 12, 1e-6, H2_METHOD_PRECOMPRESSED, 0.3, 1, 0, 0, NULL},
-    {"dense", CHOLESKY, 9, 0, 1e-8, H2_METHOD_AUTO, 0.3, 1, 0, 1, NULL},
-    {"inaccurate", CHOLESKY, 60, 12, 1e-8, H2_METHOD_AUTO, 0.3, 9, 1, 0, NULL},
-    {"lu", REAL_LU, 101, 14, 1e-4, H2_METHOD_AUTO, 0.3, -9, 0, 0, NULL},
-    {"complex", COMPLEX_LU, 101, 14, 1e-4, H2_METHOD_AUTO, 0.3, 2, 0, 0, NULL},
+    {"cholesky", CHOLESKY, 150, 12, 1e-5, H2_METHOD_AUTO, 0.3, 0.5, 0, 0, 0, NULL},
+    {"ill-conditioned", CHOLESKY, 120, 12, 1e-10, H2_METHOD_AUTO, 1, 1e-7, 0, 0, 0, NULL},
+    {"precompressed", CHOLESKY, 120, 12, 1e-6, H2_METHOD_PRECOMPRESSED, 0.3, 1, 0, 0, 0, NULL},
+    {"dense", CHOLESKY, 9, 0, 1e-8, H2_METHOD_AUTO, 0.3, 1, 0, 1, 0, NULL},
+    {"inaccurate", CHOLESKY, 60, 12, 1e-8, H2_METHOD_AUTO, 0.3, 9, 1, 0, 0, NULL},
+    {"lu", REAL_LU, 101, 14, 1e-4, H2_METHOD_AUTO, 0.3, -9, 0, 0, 0, NULL},
+    {"complex", COMPLEX_LU, 101, 14, 1e-4, H2_METHOD_AUTO, 0.3, 2, 0, 0, 0, NULL},
+    /* These two have blocks in single precision. */
+    {"seam", CHOLESKY, 1030, 20, 1e-3, H2_METHOD_AUTO, 0.1, 2, 0, 0, 0, NULL},
+    {"border", COMPLEX_LU, 200, 8, 1e-3, H2_METHOD_AUTO, 0.3, 9, 0, 0, 1, NULL},
 };
 
 /* The points lie on a circle that the coordinate cuts open. */
 static inline double kept_position(int64_t i) { return fmod(0.6180339887498949 * (double)i, 1); }
 
 static inline double complex kept_entry(const Kept *kept, int64_t i, int64_t j) {
+    if (kept->has_zero && i == 0 && j == 0) return 0;
     const double ahead = kept_position(i) - kept_position(j);
     const double s = fabs(sin(M_PI * ahead)) / kept->length;
     double complex entry = (1 + s) * exp(-s);

@@ -42,7 +42,8 @@ static void test_fixture(Kept *kept) {
     } else {
         DenseLu dense = unfactored_lu(a);
         factor_dense_lu(&dense);
-        CHECK_AT_MOST(logdet_distance(general_logdet(handle, a), dense_lu_logdet(&dense)), 1e-3);
+        CHECK_AT_MOST(logdet_distance(general_logdet(handle, a), dense_lu_logdet(&dense)),
+                      fmax(1e-3, (double)n * kept->tolerance / 10));
         free_dense_lu(&dense);
     }
     if (kept->kind == CHOLESKY && !kept->max_rank) {
