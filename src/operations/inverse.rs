@@ -22,13 +22,16 @@ impl Factored {
             let positions = self.geometry.tree.positions();
             let scale =
                 Vec::from_iter(positions.iter().map(|&position| self.scaling.rows[position]));
-            let mut targets = array.columns_mut().enumerate();
+            // Neighbours in the tree reach few boxes on their way up.
+            let mut targets = Vec::from_iter(array.columns_mut().enumerate());
+            targets.sort_unstable_by_key(|&(j, _)| positions[j]);
+            let mut targets = targets.into_iter();
             for run in pieces(size, COLUMNS_PER_SWEEP) {
                 let mut units = host.zeros(size, run.len())?;
-                for (unit, j) in units.chunks_exact_mut(size).zip(run.clone()) {
-                    unit[positions[j]] = scale[j];
+                for (unit, position) in units.chunks_exact_mut(size).zip(run.clone()) {
+                    unit[position] = self.scaling.rows[position];
                 }
-                let solved = self.operator.apply(team, Operation::SOLVE, units)?;
+                let solved = self.operator.apply_within(team, Operation::SOLVE, units, run)?;
                 host.each(
                     solved.chunks_exact(size).zip(targets.by_ref()),
                     |(solution, (j, column))| {

@@ -70,7 +70,7 @@ impl OnDevice<'_> {
             [true, false].map(|is_up| Vec::from_iter(factored.factors(operation, is_up)));
         let mut input = cuda.gather(vectors, Axis::Rows, factored.order())?;
         cuda.scale(&mut input, Some(&before), None)?;
-        let mut output = operator.sweep(team, operation, input)?;
+        let mut output = operator.sweep(team, operation, input, 0..factored.size())?;
         cuda.scale(&mut output, Some(&after), None)?;
         cuda.gather(output.view(), Axis::Rows, &factored.geometry.tree.positions())
     }

@@ -25,7 +25,20 @@ pub(crate) trait Operator: Any + Send + Sync {
     fn host(&self) -> &Arc<Host>;
 
     /// Complex vectors come and go unfolded.
-    fn apply(&self, team: &Team<'_>, operation: Operation, vectors: Matrix) -> Result<Matrix>;
+    fn apply(&self, team: &Team<'_>, operation: Operation, vectors: Matrix) -> Result<Matrix> {
+        let support = 0..vectors.rows();
+        self.apply_within(team, operation, vectors, support)
+    }
+
+    /// The same for vectors that are zero outside some rows, which spares a solve most of its
+    /// sweep up.
+    fn apply_within(
+        &self,
+        team: &Team<'_>,
+        operation: Operation,
+        vectors: Matrix,
+        support: Range<usize>,
+    ) -> Result<Matrix>;
 }
 
 pub(crate) struct OnBackend<B: Backend> {
@@ -67,9 +80,16 @@ impl<B: Backend> Operator for OnBackend<B> {
         self.backend.host()
     }
 
-    fn apply(&self, team: &Team<'_>, operation: Operation, vectors: Matrix) -> Result<Matrix> {
+    fn apply_within(
+        &self,
+        team: &Team<'_>,
+        operation: Operation,
+        vectors: Matrix,
+        support: Range<usize>,
+    ) -> Result<Matrix> {
         let input = self.backend.upload(vectors.folded(self.factor.field))?;
-        let mut output = self.backend.fetch(self.sweep(team, operation, input)?)?.unfolded();
+        let mut output =
+            self.backend.fetch(self.sweep(team, operation, input, support)?)?.unfolded();
         team.add_up(&mut output)?;
         Ok(output)
     }
@@ -82,9 +102,18 @@ impl<B: Backend> OnBackend<B> {
         team: &Team<'_>,
         operation: Operation,
         input: B::Block,
+        support: Range<usize>,
     ) -> Result<B::Block> {
         let (backend, (count, width)) = (&*self.backend, input.shape());
-        let start = |level| Sweep { backend, team, level, width, side: 0, shelf: Shelf::new() };
+        let start = |level| Sweep {
+            backend,
+            team,
+            level,
+            width,
+            side: 0,
+            shelf: Shelf::new(),
+            is_reached: Vec::new(),
+        };
         let mut sweeps: Vec<Sweep<'_, B>> = self.factor.levels.iter().map(start).collect();
 
         for sweep in sweeps.iter_mut().take(if operation.up.is_some() { 1 } else { usize::MAX }) {
@@ -103,6 +132,10 @@ impl<B: Backend> OnBackend<B> {
         drop(input);
 
         if let Some(action) = operation.up {
+            let is_reached = |Piece { rows, first, .. }| {
+                first < support.end && support.start < first + rows.len()
+            };
+            sweeps[0].is_reached = unknowns(&sweeps[0].level.layout).map(is_reached).collect();
             for level in 0..sweeps.len() {
                 if let [.., below, above] = &mut sweeps[..=level] {
                     above.collect_from(below)?;

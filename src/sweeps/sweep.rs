@@ -26,6 +26,8 @@ pub(super) struct Sweep<'a, B: Backend> {
     /// Whose G the sweep under way uses.
     pub side: usize,
     pub shelf: Shelf<Key, B>,
+    /// By box, whether its vector may be other than zero, in a solve's sweep up.
+    pub is_reached: Vec<bool>,
 }
 
 type Change<B> =
@@ -36,10 +38,14 @@ impl<'a, B: Backend> Sweep<'a, B> {
     pub fn up(&mut self, operation: Operation, action: Action) -> Result<()> {
         self.side = operation.side_of(self.level.layout.sides, action, true);
         for colours in self.level.layout.waves() {
-            let wave = colours.concat();
+            let mut wave = colours.concat();
             if action == Action::Solve {
+                wave.retain(|&i| self.is_reached[i]);
                 self.transform(&wave, Transform::apply, false)?;
                 self.push(&wave, -1.0)?;
+                for &j in wave.iter().flat_map(|&i| &self.level.layout.neighbours[i]) {
+                    self.is_reached[j] = true;
+                }
             } else {
                 self.transform(&wave, Transform::undo, true)?;
                 colours.iter().rev().try_for_each(|colour| self.pull(colour, 1.0))?;
@@ -194,6 +200,8 @@ impl<'a, B: Backend> Sweep<'a, B> {
         let collected = self
             .built(0..layout.sizes.len(), |i| layout.children(lower, i).map(skeleton).collect())?;
         self.shelf.put(collected);
+        let children = below.is_reached.chunks(1 << (lower.depth - layout.depth));
+        self.is_reached = children.map(|children| children.contains(&true)).collect();
         Ok(())
     }
 
