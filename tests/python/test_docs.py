@@ -13,6 +13,8 @@ def test_the_examples_run(page):
         if "sklearn" in block:
             pytest.importorskip("sklearn")
         exec(block, names)  # noqa: S102
-    rows = names["kernel"](names["x"][:5], names["x"]) @ names["weights"] + 0.01 * names["weights"][:5]
+    rows = (
+        names["kernel"](names["x"][:5], names["x"]) @ names["weights"] + 0.01 * names["weights"][:5]
+    )
     assert rows == pytest.approx(names["y"][:5], abs=1e-3)
     assert np.all(np.isfinite(names["mean"]))
