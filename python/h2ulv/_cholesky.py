@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._factor import Factor
 from ._kernel import Site, joined
-from ._library import Numbers, Reals, as_points, as_reals, ffi, letter, lib, pointer
+from ._library import Numbers, Reals, as_points, as_reals, letter, lib
 from ._matrices import Given
 from ._work import Work
 
@@ -42,8 +42,8 @@ class Cholesky(Factor):
 
     def inverse(self) -> Reals:
         """All n² entries."""
-        n, inverse = self._size, np.empty(self.shape, order="F")
-        self._handle.call(lib.h2_potri, b"L", n, pointer(inverse), max(n, 1), ffi.NULL)
+        n, inverse, work = self._size, np.empty(self.shape, order="F"), Work(self._handle)
+        work.run(lib.h2_potri, b"L", n, work.pointer(inverse), max(n, 1))
         for j in range(n):
             inverse[j, j + 1 :] = inverse[j + 1 :, j]
         return inverse

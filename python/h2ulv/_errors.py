@@ -76,7 +76,7 @@ def warn(message: str) -> None:
 def exception(status: int, message: str, index: int | None = None) -> Exception:
     if status == lib.H2_IO_FAILED and (code := re.search(r" \(os error (\d+)\)$", message)):
         return OSError(int(code[1]), message[: code.start()])
-    error = _EXCEPTIONS.get(status, RuntimeError)(message)
+    error = _EXCEPTIONS.get(status, RuntimeError)(message.replace("h2_set_triangle", "`lower`"))
     if isinstance(error, NotPositiveDefiniteError | SingularError):
         error.index = index
     return error

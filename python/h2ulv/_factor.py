@@ -4,7 +4,7 @@ import os
 import pickle
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +70,10 @@ class Factor(LinearOperator):
         solution = np.asfortranarray(self.solve(columns, trans))
         source: tuple[Pointer, ...]
         if isinstance(matrix, Operator):
+            if matrix.dtype != self.dtype:
+                raise TypeError(
+                    f"the operator is of {matrix.dtype}, and the factor of {self.dtype}"
+                )
             form, source = "_operator", (matrix._made[0],)
             work.kept.append(matrix)
         else:
@@ -159,6 +163,13 @@ class Factor(LinearOperator):
         return self.solve(b, "C")
 
     _matvec, _rmatvec = _matmat, _rmatmat
+
+    def __copy__(self) -> Self:
+        """Nothing changes a factor, so copies share it."""
+        return self
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as folder:

@@ -48,6 +48,8 @@ class Handle:
                 if value not in _CHOICES[name]:
                     raise ValueError(f"{name} is {value!r}, and must be one of {_CHOICES[name]}")
                 value = _CHOICES[name].index(value)
+            if name == "memory_limit":
+                value = int(value)
             self.call(getattr(lib, f"h2_set_{_SETTERS.get(name, name)}"), value)
 
     def set_triangle(self, lower: bool | None) -> None:

@@ -1,5 +1,6 @@
 """Kernels of points, and their sums and products."""
 
+import copy
 from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar, Union
@@ -61,6 +62,12 @@ class Kernel:
         if failures:
             raise failures[0]
         return block
+
+    def __post_init__(self) -> None:
+        """A factor reads its kernel again, so the caller's arrays must not change it."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | list):
+                object.__setattr__(self, name, copy.copy(value))
 
     def _terms(self) -> tuple[Term, ...]:
         return ((1.0, (self,)),)

@@ -169,10 +169,12 @@ class PointFunction(Kernel):
         diagonal = (
             None if self.diagonal is None else as_reals(self.diagonal(points), "the diagonal")
         )
+        if diagonal is not None and diagonal.shape != (len(points),):
+            raise ValueError(f"the diagonal has shape {diagonal.shape}, for {len(points)} points")
 
         def block(rows: Indices, cols: Indices) -> ArrayLike:
             values = self.function(points[rows], points[cols])
-            if diagonal is None:
+            if diagonal is None or np.shape(values) != (len(rows), len(cols)):
                 return values
             return np.where(rows[:, None] == cols, diagonal[rows, None], values)
 

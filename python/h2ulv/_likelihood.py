@@ -24,6 +24,8 @@ class Likelihood:
     factor: Cholesky
     value: float
     kernel: Any
+    # The factored matrix.
+    covariance: Kernel
     alpha: Reals
     targets: Reals
     # The sum of y' inv(A) y over the targets.
@@ -71,6 +73,8 @@ def likelihood(
         error = stats["forward_error"] * math.sqrt(n) * float(np.maximum(squares / n, 1).sum())
         allowed = max(_ERROR, 1e-3 * (best - value))
         if error <= allowed or stats["levels"] == 0 or tol == _LEAST_TOLERANCE:
-            return Likelihood(factor, value, kernel, alpha, targets, float(squares.sum()))
+            return Likelihood(
+                factor, value, kernel, covariance, alpha, targets, float(squares.sum())
+            )
         tol = max(0.3 * allowed / error * min(tol, 4 * stats["backward_error"]), _LEAST_TOLERANCE)
         del factor

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import LowLevelCallable
+from scipy.sparse import issparse
 
 from . import _entries
 from ._entries import BlockFunction, Entries
@@ -83,6 +84,8 @@ class Matrix:
         elif callable(source):
             first = np.zeros(1, np.int64)
             found = np.asarray(source(first, first.copy())).dtype if dtype is None else dtype
+        elif issparse(source):
+            raise TypeError("the matrix is sparse: use its toarray(), or a sparse solver")
         else:
             source = np.asarray(source)
             found = source.dtype

@@ -17,61 +17,135 @@ Evaluate = Callable[[Reals, bool, float], tuple[float, Reals]]
 
 # A smaller gain in the log-likelihood is lost in its error.
 _NEGLIGIBLE = 2e-4
+# What the result may lack.
+_SMALL = 0.01
 # These are short if the start is on a plateau, and tell nothing of what is left to gain.
-_FIRST_STEPS = 5
+_FIRST_ITERATIONS = 4
+# The length of the first step in each search: the gradient's own, and then after each stall.
+_REACHES = (None, 1.0, 1.0, 0.1)
+# Within this distance, the errors of two values could exceed their difference.
+_CLOSE = 1e-4
+_SCIPY_GTOL = 1e-5
 
 
 class _Converged(Exception):
     pass
 
 
-class _Climb:
-    """The objective of one start, which remembers its best point."""
+class _Stalled(Exception):
+    """A line search has shrunk its step to nothing, as it does after a trial far off."""
 
-    def __init__(self, evaluate: Evaluate, start: Reals, bar: Any) -> None:
-        self.evaluate, self.bar, self.steps = evaluate, bar, 0
+
+class _Differences:
+    """An objective without gradients, smooth enough for an optimizer's finite differences."""
+
+    def __init__(self, evaluate: Callable[[Reals, bool], tuple[float, Reals]]) -> None:
+        self.evaluate = evaluate
+        self.known: tuple[Reals, float, Reals | None] | None = None
+
+    def __call__(self, theta: Reals) -> float:
+        if self.known is None or np.abs(theta - self.known[0]).max() > _CLOSE:
+            self.known = np.copy(theta), self.evaluate(theta, False)[0], None
+            return self.known[1]
+        centre, value, gradient = self.known
+        if gradient is None:
+            gradient = self.evaluate(centre, True)[1]
+            self.known = centre, value, gradient
+        return value + float(gradient @ (theta - centre))
+
+
+class _Climb:
+    """The search from one start, which remembers its best point."""
+
+    def __init__(self, evaluate: Evaluate, start: Reals, bounds: Reals, bar: Any) -> None:
+        self.evaluate, self.bounds, self.bar = evaluate, bounds, bar
         self.theta, self.value, self.gradient = start, -np.inf, np.zeros_like(start)
 
-    def objective(self, theta: Reals, eval_gradient: bool = True) -> Any:
+    def _visit(self, theta: Reals, eval_gradient: bool) -> tuple[float, Reals]:
         value, gradient = self.evaluate(theta, eval_gradient, self.value)
         if value > self.value:
             self.theta, self.value, self.gradient = np.copy(theta), value, gradient
         self.bar.set_postfix_str(f"log-likelihood {self.value:.3f}", refresh=False)
         self.bar.update()
-        return (-value, -gradient) if eval_gradient else -value
+        return value, gradient
 
-    def unless_converged(self, theta: Reals) -> Any:
+    def by(self, optimizer: Any) -> tuple[Reals, float]:
+        differences = _Differences(self._visit)
+
+        def objective(theta: Reals, eval_gradient: bool = True) -> Any:
+            if not eval_gradient:
+                return -differences(np.asarray(theta))
+            value, gradient = self._visit(theta, True)
+            return -value, -gradient
+
+        theta, least = optimizer(objective, self.theta, bounds=self.bounds)
+        return theta, -least
+
+    def by_lbfgsb(self, gradient_error: float) -> tuple[Reals, float]:
+        self._visit(self.theta, True)
+        for reach in _REACHES:
+            scale = 1.0 if reach is None else reach / self._free_slope()
+            if self._converges(scale) or self._free_slope() <= gradient_error:
+                break
+        else:
+            message = f"L-BFGS-B has stalled where the gradient is {self.gradient}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=5)
+        return self.theta, self.value
+
+    def _free_slope(self) -> float:
+        """The norm of the gradient, but for the parts that push against a bound."""
+        limits = np.where(self.gradient > 0, self.bounds[:, 1], self.bounds[:, 0])
+        return float(np.linalg.norm(self.gradient[np.abs(limits - self.theta) > _CLOSE]))
+
+    def _converges(self, scale: float) -> bool:
         """Stops once a step promises nothing, where a line search would only chase errors."""
-        step = theta - self.theta
-        self.steps += 1
-        if self.steps > _FIRST_STEPS and np.abs(self.gradient * step).sum() < _NEGLIGIBLE:
-            raise _Converged
-        return self.objective(theta)
+        # What the trials of each iteration have promised.
+        promises: list[list[float]] = [[]]
 
-    def run(self, bounds: Reals, optimizer: Any) -> tuple[Reals, float]:
-        if callable(optimizer):
-            theta, least = optimizer(self.objective, self.theta, bounds=bounds)
-            return theta, -least
+        def objective(theta: Reals) -> tuple[float, Reals]:
+            if not promises[0] and np.array_equal(theta, self.theta):
+                return -scale * self.value, -scale * self.gradient
+            trials = promises[-1]
+            trials.append(np.abs(self.gradient * (theta - self.theta)).sum())
+            if trials[-1] < _NEGLIGIBLE:
+                if len(promises) > _FIRST_ITERATIONS and trials[0] < _SMALL:
+                    raise _Converged
+                if trials[-1] < trials[0]:
+                    raise _Stalled
+            value, gradient = self._visit(theta, True)
+            return -scale * value, -scale * gradient
+
         try:
             result = scipy.optimize.minimize(
-                self.unless_converged,
+                objective,
                 self.theta,
                 method="L-BFGS-B",
                 jac=True,
-                bounds=bounds.tolist(),
+                bounds=self.bounds.tolist(),
+                callback=lambda _: promises.append([]),
+                options={"gtol": scale * _SCIPY_GTOL},
             )
-            if not result.success:
-                message = f"L-BFGS-B has not converged: {result.message}"
-                warnings.warn(message, ConvergenceWarning, stacklevel=5)
         except _Converged:
-            pass
-        return self.theta, self.value
+            return True
+        except _Stalled:
+            return False
+        return bool(result.success)
 
 
 def maximize(
-    evaluate: Evaluate, starts: list[Reals], bounds: Reals, optimizer: Any, progress: bool
+    evaluate: Evaluate,
+    starts: list[Reals],
+    bounds: Reals,
+    optimizer: Any,
+    *,
+    gradient_error: float,
+    progress: bool,
 ) -> Reals:
     # Only the parameters that are chosen need an accurate factor.
     with tqdm(desc="h2ulv fit", unit="step", disable=not progress) as bar, unwarned():
-        climbs = [_Climb(evaluate, start, bar).run(bounds, optimizer) for start in starts]
-    return max(climbs, key=lambda climb: climb[1])[0]
+        ends = []
+        for start in starts:
+            climb = _Climb(evaluate, start, bounds, bar)
+            is_users = callable(optimizer)
+            ends.append(climb.by(optimizer) if is_users else climb.by_lbfgsb(gradient_error))
+    return max(ends, key=lambda end: end[1])[0]

@@ -1,5 +1,7 @@
 """scikit-learn's Gaussian process regressor on a compressed factor."""
 
+import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.exceptions import EfficiencyWarning
 from sklearn.gaussian_process import GaussianProcessRegressor as DenseRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 from sklearn.utils import check_random_state
@@ -18,11 +21,16 @@ from sklearn.utils.validation import validate_data
 from ._library import Reals, as_points, as_reals
 from ._likelihood import Likelihood, likelihood
 from ._optimizer import maximize
-from ._posterior import covariance
+from ._posterior import covariance, exact_means
+from ._translation import is_pointwise, translated
 
 _MOST_FEATURES = 4096
 # Leaves half of the 1% of a standard deviation that is promised.
 _ACCURACY = 0.005
+# Times the root of the number of observations.
+_GRADIENT_ERROR = 0.01
+# A checked mean costs each target about as much as so many exact entries for each point.
+_ENTRIES_PER_MEAN = 1000
 
 
 class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
@@ -84,6 +92,10 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
         if not self._is_dense:
             points, targets = validate_data(self, X, y, multi_output=True, y_numeric=True)
             self._is_dense = len(points) <= self.dense_size or points.shape[1] > _MOST_FEATURES
+        if not self._is_dense and not is_pointwise(self.kernel_, as_points(points)):
+            message = "kernel(X) is not kernel(X, X) with kernel.diag(X), so the matrix stays dense"
+            warnings.warn(message, EfficiencyWarning, stacklevel=2)
+            self._is_dense = True
         if self._is_dense:
             super().fit(X, y)
             return self
@@ -98,8 +110,16 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
             error.add_note(f"The kernel is {self.kernel_}. A larger alpha may make it definite.")
             raise
         self.factor_, self.log_marginal_likelihood_value_ = final.factor, final.value
-        self.alpha_ = final.factor.solve(self.y_train_)
+        # A pickled factor may have lost its kernel.
+        self._covariance = final.covariance
+        solve = self.factor_.refine if self._has_many_targets() else self.factor_.solve
+        self.alpha_ = solve(self.y_train_)
         return self
+
+    def _has_many_targets(self) -> bool:
+        """Whether exact entries, which serve all of them at once, give the means sooner."""
+        rows = len(self.y_train_)
+        return bool((self.y_train_.size // rows - 1) * _ENTRIES_PER_MEAN >= rows)
 
     def _keep_data(self, points: Reals, targets: Reals) -> None:
         count = 1 if targets.ndim == 1 else targets.shape[1]
@@ -147,7 +167,10 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
         def evaluate(theta: Reals, eval_gradient: bool, best: float) -> tuple[float, Reals]:
             return self._evaluate(self.kernel_.clone_with_theta(theta), eval_gradient, best)
 
-        return maximize(evaluate, starts, bounds, self.optimizer, self.progress)
+        error = _GRADIENT_ERROR * math.sqrt(self.y_train_.size)
+        return maximize(
+            evaluate, starts, bounds, self.optimizer, gradient_error=error, progress=self.progress
+        )
 
     def log_marginal_likelihood(
         self, theta: ArrayLike | None = None, eval_gradient: bool = False, clone_kernel: bool = True
@@ -165,13 +188,23 @@ class GaussianProcessRegressor(DenseRegressor):  # type: ignore[misc]
         if not hasattr(self, "factor_") or (return_std and return_cov):
             return super().predict(X, return_std, return_cov)
         points = as_points(validate_data(self, X, reset=False))
-        first, *others = self.y_train_.reshape(len(self.y_train_), -1).T
-        predict: Callable[..., Any] = partial(self.factor_.predict, points, accuracy=_ACCURACY)
-        mean, variance = predict(first, variance=return_std or return_cov)
-        means = np.column_stack([mean, *(predict(y, variance=False).mean for y in others)])
+        predict: Callable[..., Any] = partial(
+            self.factor_.predict, points, accuracy=_ACCURACY, matrix=self._covariance
+        )
+        if self._has_many_targets():
+            means = exact_means(self._covariance, self.X_train_, points, self.alpha_)
+            variance: Any = predict().variance if return_std or return_cov else None
+        else:
+            first, *others = self.y_train_.reshape(len(self.y_train_), -1).T
+            mean, variance = predict(first, variance=return_std or return_cov)
+            means = np.column_stack([mean, *(predict(y, variance=False).mean for y in others)])
         means = _squeezed(means * self._y_train_std + self._y_train_mean)
         if return_cov:
-            matrix = covariance(self.factor_, self.kernel_, self.X_train_, points, variance)
+            across, prior = (
+                self._covariance(self.X_train_, points),
+                translated(self.kernel_)(points),
+            )
+            matrix = covariance(self.factor_, self._covariance, across, prior, variance)
             return means, _squeezed(matrix[..., None] * self._y_train_std**2)
         if return_std:
             return means, _squeezed(np.sqrt(variance)[:, None] * self._y_train_std)

@@ -8,9 +8,13 @@ from sklearn.gaussian_process import kernels as theirs
 
 from ._kernel import Kernel, Nugget, Sum
 from ._kernels import DotProduct, Matern, Periodic, PointFunction, Radial, RationalQuadratic
+from ._library import Reals
 
 # Of a central difference, whose rounding and truncation are then both near 1e-10.
 _STEP = 1e-5
+# Stands for an infinite length, which makes an axis irrelevant.
+_LONGEST = 1e100
+_COMPARED_TOGETHER = 128
 
 
 def translated(kernel: Any) -> Kernel:
@@ -25,7 +29,9 @@ def translated(kernel: Any) -> Kernel:
     if kind is theirs.WhiteKernel:
         return Nugget(_number(kernel.noise_level))
     if kind is theirs.RBF or kind is theirs.Matern:
-        return Matern(getattr(kernel, "nu", math.inf), length=kernel.length_scale)
+        return Matern(
+            getattr(kernel, "nu", math.inf), length=np.minimum(kernel.length_scale, _LONGEST)
+        )
     if kind is theirs.RationalQuadratic:
         return RationalQuadratic(length=_number(kernel.length_scale), alpha=_number(kernel.alpha))
     if kind is theirs.ExpSineSquared:
@@ -33,6 +39,26 @@ def translated(kernel: Any) -> Kernel:
     if kind is theirs.DotProduct:
         return DotProduct() + _number(kernel.sigma_0) ** 2
     return PointFunction(kernel, kernel.diag)
+
+
+def is_pointwise(kernel: Any, x: Reals) -> bool:
+    """Whether kernel(x), on which scikit-learn trains, is the matrix of the translation.
+
+    Each point is compared with its neighbours: as given, and along each of the first axes.
+    """
+    if type(kernel) in (theirs.Sum, theirs.Product):
+        return is_pointwise(kernel.k1, x) and is_pointwise(kernel.k2, x)
+    ours = translated(kernel)
+    if not isinstance(ours, PointFunction):
+        return True
+    for ordered in [x, *(x[np.argsort(axis)] for axis in x.T[:3])]:
+        for run in np.array_split(ordered, math.ceil(len(x) / _COMPARED_TOGETHER)):
+            exact = kernel(run)
+            # Distances from inner products round differently in the two forms.
+            allowed = np.abs(exact).max() * np.where(np.eye(len(run)), 1e-12, 1e-9)
+            if np.any(np.abs(ours(run) - exact) > allowed):
+                return False
+    return True
 
 
 def derivatives(kernel: Any) -> list[Kernel]:

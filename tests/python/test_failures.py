@@ -134,3 +134,15 @@ def test_a_forked_worker():
     child.start()
     child.join(300)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        h2ulv.PointFunction(lambda a, b: np.ones(len(b)), lambda x: np.ones(len(x))),
+        h2ulv.PointFunction(lambda a, b: a @ b.T, lambda x: np.ones((len(x), 1))),
+    ],
+)
+def test_a_point_function_of_the_wrong_shape(kernel):
+    with pytest.raises(ValueError, match="shape"):
+        kernel(np.ones((5, 2)))

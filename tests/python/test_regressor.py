@@ -1,10 +1,13 @@
+import copy
 import os
 import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.optimize
 from matrices import error, points
+from sklearn.exceptions import ConvergenceWarning, EfficiencyWarning
 from sklearn.gaussian_process import GaussianProcessRegressor as Dense
 from sklearn.gaussian_process.kernels import (
     RBF,
@@ -16,12 +19,13 @@ from sklearn.gaussian_process.kernels import (
     RationalQuadratic,
     WhiteKernel,
 )
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from h2ulv import GaussianProcessRegressor
+from h2ulv._optimizer import maximize
 from h2ulv._translation import derivatives, translated
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -88,6 +92,7 @@ def test_kernels_and_gradients(kernel):
         (NATIVE[3], 1, 0.01),
         (FOREIGN[0], 2, np.linspace(0.01, 0.02, 3000)),
         (RBF(0.2), 2, 1e-4),
+        (RBF([0.2, np.inf]), 2, 0.01),
     ],
 )
 def test_fixed_parameters_on_a_compressed_factor(kernel, dim, alpha):
@@ -113,6 +118,81 @@ def test_fixed_parameters_on_a_compressed_factor(kernel, dim, alpha):
 )
 def test_fits(settings):
     compare(*data(500), points(100, 7), **settings)
+
+
+@pytest.mark.parametrize("length", [0.2, 0.3])
+def test_a_search_goes_on_after_a_trial_far_off(length):
+    x = points(400)[:, :2]
+    y = np.sin(6 * x[:, 0]) + x.sum(axis=1)
+    ours = GaussianProcessRegressor(1.0 * RBF(length), dense_size=0).fit(x, y)
+    exact = Dense(ours.kernel_).fit(x, y)
+    assert exact.log_marginal_likelihood() - exact.log_marginal_likelihood(ours.kernel_.theta) < 0.1
+
+
+def test_a_stalled_search_warns():
+    def cliff(theta, eval_gradient, best):
+        return (-1e9 if theta.any() else 0.0), np.ones(1)
+
+    with pytest.warns(ConvergenceWarning, match="stalled"):
+        maximize(
+            cliff, [np.zeros(1)], np.array([[-9.0, 9.0]]), "", gradient_error=0.1, progress=False
+        )
+
+
+def test_an_optimizer_with_finite_differences():
+    def differences(objective, theta, bounds):
+        result = scipy.optimize.minimize(objective, theta, (False,), "L-BFGS-B", bounds=bounds)
+        return result.x, result.fun
+
+    x, y = data(2700)
+    kernel = 1.0 * Matern(0.5) + WhiteKernel(0.1)
+    ours = GaussianProcessRegressor(kernel, optimizer=differences, normalize_y=True).fit(x, y)
+    exact = Dense(ours.kernel_, optimizer=None, normalize_y=True).fit(x, y)
+    assert ours.factor_.stats["levels"] > 0
+    assert np.abs(exact.log_marginal_likelihood(ours.kernel_.theta, True)[1]).max() < 1
+
+
+class Jittered(RBF):
+    def __call__(self, X, Y=None, eval_gradient=False):
+        return super().__call__(X, Y) + (0.1 * np.eye(len(X)) if Y is None else 0)
+
+
+class SharedNoise(RBF):
+    def __call__(self, X, Y=None, eval_gradient=False):
+        batches = np.floor(300 * X[:, 1])
+        return 1.0 * (batches[:, None] == batches) if Y is None else np.zeros((len(X), len(Y)))
+
+
+@pytest.mark.parametrize("kernel", [Jittered(0.3), RBF(0.3) + 0.1 * SharedNoise()])
+def test_a_kernel_that_trains_on_another_matrix(kernel):
+    with pytest.warns(EfficiencyWarning, match="dense"):
+        compare(*data(400), points(9, 7)[:, :2], kernel=kernel, alpha=0.01, optimizer=None)
+
+
+def test_a_model_keeps_what_it_predicts_with():
+    class Local(RBF):
+        pass
+
+    (x, y), alpha, new = data(300), np.full(300, 0.01), points(9, 7)[:, :2]
+    model = GaussianProcessRegressor(Local(0.3), alpha=alpha, optimizer=None, dense_size=0)
+    means = model.fit(x, y).predict(new)
+    alpha *= 2
+    assert np.array_equal(copy.deepcopy(model).predict(new), means)
+    model.set_params(alpha=0.01)
+    returned = cross_validate(model, x, y, cv=2, n_jobs=2, return_estimator=True)["estimator"]
+    assert returned[0].predict(new, return_cov=True)[0] == pytest.approx(means, abs=0.5)
+
+
+@pytest.mark.parametrize("targets", [2, 30])
+def test_targets_on_a_compressed_factor(targets):
+    compare(
+        *data(3000, targets=targets),
+        points(50, 7)[:, :2],
+        kernel=RBF(0.2),
+        alpha=1e-3,
+        optimizer=None,
+        normalize_y=True,
+    )
 
 
 def test_a_fit_on_a_compressed_factor():

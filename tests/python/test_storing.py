@@ -25,7 +25,7 @@ def test_the_same_bits_come_back(factorize, matrix, tmp_path):
     factor = factorize(matrix, X, **SMALL)
     factor.save(tmp_path / "ü")
     loaded = h2ulv.load(tmp_path / "ü", matrix, X, threads=1)
-    for other in [loaded, pickle.loads(pickle.dumps(factor)), copy.deepcopy(factor)]:
+    for other in [loaded, pickle.loads(pickle.dumps(factor))]:
         assert type(other) is type(factor) and other.dtype == factor.dtype
         assert np.array_equal(other @ X, factor @ X)
     assert np.array_equal(loaded.refine(X), factor.refine(X))
@@ -34,7 +34,7 @@ def test_the_same_bits_come_back(factorize, matrix, tmp_path):
 def test_a_pickle_keeps_a_kernel_and_no_other_matrix():
     factor = h2ulv.cho_factor(2 * KERNEL + 1, X)
     assert np.array_equal(
-        copy.deepcopy(factor).predict(X[:5]).variance, factor.predict(X[:5]).variance
+        pickle.loads(pickle.dumps(factor)).predict(X[:5]).variance, factor.predict(X[:5]).variance
     )
     for matrix in [covariance(X), h2ulv.PointFunction(lambda a, b: a @ b.T) + h2ulv.Nugget(1)]:
         restored = pickle.loads(pickle.dumps(h2ulv.cho_factor(matrix, X)))
@@ -43,13 +43,19 @@ def test_a_pickle_keeps_a_kernel_and_no_other_matrix():
         assert np.all(restored.inverse_diagonal(matrix=matrix) > 0)
 
 
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_keeps_any_matrix(duplicate):
+    solution = duplicate(h2ulv.cho_factor(blocks(covariance(X)), X, **SMALL)).refine(X)
+    assert error(covariance(X) @ solution, X) < 1e-12
+
+
 @pytest.mark.parametrize("form", [np.array, blocks])
 def test_the_triangle_is_known_again(form, tmp_path):
     exact, half = covariance(X), form(np.tril(covariance(X)))
     factor = h2ulv.cho_factor(half, X, lower=True, tol=1e-4, **SMALL)
     factor.save(tmp_path / "factor")
     loaded = h2ulv.load(tmp_path / "factor", half, lower=True)
-    for solution in [loaded.refine(X), copy.deepcopy(factor).refine(X, matrix=half)]:
+    for solution in [loaded.refine(X), pickle.loads(pickle.dumps(factor)).refine(X, matrix=half)]:
         assert error(exact @ solution, X) < 1e-12
 
 
