@@ -63,6 +63,10 @@ static void test_round_trip(Kept kept) {
         CHECK(inferences(loaded, &kept) == inferences(original, &kept));
     CHECK_OK(loaded, h2_save(loaded, second.text));
     CHECK(same_contents(first, second));
+    /* A device's file suits the CPU. The fixtures show the reverse. */
+    CHECK_OK(loaded, h2_set_backend(loaded, H2_BACKEND_CPU));
+    CHECK_STATUS(loaded, h2_load(loaded, first.text), status_of_kept(&kept));
+    check_kept(loaded, &kept);
     h2_destroy(original), h2_destroy(loaded);
     CHECK_EQUAL(remove_folder(folder), 2);
     free(kept.x);
