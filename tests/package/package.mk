@@ -3,7 +3,8 @@
 package_tools = CC='$(CC)' CXX='$(CXX)' FC='$(FC)'
 
 .PHONY: test-library test-package test-package-mpi packages-package
-test: test-library test-package test-package-mpi
+test: test-library
+test-long: test-package test-package-mpi
 
 test-library: $(LIBRARY)
 	$(package_tools) tests/package/library.sh $(LIBRARY)
