@@ -6,6 +6,7 @@ use crate::backend::Backend;
 use crate::compress::{Skeletons, Survivors, Trial};
 use crate::dense::pieces;
 use crate::error::Result;
+use crate::runtime::Field;
 use crate::stats::Phase;
 
 const BOXES_PER_REPORT: usize = 1024;
@@ -17,8 +18,9 @@ const WORST_SHARE: f64 = 0.8;
 const OVERHEAD_SIZE: f64 = 90.0;
 /// A level also shrinks the factor and every solve, which is worth this much more than its flops.
 const WORTH: f64 = 1.1;
-/// A matrix up to this size fits anywhere, so its first level has to save time. Small blocks and
-/// the samples run at this share of the rate of a dense factorization.
+/// A real matrix up to this size fits anywhere, so its first level has to save time. Small blocks
+/// and the samples run at this share of the rate of a dense factorization. With complex entries,
+/// the real bases make up for that.
 const HANDY_SIZE: usize = 8192;
 const RATE: f64 = 0.65;
 /// The most that the share falls when boxes double, as it does on a surface.
@@ -93,7 +95,8 @@ pub(super) fn compress<'a, B: Backend>(
     let best_share = BEST_SHARE.max(DOUBLING_GAIN * std::mem::take(&mut findings.rejected_share));
     let count = job.tree.order.len();
     let is_first = survivors.positions.len() == count;
-    let worth = if is_first && count <= HANDY_SIZE { RATE } else { WORTH };
+    let is_handy = count <= HANDY_SIZE && job.entries.source.field == Field::Real;
+    let worth = if is_first && is_handy { RATE } else { WORTH };
     let pays = |share: f64| pays(near, sizes, worth, share);
     if !job.near.has_far_pairs(depth) || job.adaptive && !pays(best_share) {
         return Ok(None);
