@@ -105,6 +105,8 @@ def workers():
 def test_ctrl_c_stops_the_work():
     """Another thread can send the signal only if the GIL is free."""
     fractions = []
+    # A job in the background inherits a signal that is ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def interrupt():
         while not any(fractions):
