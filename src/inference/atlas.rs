@@ -1,6 +1,6 @@
 //! Where the columns b lie among the factor's unknowns, and fast products with them all.
 
-use std::cell::{Ref, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 
 use super::system::System;
 use crate::error::Result;
@@ -76,12 +76,28 @@ impl Atlas {
 
 /// The operator of [`Atlas::site`], which is made when it is needed and again if that is too loose.
 #[derive(Default)]
-pub(super) struct Border(RefCell<Option<(f64, Checked)>>);
+pub(super) struct Border {
+    /// With the row error that it was made for.
+    made: RefCell<Option<(f64, Checked)>>,
+    /// If means follow, the row error that they allow for each unit of a standard deviation.
+    for_means: Option<f64>,
+    foreseen: Cell<Option<f64>>,
+}
 
 impl Border {
+    pub fn new(for_means: Option<f64>) -> Self {
+        Self { for_means, ..Self::default() }
+    }
+
+    /// Lets the operator for the variances serve the means too, if the smallest standard deviations
+    /// are about this.
+    pub fn foresee(&self, deviation: f64) {
+        self.foreseen.set(self.for_means.map(|row_error| row_error * deviation));
+    }
+
     /// Drops the one that there is, which has proved too loose, and returns what it was made for.
     pub fn discard(&self) -> f64 {
-        self.0.take().map_or(f64::INFINITY, |(aim, _)| aim)
+        self.made.take().map_or(f64::INFINITY, |(aim, _)| aim)
     }
 
     pub fn operator(
@@ -90,16 +106,19 @@ impl Border {
         atlas: &Atlas,
         row_error: f64,
     ) -> Result<Ref<'_, Checked>> {
-        let row_error = row_error.max(f64::EPSILON * system.factor().row_norm);
+        let least = f64::EPSILON * system.factor().row_norm;
+        let row_error = row_error.max(least);
         let serves = |(aim, _): &(f64, Checked)| *aim <= row_error;
-        if !self.0.borrow().as_ref().is_some_and(serves) {
-            self.0.take();
-            let (site, aim) = (atlas.site(system), FORESIGHT * row_error);
-            self.0.replace(Some((
+        if !self.made.borrow().as_ref().is_some_and(serves) {
+            self.made.take();
+            let needed =
+                self.foreseen.get().map_or(row_error, |later| later.clamp(least, row_error));
+            let (site, aim) = (atlas.site(system), FORESIGHT * needed);
+            self.made.replace(Some((
                 aim,
                 Checked::new(&site, Magnitude::measure(&site)?, system.demand(aim))?,
             )));
         }
-        Ok(Ref::map(self.0.borrow(), |made| &made.as_ref().expect("it was just made").1))
+        Ok(Ref::map(self.made.borrow(), |made| &made.as_ref().expect("it was just made").1))
     }
 }

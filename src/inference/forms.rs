@@ -31,6 +31,8 @@ pub(super) struct Forms<'a> {
     atlas: Option<&'a Atlas>,
     border: &'a Border,
     pub estimates: Vec<Estimate>,
+    /// The largest that the present factor has served.
+    patch_size: usize,
 }
 
 impl<'a> Forms<'a> {
@@ -46,7 +48,8 @@ impl<'a> Forms<'a> {
         border: &'a Border,
         count: usize,
     ) -> Result<Self> {
-        let mut forms = Self { goal, atlas, border, estimates: vec![Estimate::UNKNOWN; count] };
+        let estimates = vec![Estimate::UNKNOWN; count];
+        let mut forms = Self { goal, atlas, border, estimates, patch_size: 0 };
         let mut may_tighten = true;
         for tightenings in 1.. {
             forms.advance(system, may_tighten)?;
@@ -57,6 +60,7 @@ impl<'a> Forms<'a> {
                 break;
             };
             let is_better = system.tighten(SHARE * row_error)?;
+            forms.patch_size = 0;
             forms.estimates.iter_mut().for_each(|estimate| estimate.row_error_per_doubt = None);
             may_tighten = is_better && tightenings < MAX_TIGHTENINGS;
         }
@@ -117,6 +121,7 @@ impl<'a> Forms<'a> {
         let solves = Solves::new(system)?;
         if let Some(atlas) = self.atlas {
             let (before, mut drawn) = (self.unsolved().len(), self.scout(&solves)?);
+            self.border.foresee(self.least_deviation(&drawn));
             let is_diagonal = self.goal.subject == Subject::Diagonal;
             let sizes =
                 &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
@@ -133,17 +138,19 @@ impl<'a> Forms<'a> {
                 }
             }
             self.patch(&solves, &mut patches, later, &drawn)?;
-            drop(patches);
             if self.unsolved().len() + drawn.len() < before {
                 drawn = self.scout(&solves)?;
+                // What patches leave may be too hard for solves too, which the plan did not know.
+                if self.failures(&drawn) > 0 {
+                    self.patch(&solves, &mut patches, sizes, &drawn)?;
+                }
             }
-            let scouts = self.estimates_of(&drawn);
-            let failed = scouts.iter().filter(|scout| !self.goal.is_met(scout)).count();
-            if may_tighten && failed > SCOUTS / 8 {
+            drop(patches);
+            if may_tighten && self.failures(&drawn) > SCOUTS / 8 {
                 return Ok(());
             }
             if !is_diagonal && self.unsolved().len() > MANY_COLUMNS {
-                let estimates = self.thinned(&solves, atlas, &scouts)?;
+                let estimates = self.thinned(&solves, atlas, &self.estimates_of(&drawn))?;
                 if self.record_thinned(system, estimates, may_tighten)? {
                     return Ok(());
                 }
@@ -172,11 +179,20 @@ impl<'a> Forms<'a> {
         columns.iter().map(|&j| self.estimates[j]).collect()
     }
 
+    fn failures(&self, columns: &[usize]) -> usize {
+        columns.iter().filter(|&&j| !self.goal.is_met(&self.estimates[j])).count()
+    }
+
+    fn least_deviation(&self, scouts: &[usize]) -> f64 {
+        low(&self.estimates_of(scouts), |scout| (self.goal.aim(scout) / self.goal.accuracy).sqrt())
+    }
+
+    /// With those of the `sizes` that are larger than any used before.
     fn patch(
         &mut self,
         solves: &Solves<'_>,
         patches: &mut Patches<'_>,
-        mut sizes: &[usize],
+        sizes: &[usize],
         drawn: &[usize],
     ) -> Result<()> {
         let (system, goal, border, atlas) = (solves.system, self.goal, self.border, patches.atlas);
@@ -185,14 +201,17 @@ impl<'a> Forms<'a> {
         let solve = SWEEP_FLOPS * system.factor().entries as f64
             + f64::from(is_read) * ENTRY_FLOPS * system.size() as f64;
         let row_error = BLUR * low(scouts, |scout| goal.aim(scout).sqrt()) / (MARGIN * solves.gain);
-        let is_limited = scouts.iter().any(|scout| !goal.is_met(scout));
+        let is_limited = self.failures(drawn) > 0;
         let tightening = f64::from(is_limited) * FACTOR_FLOPS * system.factor().entries as f64;
         let add_probes = |patches: &mut Patches<'_>, probes: usize| {
+            let needs_operator = is_read && patches.probes() < probes;
             let operator =
-                is_read.then(|| border.operator(system, atlas, row_error)).transpose()?;
+                needs_operator.then(|| border.operator(system, atlas, row_error)).transpose()?;
             patches.add_probes(probes, operator.as_deref())
         };
-        while let Some(&smallest) = sizes.first() {
+        while let sizes @ &[smallest, ..] =
+            &sizes[sizes.partition_point(|&size| size <= self.patch_size)..]
+        {
             let groups = groups(atlas, &self.open());
             let planner = Planner { goal, groups: &groups, solve, tightening };
             if groups.is_empty() || !planner.may_pay(smallest, patches.probes()) {
@@ -208,7 +227,7 @@ impl<'a> Forms<'a> {
                 }
             }
             self.tell(system, &format!("patches of {} with {} probes", plan.size, plan.probes));
-            sizes = &sizes[sizes.partition_point(|&size| size <= plan.size)..];
+            self.patch_size = plan.size;
         }
         Ok(())
     }

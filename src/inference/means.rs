@@ -14,6 +14,21 @@ const EXACT_SUMS: usize = 64;
 const CHECKED_SUMS: usize = 192;
 const MAX_OPERATORS: usize = 3;
 
+/// The error allowed to the weights, and as much to the sums, in standard deviations.
+fn share_of(accuracy: f64) -> f64 {
+    0.5 * accuracy
+}
+
+/// The error in a row of the operator that is expected to change a sum by at most `allowed`.
+fn row_error_for(weights: &Weights, allowed: f64) -> f64 {
+    allowed / (MARGIN * weights.size)
+}
+
+/// See [`Border::new`].
+pub(super) fn row_error_per_deviation(weights: &Weights, accuracy: f64) -> f64 {
+    row_error_for(weights, share_of(accuracy))
+}
+
 /// The exact sums of some new points.
 pub(super) fn exact_sums(
     system: &System<'_>,
@@ -46,7 +61,7 @@ fn fast_sums(
     };
     let checked = Vec::from_iter((0..CHECKED_SUMS).map(|k| columns[rank(k)]));
     let exact = exact_sums(system, weights, &checked)?;
-    let mut row_error = allowed(columns[0]) / (MARGIN * weights.size);
+    let mut row_error = row_error_for(weights, allowed(columns[0]));
     for _ in 0..MAX_OPERATORS {
         let sums = border.operator(system, atlas, row_error)?.apply(
             system.team,
@@ -73,9 +88,8 @@ pub(super) fn means(
     accuracy: f64,
 ) -> Result<(Vec<f64>, Option<Error>)> {
     let open = Vec::from_iter((0..variances.len()).filter(|&j| variances[j].twin.is_none()));
-    // Half for the weights, and half for the sums.
     let allowed = |j: usize| {
-        0.5 * accuracy * (variances[j].value - variances[j].doubt).max(VARIANCE_FLOOR).sqrt()
+        share_of(accuracy) * (variances[j].value - variances[j].doubt).max(VARIANCE_FLOOR).sqrt()
     };
     // A smooth residual adds up over all of a point's weights, and rounding errors do not.
     let bearable = |j: usize, is_exact: bool| {

@@ -3,7 +3,7 @@
 use super::atlas::{Atlas, Border};
 use super::estimate::{Goal, Subject};
 use super::forms::Forms;
-use super::means::{exact_sums, means};
+use super::means::{exact_sums, means, row_error_per_deviation};
 use super::system::{System, require_finite};
 use super::weights::Weights;
 use crate::dense::pieces;
@@ -119,8 +119,9 @@ fn predict(
     };
     let atlas =
         Forms::need_atlas(goal, size, count).then(|| Atlas::learn(&system, points)).transpose()?;
-    let (border, estimated) =
-        (Border::default(), if wants_variances || is_rough { count } else { 0 });
+    let rough = y.filter(|_| atlas.is_some()).map(|y| Weights::new(&system, y)).transpose()?;
+    let border = Border::new(rough.map(|weights| row_error_per_deviation(&weights, accuracy)));
+    let estimated = if wants_variances || is_rough { count } else { 0 };
     let forms = Forms::new(&mut system, goal, atlas.as_ref(), &border, estimated)?;
     // A point with no variance of its own has a column of zeros, or the kernel is not definite.
     if let Some(j) = (0..estimated).find(|&j| priors[j] == 0.0 && forms.estimates[j].weights > 0.0)

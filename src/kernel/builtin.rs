@@ -139,20 +139,17 @@ impl Kernel for Builtin {
         ld: usize,
     ) -> std::result::Result<(), i32> {
         let points = self.points();
-        let by_axis: Vec<f64> =
-            (0..self.dim).flat_map(|axis| rows.iter().map(move |&i| points.at(i)[axis])).collect();
+        let mut by_axis = Vec::with_capacity(self.dim * rows.len());
+        for axis in 0..self.dim {
+            by_axis.extend(rows.iter().map(|&i| self.coordinates[i * self.dim + axis]));
+        }
         let mut shares = Vec::new();
         vectorised(
             #[inline(always)]
             || {
                 for (column, &col) in block.chunks_mut(ld).zip(cols) {
                     let column = &mut column[..rows.len()];
-                    column.fill(0.0);
-                    for (values, &centre) in by_axis.chunks_exact(rows.len()).zip(points.at(col)) {
-                        for (square, value) in column.iter_mut().zip(values) {
-                            *square += (value - centre) * (value - centre);
-                        }
-                    }
+                    squared_distances(column, &by_axis, points.at(col));
                     if let Some(axis) = self.axis {
                         let (values, centre) =
                             (&by_axis[axis * rows.len()..], points.at(col)[axis]);
@@ -168,13 +165,29 @@ impl Kernel for Builtin {
                     }
                     self.profile.apply(self.variance, column);
                     column.iter_mut().zip(&shares).for_each(|(entry, share)| *entry *= share);
-                    let on_diagonal = self.at_zero + self.diagonal[col];
-                    for (entry, &row) in column.iter_mut().zip(rows) {
-                        *entry = if row == col { on_diagonal } else { *entry };
+                    // Counting is quick, and few columns cross the diagonal.
+                    if rows.iter().filter(|&&row| row == col).count() > 0 {
+                        let crossings = column.iter_mut().zip(rows).filter(|(_, row)| **row == col);
+                        crossings.for_each(|(entry, _)| *entry = self.at_zero + self.diagonal[col]);
                     }
                 }
             },
         );
         Ok(())
+    }
+}
+
+/// From a `centre` to points whose coordinates come axis by axis.
+#[inline(always)]
+fn squared_distances(squares: &mut [f64], by_axis: &[f64], centre: &[f64]) {
+    let mut axes = by_axis.chunks_exact(squares.len()).zip(centre.iter().copied());
+    let Some((values, centre)) = axes.next() else { return squares.fill(0.0) };
+    for (square, value) in squares.iter_mut().zip(values) {
+        *square = (value - centre) * (value - centre);
+    }
+    for (values, centre) in axes {
+        for (square, value) in squares.iter_mut().zip(values) {
+            *square += (value - centre) * (value - centre);
+        }
     }
 }

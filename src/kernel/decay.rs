@@ -19,10 +19,12 @@ pub(super) fn decay(x: f64) -> f64 {
     let rounded = ROUNDER - x * std::f64::consts::LOG2_E;
     let exponent = rounded - ROUNDER;
     let rest = (-x - exponent * LN2_HEAD) - exponent * LN2_TAIL;
-    let mut series = 0.0;
-    for term in TAYLOR.into_iter().rev() {
-        series = series * rest + term;
-    }
+    // Short chains side by side: one long chain would leave most of the processor idle.
+    let square = rest * rest;
+    let fourth = square * square;
+    let two = |k: usize| TAYLOR[k] + TAYLOR[k + 1] * rest;
+    let four = |k: usize| two(k) + two(k + 2) * square;
+    let series = 1.0 + (rest + (four(2) + (four(6) + four(10) * fourth) * fourth) * square);
     let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
     if x < 708.0 { series * power } else { 0.0 }
 }

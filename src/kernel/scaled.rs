@@ -195,25 +195,34 @@ fn scale_block(
             for (k, column) in block.chunks_mut(ld).take(cols.len() << shift).enumerate() {
                 let (col, col_scale) = (cols[k >> shift], col_scales[k >> shift]);
                 let column = &mut column[..rows.len()];
-                let mut ordinary = true;
-                for ((entry, &row_scale), &row) in column.iter_mut().zip(row_scales).zip(rows) {
-                    // In this order, an entry and its mirror image round alike.
-                    let (first, second) = if row_scale < col_scale {
-                        (row_scale, col_scale)
-                    } else {
-                        (col_scale, row_scale)
-                    };
-                    let value = *entry * first * second;
-                    ordinary &= value.abs() < if row == col { f64::INFINITY } else { limit };
-                    *entry = if value.abs() < negligible { 0.0 } else { value };
-                }
-                if !ordinary {
+                if scale_column(column, (row_scales, col_scale), negligible, limit) > 0 {
                     refuse_extremes(source, (rows, row_scales), (col, col_scale), column)?;
                 }
             }
             Ok(())
         },
     )
+}
+
+/// Returns how many entries are NaN or reach the `limit`, as one on the diagonal may. The bounds
+/// come by value, or the loop would not be vectorised.
+#[inline(always)]
+fn scale_column(
+    column: &mut [f64],
+    (row_scales, col_scale): (&[f64], f64),
+    negligible: f64,
+    limit: f64,
+) -> usize {
+    let mut ordinary = 0;
+    for (entry, &row_scale) in column.iter_mut().zip(row_scales) {
+        // In this order, an entry and its mirror image round alike.
+        let first = if row_scale < col_scale { row_scale } else { col_scale };
+        let second = if row_scale < col_scale { col_scale } else { row_scale };
+        let value = *entry * first * second;
+        ordinary += usize::from(value.abs() < limit);
+        *entry = if value.abs() < negligible { 0.0 } else { value };
+    }
+    column.len() - ordinary
 }
 
 #[cold]

@@ -183,11 +183,11 @@ impl Task<'_> {
                 checked.apply(self.team, true, &random_vectors(self.host, size, planes, 12)?)?;
             let length = norm(&smooth).max(f64::MIN_POSITIVE);
             smooth.iter_mut().for_each(|entry| *entry /= length);
-            let constant = self.host.column(&vec![1.0; planes * size])?.unstacked(planes);
+            let constant = vec![1.0; planes * size];
+            let both = self.host.column(&[&smooth[..], &constant].concat())?.unstacked(2 * planes);
             // At the scale of 1, tiny entries would be taken for zeros.
             let site = &Site { entries: Scaled { scales: None, ..site.entries }, ..*site };
-            checked.row_error *=
-                checked.coherence(site, &smooth)?.max(checked.coherence(site, &constant)?);
+            checked.row_error *= checked.coherence(site, &both)?;
         }
         Ok(checked)
     }

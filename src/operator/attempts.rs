@@ -173,18 +173,25 @@ impl Checked {
         unreachable!("the retries are few")
     }
 
-    /// How many times the error in the product with a `vector` exceeds that for a random one of its
-    /// size, if it does. The errors of compression are smooth, and add up over a smooth vector.
-    pub fn coherence(&self, site: &Site<'_>, vector: &Matrix) -> Result<f64> {
+    /// How many times the error in the product with the worst of some `vectors` exceeds that for a
+    /// random one of its size, if it does. The errors of compression are smooth, and add up over a
+    /// smooth vector.
+    pub fn coherence(&self, site: &Site<'_>, vectors: &Matrix) -> Result<f64> {
         let slots = spread(site.rows.count(), SAMPLED_ROWS, &mut fastrand::Rng::with_seed(11));
-        let mut errors = site.exact_rows(&slots, vector)?;
+        let mut errors = site.exact_rows(&slots, vectors)?;
         let product = self
             .host
-            .gather_rows(&self.apply(site.team, false, vector)?, &site.rows.indices(&slots))?;
+            .gather_rows(&self.apply(site.team, false, vectors)?, &site.rows.indices(&slots))?;
         add_scaled(&mut errors, -1.0, &product);
-        let expected = self.row_error * root_mean_square(vector)
-            + ROUNDINGS * f64::EPSILON * root_mean_square(&product);
-        site.team.agreed((root_mean_square(&errors) / expected).max(1.0))
+        let planes = site.entries.source.field.planes();
+        let ratio = |first: usize| {
+            let size = |of: &Matrix| {
+                root_mean_square(&of[first * of.rows()..(first + planes) * of.rows()])
+            };
+            size(&errors)
+                / (self.row_error * size(vectors) + ROUNDINGS * f64::EPSILON * size(&product))
+        };
+        site.team.agreed((0..vectors.cols()).step_by(planes).map(ratio).fold(1.0, f64::max))
     }
 
     /// The product with the matrix or its transpose. Complex vectors come and go unfolded.
