@@ -47,15 +47,20 @@ pub(super) fn trace(
     let doubt = |factor: &Factored| {
         per_row_error * factor.row_error + f64::EPSILON * factor.determinant.log.abs()
     };
-    let at = |step: f64, allowed: f64| -> Result<(f64, f64)> {
+    // The estimate of tr M³ has the variance 2 tr M⁶ for one probe.
+    let step = (3.0 * CHANCE / (2.0 * sixth / probes as f64).sqrt()).sqrt();
+    let allowed = DETERMINANTS * step;
+    // The second side begins with the aim that has served the first.
+    let mut served = allowed / per_row_error;
+    let mut at = |step: f64| -> Result<(f64, f64)> {
         let kernel = shifted(system.kernel, derivative, step / norm);
-        let (mut aim, mut best) = (allowed / per_row_error, (0.0, f64::INFINITY));
+        let (mut aim, mut best) = (served, (0.0, f64::INFINITY));
         for _ in 0..MAX_ATTEMPTS {
             let factor = system.factor_of(&kernel, aim)?;
             let has_stalled =
                 doubt(&factor) > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
             if doubt(&factor) < best.1 {
-                best = (factor.determinant.log, doubt(&factor));
+                (best, served) = ((factor.determinant.log, doubt(&factor)), aim);
             }
             if best.1 <= 1.001 * allowed || has_stalled {
                 break;
@@ -64,10 +69,7 @@ pub(super) fn trace(
         }
         Ok(best)
     };
-    // The estimate of tr M³ has the variance 2 tr M⁶ for one probe.
-    let step = (3.0 * CHANCE / (2.0 * sixth / probes as f64).sqrt()).sqrt();
-    let ((above, first), (below, second)) =
-        (at(step, DETERMINANTS * step)?, at(-step, DETERMINANTS * step)?);
+    let ((above, first), (below, second)) = (at(step)?, at(-step)?);
     let slope =
         (above - below) / (2.0 * step) - step.powi(2) * third / 3.0 - step.powi(4) * fifth / 5.0;
     Ok((slope * norm, (first + second) / (2.0 * step)))

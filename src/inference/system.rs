@@ -119,7 +119,7 @@ impl<'a> System<'a> {
             progress: None,
             ..self.options.clone()
         };
-        Factored::new(self.team, &options, Input::Placed(kernel, &self.given.geometry))
+        Factored::new(self.team, &options, Input::Placed(kernel, self.given))
     }
 
     /// Aims at this ε or less, and returns whether the factor has become better.

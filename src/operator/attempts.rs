@@ -18,6 +18,8 @@ use crate::survey::measure_noise;
 
 /// At this share of the tolerance, a complete check overrules a sample.
 const FAILED: f64 = 0.8;
+/// Thresholds are this much tighter for a row error, whose users build anew if it is exceeded.
+const RESERVE: f64 = 0.6;
 /// So many exact rows show the error of a product.
 const SAMPLED_ROWS: usize = 128;
 /// The stages and bases together round a row about so many times as much as storing it would.
@@ -103,8 +105,9 @@ impl Checked {
         }
         let relative_noise = noise.in_row(norm, entries) / norm.max(f64::MIN_POSITIVE);
         let is_single = ROUNDINGS * Precision::SINGLE_ROUNDING < aim && norm > 0.0;
+        let reserve = if matches!(demand.goal, Goal::RowError(_)) { RESERVE } else { 1.0 };
         let mut settings = Settings {
-            error: aim * norm,
+            error: reserve * aim * norm,
             noise,
             density: 1.0,
             may_thin: true,

@@ -11,7 +11,7 @@ use crate::runtime::Matrix;
 use crate::tree::{NearLists, depth_for, descendants};
 
 /// With this, the errors of all levels and both sides come to about the one aimed at.
-const LEVEL_SHARE: f64 = 0.45;
+const LEVEL_SHARE: f64 = 0.75;
 /// A level that keeps more is cheaper as part of the next.
 const WORST_SHARE: f64 = 0.85;
 /// Samples take about so many entries for each row and column, so fewer are better just kept.

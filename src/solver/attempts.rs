@@ -59,6 +59,8 @@ pub(super) struct Attempts {
     pub long: Long,
     pub prospects: Prospects,
     pub tolerance: f64,
+    /// The row error that the tolerance calls for, whatever thresholds it takes.
+    wanted_row_error: f64,
     row_norm: f64,
     unlucky_row_norm: f64,
     pub asymmetry: f64,
@@ -113,6 +115,7 @@ impl Attempts {
             repairs: 0,
             unlucky_row_norm: survey.unlucky_row_norm,
             tolerance,
+            wanted_row_error: 0.0,
             row_norm,
             asymmetry,
             noise,
@@ -123,6 +126,7 @@ impl Attempts {
             (attempts.thresholds.density, attempts.thresholds.may_thin) = (2.0, false);
         }
         attempts.aim_at(attempts.first_row_error(tolerance));
+        attempts.wanted_row_error = attempts.thresholds.row_error;
         // Retries go by their aim alone, since an attempt has failed where these limits promised
         // better.
         let for_solutions = forward_limit(tolerance) * small_eigenvalue;
@@ -130,6 +134,14 @@ impl Attempts {
         attempts.thresholds.failing_row_error =
             attempts.thresholds.failing_row_error.max(at_limits);
         attempts
+    }
+
+    /// Begins as after a narrow miss, for a matrix like one that needed a retry.
+    pub fn forestall_retry(&mut self) {
+        let Correction { error, density } = Correction::after(self.tolerance, self.tolerance);
+        self.aim_at(self.thresholds.row_error * error);
+        self.thresholds.density *= density;
+        self.take_no_chances();
     }
 
     /// The row error at which a first attempt at this tolerance aims.
@@ -164,10 +176,14 @@ impl Attempts {
     /// The root mean square error of a row of the last factor, whose check gave `backward`. It is
     /// the aim unless that is far off, so that it hardly depends on which check was chosen.
     pub fn row_error(&self, backward: f64) -> f64 {
-        let aim =
-            if self.dense { DENSE_ROUNDING * self.row_norm } else { self.thresholds.row_error };
-        let excess = (backward * self.row_norm / (2.0 * aim)).max(1.0);
-        aim * 4_f64.powf(excess.log(4.0).ceil())
+        let rounded = |aim: f64| {
+            let excess = (backward * self.row_norm / (2.0 * aim)).max(1.0);
+            aim * 4_f64.powf(excess.log(4.0).ceil())
+        };
+        if self.dense {
+            return rounded(DENSE_ROUNDING * self.row_norm);
+        }
+        rounded(self.thresholds.row_error).min(rounded(self.wanted_row_error))
     }
 
     /// The tolerance at which rows of this norm get at most this error.
@@ -242,9 +258,13 @@ impl Attempts {
 
     /// Whatever the cause, a retry takes none of the first attempt's chances.
     fn count_retry(&mut self) {
+        self.take_no_chances();
+        self.retries += 1;
+    }
+
+    fn take_no_chances(&mut self) {
         (self.thresholds.precision, self.thresholds.may_thin) = (Precision::Double, false);
         self.thresholds.growth = RETRIED_GROWTH;
-        self.retries += 1;
     }
 
     /// Whether to go again after a pivot failed in a compressed matrix.

@@ -157,6 +157,9 @@ fn survey_and_factor<B: Backend>(
     let mut attempts =
         Attempts::new(&survey, options, input.kind(), leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
+    if matches!(input, Input::Placed(_, known) if known.stats.retries > 0) {
+        attempts.forestall_retry();
+    }
     let checker = Checker::new(team, &feed, &near, &loners.others);
     let check = if input.array().is_some() { Check::Complete } else { options.check };
     let is_complete = |spent: f64| {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::Factored;
 use super::options::Options;
 use crate::comm::Team;
 use crate::kernel::{Array, Builtin, Form, Kernel, Remote, Sides, Source, Square};
 use crate::runtime::Field;
-use crate::survey::{EMBEDDING_DIM, Geometry, Strengths};
+use crate::survey::{EMBEDDING_DIM, Strengths};
 use crate::tree::Points;
 
 /// The entries of a matrix.
@@ -50,8 +51,8 @@ pub(crate) enum Input<'a> {
     Array(&'a Array<'a>, Option<Points<'a>>),
     /// It is on the device that the options name.
     Remote(&'a Remote, Option<Points<'a>>),
-    /// A matrix like one that has been factored, on the geometry of that.
-    Placed(&'a dyn Kernel, &'a Geometry),
+    /// A matrix like one that has been factored, with what was learnt of that.
+    Placed(&'a dyn Kernel, &'a Factored),
     /// These two are factored by LU.
     General(&'a dyn Kernel, Field, Points<'a>),
     Square(&'a Square<'a>, Option<Points<'a>>),
@@ -65,7 +66,7 @@ impl<'a> Input<'a> {
             Self::Builtin(kernel) => kernel.points().count,
             Self::Array(array, _) => array.size,
             Self::Remote(remote, _) => remote.size,
-            Self::Placed(_, known) => known.tree.order.len(),
+            Self::Placed(_, known) => known.size(),
         }
     }
 

@@ -1,9 +1,9 @@
 //! What every attempt at a matrix starts from: its tree of boxes, and what its entries say.
 
-use super::Input;
 use super::engine::{checksum, require_same_on_all_ranks};
 use super::options::Options;
 use super::quadratic::{DENSE_RESORT, Quadratic};
+use super::{Factored, Input};
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::is_small;
@@ -43,7 +43,7 @@ impl Plan {
             && (is_small(size) || is_array && input.points().is_none() && size < EMBEDDED_SIZE);
         let mut leaf_depth = if is_whole { 0 } else { depth_for(size, options.leaf_size()) };
         let mut tree = match (input, input.points()) {
-            (Input::Placed(_, known), _) => {
+            (Input::Placed(_, Factored { geometry: known, .. }), _) => {
                 leaf_depth = leaf_depth.min(known.tree.finest_depth());
                 known.tree.clone()
             }
@@ -114,7 +114,7 @@ impl Plan {
             usual = Some(near);
         }
         let mut loners = Loners::default();
-        if let Input::Placed(_, known) = input {
+        if let Input::Placed(_, Factored { geometry: known, .. }) = input {
             (links, loners.long) = (known.links.clone(), known.long.positions().to_vec());
         } else if leaf_depth > 0 {
             loners = survey.loners(host, team, &entries, &tree, !links.is_empty(), negligible)?;
