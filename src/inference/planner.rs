@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::operator::spread;
 
 pub(super) const PATCH_SIZES: [usize; 4] = [384, 768, 1536, 3072];
-const PROBES: [usize; 2] = [PROBES_PER_BATCH, 4 * PROBES_PER_BATCH];
+const PROBES: [usize; 3] = [PROBES_PER_BATCH, 2 * PROBES_PER_BATCH, 4 * PROBES_PER_BATCH];
 /// An entry counts as so many flops. No clock is asked, so that results repeat.
 pub(super) const ENTRY_FLOPS: f64 = 100.0;
 /// For each entry of a factor: a sweep, which runs slower than dense algebra, and a tighter factor.
