@@ -68,7 +68,9 @@ static void test_satellite_tracks(h2_check_t check) {
 
 static void test_reported_cases(void) {
     solve("dateline", 8000, H2_CHECK_AUTO);
-    CHECK_AT_MOST(solve("subjects", USUAL_SIZE, H2_CHECK_AUTO).flops, 0.12);
+    solve("subjects", USUAL_SIZE, H2_CHECK_AUTO);
+    /* The default is complete here too, unless the machine is slow; it then costs a retry. */
+    CHECK_AT_MOST(solve("subjects", USUAL_SIZE, H2_CHECK_COMPLETE).flops, 0.12);
     CHECK_AT_MOST(solve("constraints", USUAL_SIZE, H2_CHECK_SAMPLED).flops, 0.12);
     solve_as_cheaply_as_tidy("irrelevant", H2_CHECK_AUTO);
     solve_as_cheaply_as_tidy("seconds", H2_CHECK_AUTO);
