@@ -1,6 +1,6 @@
 //! The derivatives of log det A and of yᵀ A⁻¹ y along a symmetric matrix D.
 
-use super::logdet_slope::{DETERMINANTS, Moments, trace};
+use super::logdet_slope::{DETERMINANTS, LEEWAY, Moments, trace};
 use super::system::{MARGIN, System, require_finite};
 use super::weights::Weights;
 use crate::dense::{dot, norm, random_vectors};
@@ -115,7 +115,7 @@ fn differentiate(
             (Moments { probes: PROBES, norm, third, fifth, sixth, inverse }, &mut excess[0]);
         drop((operator, images, twice, thrice, solved));
         (derivatives.log_determinant, *doubt) = trace(&system, derivative, moments)?;
-        *doubt /= 1.2 * DETERMINANTS;
+        *doubt /= LEEWAY * DETERMINANTS;
     }
     require_finite(&[derivatives.log_determinant, derivatives.quadratic], "a derivative")?;
     let missed = ["the log-determinant", "the quadratic form"]

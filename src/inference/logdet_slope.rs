@@ -12,8 +12,9 @@ use crate::solver::Factored;
 
 /// The standard deviation that the estimated traces may add.
 const CHANCE: f64 = 6e-4;
-/// What the errors of the determinants may add.
+/// What the errors of the determinants are meant to add, and how many times that they may.
 pub(super) const DETERMINANTS: f64 = 2.5e-3;
+pub(super) const LEEWAY: f64 = 1.2;
 /// A log-determinant errs by tr(A⁻¹ E). Part of that has one sign, is `BIAS` n ε over the rows'
 /// norm, and is much the same at both steps. The rest is `ALIGNMENT` √n ε times the mean of A⁻¹'s
 /// diagonal. Together they are twice the largest difference seen, over covariances and boundary
@@ -44,8 +45,8 @@ pub(super) fn trace(
     let Moments { probes, norm, third, fifth, sixth, inverse } = moments;
     let size = system.size() as f64;
     let per_row_error = BIAS * size / system.factor().row_norm + ALIGNMENT * size.sqrt() * inverse;
-    let doubt = |factor: &Factored| {
-        per_row_error * factor.row_error + f64::EPSILON * factor.determinant.log.abs()
+    let doubt = |factor: &Factored, aim: f64| {
+        per_row_error * factor.row_error_beyond(aim) + f64::EPSILON * factor.determinant.log.abs()
     };
     // The estimate of tr M³ has the variance 2 tr M⁶ for one probe.
     let step = (3.0 * CHANCE / (2.0 * sixth / probes as f64).sqrt()).sqrt();
@@ -57,12 +58,13 @@ pub(super) fn trace(
         let (mut aim, mut best) = (served, (0.0, f64::INFINITY));
         for _ in 0..MAX_ATTEMPTS {
             let factor = system.factor_of(&kernel, aim)?;
+            let doubt = doubt(&factor, aim);
             let has_stalled =
-                doubt(&factor) > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
-            if doubt(&factor) < best.1 {
-                (best, served) = ((factor.determinant.log, doubt(&factor)), aim);
+                doubt > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
+            if doubt < best.1 {
+                (best, served) = ((factor.determinant.log, doubt), aim);
             }
-            if best.1 <= 1.001 * allowed || has_stalled {
+            if best.1 <= LEEWAY * allowed || has_stalled {
                 break;
             }
             aim = 0.25 * aim.min(factor.row_error);

@@ -114,6 +114,13 @@ impl Factored {
         }
     }
 
+    /// As `row_error`, which is at least half of what the check found, but not rounded up further
+    /// than to an `aim` that is well above rounding and noise.
+    pub fn row_error_beyond(&self, aim: f64) -> f64 {
+        let found = 0.5 * self.stats.backward_error * self.row_norm;
+        self.row_error.min(found.max(aim).max(4.0 * self.least_row_error()))
+    }
+
     /// Whether its check has held the error of a solution to the strictest limit that there is.
     pub fn has_close_solutions(&self) -> bool {
         self.shortfall.is_none() && forward_limit(self.tolerance) <= forward_limit(0.0)
