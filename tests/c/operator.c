@@ -164,8 +164,11 @@ static void test_smooth_refinement(Radial radial, double nugget, double tol, h2_
 
 int main(int count, char **arguments) {
     if (count > 1 && !strcmp(arguments[1], "long")) {
-        for (int k = 0; k < COUNT_OF(FIELD_CASES); k++)
-            test_field(FIELD_CASES[k].name, 12000, H2_CHECK_AUTO);
+        for (int k = 0; k < COUNT_OF(FIELD_CASES); k++) {
+            /* Isolated entries escape a sample, which the default takes on a slow machine. */
+            const int is_isolated = !strcmp(FIELD_CASES[k].name, "subjects");
+            test_field(FIELD_CASES[k].name, 12000, is_isolated ? H2_CHECK_COMPLETE : H2_CHECK_AUTO);
+        }
         return finish_checks("operator");
     }
     test_shapes();
