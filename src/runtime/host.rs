@@ -1,7 +1,7 @@
 //! The host's side of one factor: its memory, its parallel loops and its count of flops.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use pulp::bytemuck::Pod;
 use rayon::prelude::*;
@@ -128,29 +128,33 @@ impl Host {
         items: impl IntoIterator<Item = T>,
         work: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
+        let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new((Some(item), None))));
+        self.run_tasks(slots.len(), &|index| {
+            let (item, result) = &mut *slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+            *result = item.take().map(&work).transpose()?;
+            Ok(())
+        })?;
+        Ok(slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.1).collect())
+    }
+
+    /// Not generic, since a copy of rayon's machinery for each loop doubles the time of a build.
+    fn run_tasks(&self, count: usize, task: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
         if let Some(model) = &self.model {
-            return model.run(Vec::from_iter(items).into_iter().map(work)).into_iter().collect();
+            return model.run((0..count).map(task)).into_iter().collect();
         }
-        if worker_index().is_none() || rayon::current_num_threads() == 1 {
-            return items.into_iter().map(work).collect();
+        if count < 2 || worker_index().is_none() || rayon::current_num_threads() == 1 {
+            return (0..count).try_for_each(task);
         }
-        let items: Vec<T> = items.into_iter().collect();
-        if items.len() < 2 {
-            return items.into_iter().map(work).collect();
-        }
-        // Items after a failure are skipped but none before it, so every run reports the same one.
-        let first_failure = AtomicU64::new(u64::MAX);
-        let attempt = |(index, item): (usize, T)| {
-            let wanted = (index as u64) < first_failure.load(Relaxed);
-            wanted.then(|| {
-                work(item).inspect_err(|_| {
-                    first_failure.fetch_min(index as u64, Relaxed);
-                })
-            })
+        // Tasks after a failure are skipped but none before it, so every run reports the same one.
+        let first_failure = AtomicUsize::new(usize::MAX);
+        let attempt = |index: usize| {
+            let is_wanted = index < first_failure.load(Relaxed);
+            let error = is_wanted.then(|| task(index))?.err()?;
+            first_failure.fetch_min(index, Relaxed);
+            Some(error)
         };
-        let results: Vec<_> =
-            items.into_par_iter().with_max_len(1).enumerate().map(attempt).collect();
-        results.into_iter().flatten().collect()
+        let errors = (0..count).into_par_iter().with_max_len(1).filter_map(attempt);
+        errors.reduce_with(|first, _| first).map_or(Ok(()), Err)
     }
 
     pub fn each<T: Send>(
