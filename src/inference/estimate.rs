@@ -25,7 +25,8 @@ impl Subject {
         }
         let mut units = system.host.zeros(rows.len(), columns.len())?;
         for (j, column) in columns.iter().enumerate() {
-            rows.binary_search(column).into_iter().for_each(|row| units.col_mut(j)[row] = 1.0);
+            let row = rows.iter().rposition(|row| row == column);
+            row.into_iter().for_each(|row| units.col_mut(j)[row] = 1.0);
         }
         Ok(units)
     }

@@ -3,7 +3,6 @@
 
 use super::atlas::{Atlas, Border};
 use super::estimate::{Estimate, Goal, Subject};
-use super::neighbours::groups;
 use super::patches::{PROBES_PER_BATCH, Patches};
 use super::planner::{ENTRY_FLOPS, FACTOR_FLOPS, PATCH_SIZES, Planner, SWEEP_FLOPS};
 use super::solves::{COLUMNS_PER_SWEEP, Solves};
@@ -18,6 +17,12 @@ use crate::operator::spread;
 const SCOUTS: usize = 32;
 /// Fewer columns than this are best just solved for.
 const MANY_COLUMNS: usize = 256;
+/// With fewer unknowns, too.
+const MANY_UNKNOWNS: usize = 768;
+/// Skeletons for the diagonal cost less than larger patches, if the kernel is smooth.
+const SMALL_PATCH: usize = 768;
+/// Patches that leave only one column in so many may serve again, now centred on those.
+const SCATTERED: usize = 4;
 const MAX_TIGHTENINGS: usize = 4;
 /// The share of a goal that a tighter factor is made for, or that skeletons may use up.
 const SHARE: f64 = 0.2;
@@ -31,14 +36,14 @@ pub(super) struct Forms<'a> {
     atlas: Option<&'a Atlas>,
     border: &'a Border,
     pub estimates: Vec<Estimate>,
-    /// The largest that the present factor has served.
+    /// Patches up to this size have done what they can with the present factor.
     patch_size: usize,
 }
 
 impl<'a> Forms<'a> {
     /// Whether anything but solves may pay, for which an atlas is needed.
     pub fn need_atlas(goal: Goal, size: usize, columns: usize) -> bool {
-        goal.accuracy > 0.0 && columns > MANY_COLUMNS && size >= 2 * PATCH_SIZES[0]
+        goal.accuracy > 0.0 && columns > MANY_COLUMNS && size >= MANY_UNKNOWNS
     }
 
     pub fn new(
@@ -125,9 +130,8 @@ impl<'a> Forms<'a> {
             let is_diagonal = self.goal.subject == Subject::Diagonal;
             let sizes =
                 &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
-            // Skeletons for the diagonal cost less than the larger patches, if the kernel is smooth.
-            let (first, later) =
-                sizes.split_at(if is_diagonal { sizes.len().min(2) } else { sizes.len() });
+            let first =
+                &sizes[..sizes.partition_point(|&size| !is_diagonal || size <= SMALL_PATCH)];
             let mut patches = Patches::new(system, atlas, self.goal.subject, solves.gain);
             self.patch(&solves, &mut patches, first, &drawn)?;
             if is_diagonal && self.unsolved().len() > system.size() / 8 {
@@ -137,7 +141,7 @@ impl<'a> Forms<'a> {
                     return Ok(());
                 }
             }
-            self.patch(&solves, &mut patches, later, &drawn)?;
+            self.patch(&solves, &mut patches, &sizes[first.len()..], &drawn)?;
             if self.unsolved().len() + drawn.len() < before {
                 drawn = self.scout(&solves)?;
                 // What patches leave may be too hard for solves too, which the plan did not know.
@@ -187,7 +191,7 @@ impl<'a> Forms<'a> {
         low(&self.estimates_of(scouts), |scout| (self.goal.aim(scout) / self.goal.accuracy).sqrt())
     }
 
-    /// With those of the `sizes` that are larger than any used before.
+    /// With those of the `sizes` that may still help.
     fn patch(
         &mut self,
         solves: &Solves<'_>,
@@ -212,22 +216,23 @@ impl<'a> Forms<'a> {
         while let sizes @ &[smallest, ..] =
             &sizes[sizes.partition_point(|&size| size <= self.patch_size)..]
         {
-            let groups = groups(atlas, &self.open());
-            let planner = Planner { goal, groups: &groups, solve, tightening };
-            if groups.is_empty() || !planner.may_pay(smallest, patches.probes()) {
+            let open = self.open();
+            let planner = Planner::new(goal, atlas, &open, solve, tightening);
+            if !planner.may_pay(smallest, patches.probes()) {
                 break;
             }
             add_probes(patches, PROBES_PER_BATCH)?;
             let Some(plan) = planner.choose(patches, sizes)? else { break };
             add_probes(patches, plan.probes)?;
-            let groups = Vec::from_iter(groups.iter().map(Vec::as_slice));
+            let groups = Vec::from_iter(planner.groups(plan.size).iter().map(Vec::as_slice));
             for (group, outcomes) in groups.iter().zip(patches.run(&groups, plan.size)?) {
                 for (&j, outcome) in group.iter().zip(&outcomes) {
                     self.record(j, patches.estimate(outcome, patches.probes()))?;
                 }
             }
             self.tell(system, &format!("patches of {} with {} probes", plan.size, plan.probes));
-            self.patch_size = plan.size;
+            let are_scattered = SCATTERED * self.open().len() <= open.len();
+            self.patch_size = self.patch_size.max(plan.size / if are_scattered { 2 } else { 1 });
         }
         Ok(())
     }

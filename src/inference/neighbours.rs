@@ -4,26 +4,25 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::atlas::Atlas;
-use crate::tree::{Bounds, descendants};
+use crate::tree::{Bounds, depth_for, descendants, holder};
 
-/// A group has at most so many columns, among at most so many unknowns unless it has only a few.
 const MOST_COLUMNS: usize = 256;
-const MOST_UNKNOWNS: usize = 128;
-const FEW_COLUMNS: usize = 4;
+/// The unknowns among which a usual group lies.
+pub(super) const USUAL_WIDTH: usize = 128;
 /// Distances are measured from so many of a group's columns.
 const ANCHORS: usize = 48;
 /// The share of a patch that is the nearest unknowns. The rest thin out with distance, and stand
 /// for the smooth far field.
 const NEAREST_SHARE: f64 = 2.0 / 3.0;
 
-/// Cuts `columns` along the boxes of the tree.
-pub(super) fn groups(atlas: &Atlas, columns: &[usize]) -> Vec<Vec<usize>> {
+/// Cuts `columns` along the boxes of the tree, so that each group lies among `width` unknowns at most.
+pub(super) fn groups(atlas: &Atlas, columns: &[usize], width: usize) -> Vec<Vec<usize>> {
     let (tree, mut columns, mut groups) = (&atlas.geometry.tree, columns.to_vec(), Vec::new());
     columns.sort_unstable_by_key(|&j| atlas.places[j]);
     let mut boxes = vec![(0, 0, &columns[..])];
     while let Some((depth, index, members)) = boxes.pop() {
         let unknowns = atlas.unknowns.members.within(tree.span(depth, index)).len();
-        if members.len() > MOST_COLUMNS || members.len() > FEW_COLUMNS && unknowns > MOST_UNKNOWNS {
+        if members.len() > MOST_COLUMNS || members.len() > 1 && unknowns > width {
             let middle = tree.span(depth + 1, 2 * index).end;
             let (left, right) =
                 members.split_at(members.partition_point(|&j| atlas.places[j] < middle));
@@ -90,12 +89,12 @@ pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
 /// Positions that stand for a group, on both sides of any seam that it touches.
 fn anchors(atlas: &Atlas, group: &[usize]) -> Vec<usize> {
     let places = Vec::from_iter(group.iter().map(|&j| atlas.places[j]));
-    let span = places[0]..=places[places.len() - 1];
-    let links = atlas
-        .geometry
-        .links
-        .iter()
-        .filter(|link| group.len() > FEW_COLUMNS && span.contains(&link.from));
+    // Links are too sparse for every small group to have its own.
+    let tree = &atlas.geometry.tree;
+    let (count, depth) = (tree.order.len(), depth_for(atlas.unknowns.count(), USUAL_WIDTH));
+    let around = |place: usize| tree.span(depth, holder(count, depth, place));
+    let span = around(places[0]).start..around(places[places.len() - 1]).end;
+    let links = atlas.geometry.links.iter().filter(|link| span.contains(&link.from));
     let own = places.iter().copied().step_by(places.len().div_ceil(ANCHORS));
     own.chain(links.map(|link| link.to).take(ANCHORS)).collect()
 }

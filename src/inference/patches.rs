@@ -9,8 +9,8 @@ use super::estimate::{Estimate, Subject, VARIANCE_FLOOR, are_twins, rounding, st
 use super::neighbours;
 use super::system::{MARGIN, System};
 use crate::dense::{
-    Shape, cholesky, evaluate, norm, pieces, random_vectors, root_mean_square, solve_triangular,
-    squared_norm,
+    Shape, Start, Target, cholesky, column_squares, evaluate, norm, pieces, random_vectors,
+    solve_triangular, squared_norm, sum,
 };
 use crate::error::Result;
 use crate::operator::Checked;
@@ -21,13 +21,14 @@ pub(super) const PROBES_PER_BATCH: usize = 64;
 /// A remainder lies further from its estimate than so many deviations once in three million.
 const DEVIATIONS: f64 = 5.0;
 /// The lower triangle of a patch is read in strips of this width.
-const STRIP: usize = 64;
+const STRIP: usize = 32;
 
-/// For a batch of z: G z, G⁻ᵀ z, and the columns' products with that unless they are unit vectors.
+/// For a batch of z, with a row for each, so that a patch finds an unknown's values together.
 struct Batch {
+    /// G z
     coloured: Matrix,
-    solved: Matrix,
-    products: Option<Matrix>,
+    /// bᵀ G⁻ᵀ z
+    whole: Matrix,
 }
 
 pub(super) struct Patches<'a> {
@@ -35,6 +36,8 @@ pub(super) struct Patches<'a> {
     pub atlas: &'a Atlas,
     subject: Subject,
     batches: Vec<Batch>,
+    /// The diagonal of A⁻¹, roughly.
+    inverse: Vec<f64>,
     /// The operator's error in a row.
     row_error: f64,
     /// See [`super::solves::Solves::gain`].
@@ -56,7 +59,15 @@ pub(super) struct Outcome {
 
 impl<'a> Patches<'a> {
     pub fn new(system: &'a System<'a>, atlas: &'a Atlas, subject: Subject, gain: f64) -> Self {
-        Self { system, atlas, subject, batches: Vec::new(), row_error: 0.0, gain }
+        Self {
+            system,
+            atlas,
+            subject,
+            batches: Vec::new(),
+            inverse: Vec::new(),
+            row_error: 0.0,
+            gain,
+        }
     }
 
     pub fn probes(&self) -> usize {
@@ -75,11 +86,19 @@ impl<'a> Patches<'a> {
                     6 + self.batches.len() as u64,
                 )
             };
-            let coloured = system.apply(Operation::half(Action::Multiply, false), random()?)?;
+            let transposed = |vectors: Matrix| evaluate(&system.host, vectors.view().t().term());
+            let coloured =
+                transposed(system.apply(Operation::half(Action::Multiply, false), random()?)?)?;
             let solved = system.apply(Operation::half(Action::Solve, true), random()?)?;
-            let products =
-                operator.map(|operator| operator.apply(system.team, false, &solved)).transpose()?;
-            self.batches.push(Batch { coloured, solved, products });
+            if self.batches.is_empty() {
+                self.inverse = column_squares(solved.mat().transpose());
+                self.inverse.iter_mut().for_each(|square| *square /= PROBES_PER_BATCH as f64);
+            }
+            let whole = transposed(match operator {
+                Some(operator) => operator.apply(system.team, false, &solved)?,
+                None => solved,
+            })?;
+            self.batches.push(Batch { coloured, whole });
         }
         Ok(())
     }
@@ -103,7 +122,14 @@ impl<'a> Patches<'a> {
 
     fn records(&self, group: &[usize], size: usize) -> Result<Vec<f64>> {
         let (system, host) = (self.system, &*self.system.host);
-        let patch = neighbours::patch(self.atlas, group, size);
+        let mut patch = neighbours::patch(self.atlas, group, size);
+        // With a group's own unknowns last, the sweep over its unit vectors skips all others.
+        let mut skipped = 0;
+        if self.subject == Subject::Diagonal {
+            patch.retain(|position| group.binary_search(position).is_err());
+            skipped = patch.len();
+            patch.extend(group);
+        }
         let (size, mut lower) = (patch.len(), host.matrix(patch.len(), patch.len())?);
         for strip in pieces(size, STRIP) {
             let target = &mut lower[strip.start * (size + 1)..];
@@ -115,26 +141,34 @@ impl<'a> Patches<'a> {
         let mut weights = self.subject.block(system, &patch, group)?;
         let twins: Vec<_> =
             (0..group.len()).map(|j| self.twin(&patch, &weights, j)).collect::<Result<_>>()?;
-        solve_triangular(host, lower.mat(), false, weights.mat_mut())?;
+        let corner = lower.mat().get(skipped.., skipped..);
+        solve_triangular(host, corner, false, weights.mat_mut().get_mut(skipped.., ..))?;
         let exact = Vec::from_iter(weights.chunks_exact(size).map(squared_norm));
         solve_triangular(host, lower.mat(), true, weights.mat_mut())?;
 
-        let mut squares = vec![0.0; group.len()];
-        for Batch { coloured, solved, products } in &self.batches {
-            let coloured = host.gather_rows(coloured, &patch)?;
-            let known = evaluate(host, weights.view().t().times(coloured.view()))?;
-            let whole = host.gather_rows(products.as_ref().unwrap_or(solved), group)?;
-            for (at, (whole, known)) in whole.iter().zip(known.iter()).enumerate() {
-                squares[at % group.len()] += (whole - known).powi(2);
-            }
-        }
-        let gain =
-            root_mean_square(&host.gather_rows(&self.batches[0].solved, &patch)?).max(self.gain);
+        let coloured = self.probes_at(&patch, |batch| &batch.coloured)?;
+        let mut rests = self.probes_at(group, |batch| &batch.whole)?;
+        let known = coloured.view().times(weights.view()).scaled(-1.0);
+        sum(host, rests.mat_mut(), Start::Contents, Target::Full, &[known])?;
+        let inverse = patch.iter().map(|&i| self.inverse[i]).sum::<f64>() / size as f64;
+        let gain = inverse.sqrt().max(self.gain);
         let record = |j: usize| {
             let twin = twins[j].map_or(-1.0, |twin| twin as f64);
-            [exact[j], squares[j] / self.probes() as f64, norm(weights.col(j)), gain, twin]
+            let remainder = squared_norm(rests.col(j)) / self.probes() as f64;
+            [exact[j], remainder, norm(weights.col(j)), gain, twin]
         };
         Ok((0..group.len()).flat_map(record).collect())
+    }
+
+    /// Those `columns` of one part of all batches.
+    fn probes_at(&self, columns: &[usize], part: fn(&Batch) -> &Matrix) -> Result<Matrix> {
+        let mut gathered = self.system.host.matrix(self.probes(), columns.len())?;
+        let sources =
+            columns.iter().flat_map(|&j| self.batches.iter().map(move |batch| part(batch).col(j)));
+        for (target, source) in gathered.chunks_exact_mut(PROBES_PER_BATCH).zip(sources) {
+            target.copy_from_slice(source);
+        }
+        Ok(gathered)
     }
 
     fn twin(&self, patch: &[usize], block: &Matrix, j: usize) -> Result<Option<usize>> {

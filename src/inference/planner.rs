@@ -1,11 +1,20 @@
 //! Which size of patch, and how many probes, take the fewest flops for some columns.
 
+use super::atlas::Atlas;
 use super::estimate::{Goal, Subject};
-use super::patches::{PROBES_PER_BATCH, Patches};
+use super::neighbours::groups;
+use super::patches::{Outcome, PROBES_PER_BATCH, Patches};
 use crate::error::Result;
 use crate::operator::spread;
 
-pub(super) const PATCH_SIZES: [usize; 4] = [384, 768, 1536, 3072];
+/// Each costs a column two to three times as much as the one before.
+pub(super) const PATCH_SIZES: [usize; 9] = [192, 272, 384, 544, 768, 1088, 1536, 2176, 3072];
+/// The widths of groups, and how many times wider their patches are at least. That takes about the
+/// fewest flops for a given margin around a group.
+const WIDTHS: [usize; 3] = [45, 90, 180];
+const PATCH_PER_WIDTH: usize = 6;
+/// Finding an unknown of a patch, and fetching its probes, count as so many flops.
+const UNKNOWN_FLOPS: f64 = 6000.0;
 const PROBES: [usize; 3] = [PROBES_PER_BATCH, 2 * PROBES_PER_BATCH, 4 * PROBES_PER_BATCH];
 /// An entry counts as so many flops. No clock is asked, so that results repeat.
 pub(super) const ENTRY_FLOPS: f64 = 100.0;
@@ -13,8 +22,11 @@ pub(super) const ENTRY_FLOPS: f64 = 100.0;
 pub(super) const SWEEP_FLOPS: f64 = 3.0;
 pub(super) const FACTOR_FLOPS: f64 = 2000.0;
 /// So many groups try a size, for at most this share of the flops of the best plan so far.
-const PILOTS: usize = 12;
+const PILOTS: usize = 16;
 const PILOT_SHARE: f64 = 0.04;
+/// One in so many goes first, and the others stay behind if those miss this share of their goals.
+const PILOTS_PER_LEADER: usize = 4;
+const HOPELESS: f64 = 0.85;
 
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
@@ -22,81 +34,117 @@ pub(super) struct Plan {
     pub probes: usize,
 }
 
-pub(super) struct Planner<'a> {
-    pub goal: Goal,
-    pub groups: &'a [Vec<usize>],
+pub(super) struct Planner {
+    goal: Goal,
+    columns: usize,
+    /// For each of the widths.
+    groups: [Vec<Vec<usize>>; WIDTHS.len()],
     /// The flops of one column's half solve.
-    pub solve: f64,
+    solve: f64,
     /// Those of a tighter factor, if solves need one.
-    pub tightening: f64,
+    tightening: f64,
 }
 
-fn patch_flops(size: usize, columns: usize) -> f64 {
-    let (size, columns) = (size as f64, columns as f64);
-    size * size * (size / 3.0 + 2.0 * columns) + ENTRY_FLOPS * size * (0.6 * size + columns)
-}
+/// What some groups have shown of one size of patch.
+type Findings<'a> = Vec<(&'a [usize], Vec<Outcome>)>;
 
-impl Planner<'_> {
-    fn columns(&self) -> usize {
-        self.groups.iter().map(Vec::len).sum()
+impl Planner {
+    pub fn new(goal: Goal, atlas: &Atlas, columns: &[usize], solve: f64, tightening: f64) -> Self {
+        let groups = WIDTHS.map(|width| groups(atlas, columns, width));
+        Self { goal, columns: columns.len(), groups, solve, tightening }
+    }
+
+    /// Those for patches of this size.
+    pub fn groups(&self, size: usize) -> &[Vec<usize>] {
+        &self.groups[WIDTHS[1..].partition_point(|width| PATCH_PER_WIDTH * width <= size)]
+    }
+
+    fn patch_flops(&self, size: usize, columns: usize) -> f64 {
+        let (size, columns) = (size as f64, columns as f64);
+        let sweeps = if self.goal.subject == Subject::Variances { 2.0 } else { 1.0 };
+        size * (size * (size / 3.0 + sweeps * columns)
+            + ENTRY_FLOPS * (0.6 * size + columns)
+            + UNKNOWN_FLOPS)
     }
 
     fn flops(&self, Plan { size, probes }: Plan, probes_made: usize) -> f64 {
-        let of_patches: f64 = self.groups.iter().map(|group| patch_flops(size, group.len())).sum();
+        let groups = self.groups(size).iter();
+        let of_patches: f64 = groups.map(|group| self.patch_flops(size, group.len())).sum();
         let sweeps = if self.goal.subject == Subject::Variances { 3.0 } else { 2.0 };
         let of_probes = sweeps * self.solve * probes.saturating_sub(probes_made) as f64;
-        of_patches + of_probes + (2 * size * self.columns() * probes.max(probes_made)) as f64
+        of_patches + of_probes + (2 * size * self.columns * probes.max(probes_made)) as f64
     }
 
     /// Whether patches of this size would beat solves if they met every goal.
     pub fn may_pay(&self, size: usize, probes_made: usize) -> bool {
-        self.flops(Plan { size, probes: PROBES[0] }, probes_made) < self.solves()
+        self.columns > 0
+            && self.flops(Plan { size, probes: PROBES[0] }, probes_made) < self.solves()
     }
 
     fn solves(&self) -> f64 {
-        self.tightening + self.solve * self.columns() as f64
+        self.tightening + self.solve * self.columns as f64
     }
 
     /// The best plan with one of the ascending `sizes`, unless solves are better.
     pub fn choose(&self, patches: &Patches<'_>, sizes: &[usize]) -> Result<Option<Plan>> {
-        let (columns, made) = (self.columns(), patches.probes());
-        let (mut least, mut best) = (self.solves(), None);
+        let (made, mut least, mut best) = (patches.probes(), self.solves(), None);
         for &size in sizes {
-            let bare = self.flops(Plan { size, probes: made }, made);
-            let affordable = PILOT_SHARE * least * self.groups.len() as f64 / bare;
-            if bare >= least || affordable < 1.0 && self.groups.len() > PILOTS * PILOTS {
+            let (bare, groups) = (self.flops(Plan { size, probes: made }, made), self.groups(size));
+            let affordable = PILOT_SHARE * least * groups.len() as f64 / bare;
+            if bare >= least || affordable < 1.0 && groups.len() > PILOTS * PILOTS {
                 break;
             }
-            let pilots = self.pilots((affordable as usize).clamp(2, PILOTS));
-            let outcomes = patches.run(&pilots, size)?;
+            let findings = self.try_out(patches, size, (affordable as usize).clamp(2, PILOTS))?;
             for probes in PROBES.into_iter().filter(|&probes| probes >= made) {
-                let (mut missed_share, mut mending) = (0.0, 0.0);
-                for (group, outcomes) in pilots.iter().zip(&outcomes) {
-                    let is_met = |outcome: &_| self.goal.is_met(&patches.estimate(outcome, probes));
-                    let missed =
-                        group.len() - outcomes.iter().filter(|outcome| is_met(outcome)).count();
-                    let weight = ((group.len() * pilots.len()) as f64).recip();
-                    missed_share += weight * missed as f64;
-                    // A larger patch mends them, unless it fails too.
-                    mending += weight
-                        * (self.solve * missed as f64).min(2.0 * patch_flops(2 * size, missed));
-                }
-                let flops = self.flops(Plan { size, probes }, made) + mending * columns as f64;
+                let plan = Plan { size, probes };
+                let missed_share =
+                    self.per_column(patches, &findings, probes, |missed| missed as f64);
+                // Patches centred on them mend the missed columns, or a larger one, or solves.
+                let mending = self.per_column(patches, &findings, probes, |missed| {
+                    let alone = self.solve.min(self.patch_flops(size, 1));
+                    (alone * missed as f64).min(self.patch_flops(size * 3 / 2, missed))
+                });
+                let flops = self.flops(plan, made) + mending * self.columns as f64;
                 if missed_share <= 0.5 && flops < least {
-                    (least, best) = (flops, Some(Plan { size, probes }));
+                    (least, best) = (flops, Some(plan));
                 }
             }
         }
         Ok(best)
     }
 
-    /// Groups drawn in proportion to their columns.
-    fn pilots(&self, count: usize) -> Vec<&[usize]> {
-        let holders = Vec::from_iter(
-            self.groups.iter().flat_map(|group| group.iter().map(move |_| &group[..])),
-        );
+    /// With so many groups, drawn in proportion to their columns.
+    fn try_out(&self, patches: &Patches<'_>, size: usize, count: usize) -> Result<Findings<'_>> {
+        let groups = self.groups(size);
+        let holders = Vec::from_iter(groups.iter().flat_map(|group| vec![&group[..]; group.len()]));
         let drawn =
-            spread(holders.len(), count.min(self.groups.len()), &mut fastrand::Rng::with_seed(7));
-        drawn.into_iter().map(|column| holders[column]).collect()
+            spread(holders.len(), count.min(groups.len()), &mut fastrand::Rng::with_seed(7));
+        let mut findings = Vec::new();
+        for leads in [true, false] {
+            let in_turn = (0..drawn.len()).filter(|k| (k % PILOTS_PER_LEADER == 1) == leads);
+            let pilots = Vec::from_iter(in_turn.map(|k| holders[drawn[k]]));
+            findings.extend(pilots.iter().copied().zip(patches.run(&pilots, size)?));
+            let most_probes = PROBES[PROBES.len() - 1];
+            if self.per_column(patches, &findings, most_probes, |missed| missed as f64) > HOPELESS {
+                break;
+            }
+        }
+        Ok(findings)
+    }
+
+    /// The mean over all columns of what their group's number of misses costs.
+    fn per_column(
+        &self,
+        patches: &Patches<'_>,
+        findings: &Findings<'_>,
+        probes: usize,
+        cost: impl Fn(usize) -> f64,
+    ) -> f64 {
+        let is_met = |outcome: &&Outcome| self.goal.is_met(&patches.estimate(outcome, probes));
+        let of_group = |(group, outcomes): &(&[usize], Vec<Outcome>)| {
+            cost(group.len() - outcomes.iter().filter(is_met).count())
+                / (group.len() * findings.len()) as f64
+        };
+        findings.iter().map(of_group).sum()
     }
 }

@@ -119,8 +119,8 @@ fn predict(
     };
     let atlas =
         Forms::need_atlas(goal, size, count).then(|| Atlas::learn(&system, points)).transpose()?;
-    let rough = y.filter(|_| atlas.is_some()).map(|y| Weights::new(&system, y)).transpose()?;
-    let border = Border::new(rough.map(|weights| row_error_per_deviation(&weights, accuracy)));
+    let weights = y.map(|y| Weights::new(&system, y)).transpose()?;
+    let border = Border::new(weights.as_ref().map(|it| row_error_per_deviation(it, accuracy)));
     let estimated = if wants_variances || is_rough { count } else { 0 };
     let forms = Forms::new(&mut system, goal, atlas.as_ref(), &border, estimated)?;
     // A point with no variance of its own has a column of zeros, or the kernel is not definite.
@@ -137,13 +137,15 @@ fn predict(
     let shortfall = forms.shortfall("variances", |j| j).filter(|_| wants_variances);
     let mut prediction =
         Prediction { means: Vec::new(), variances: variances.collect(), shortfall };
-    if let Some(y) = y {
+    if let Some((y, mut weights)) = y.zip(weights) {
         if accuracy > 0.0
             && (system.factor().shortfall.is_some() || system.factor().tolerance > LOOSEST_FACTOR)
         {
             system.tighten(0.1 * LOOSEST_FACTOR * system.factor().row_norm)?;
         }
-        let mut weights = Weights::new(&system, y)?;
+        if system.is_tightened() {
+            weights = Weights::new(&system, y)?;
+        }
         let (means, shortfall) = if accuracy > 0.0 {
             means(&system, (atlas.as_ref(), &border), &mut weights, &forms.estimates, accuracy)?
         } else {

@@ -5,7 +5,7 @@
 
 use super::atlas::Atlas;
 use super::estimate::Estimate;
-use super::neighbours::{groups, patch};
+use super::neighbours::{USUAL_WIDTH, groups, patch};
 use super::solves::Solves;
 use super::system::{MARGIN, System};
 use super::thinning::Thinning;
@@ -40,7 +40,8 @@ pub(super) fn diagonal(
     // A spike is about the reciprocal of the inverse's diagonal.
     let allowed = aim / (solves.gain * solves.gain);
     let error = (0.5 * allowed / WEIGHTS).min(allowed.sqrt() / (MARGIN * solves.gain));
-    let (groups, mut spikes) = (groups(atlas, &Vec::from_iter(0..size)), vec![0.0; size]);
+    let (groups, mut spikes) =
+        (groups(atlas, &Vec::from_iter(0..size), USUAL_WIDTH), vec![0.0; size]);
     let found = system
         .team
         .map(&system.host, &groups, |group| spikes_of(system, atlas, group, SPIKE_SHARE * error))?;

@@ -76,6 +76,10 @@ impl<'a> System<'a> {
         self.tighter.as_ref().unwrap_or(self.given)
     }
 
+    pub fn is_tightened(&self) -> bool {
+        self.tighter.is_some()
+    }
+
     pub fn entries(&self) -> Scaled<'_> {
         Scaled::new(&self.source, &self.order, &self.scale)
     }
