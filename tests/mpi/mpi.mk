@@ -41,11 +41,13 @@ test-mpich: | $(MPI_LIBRARY)
 	UCX_TLS=self,sm $(MAKE) test-mpi test-package-mpi MPICC=mpicc.mpich MPIFC=mpif90.mpich \
 	  MPIRUN=mpiexec.mpich mpi_dir=$(BUILD)/mpich mpi_target=$(CARGO_TARGET_DIR)/mpich/mpi
 
-# A folder of its own keeps the plain library free of MPI. Little could be shared: the feature
-# changes the procedural macros under faer, and with them faer.
+# A folder of its own keeps the plain library free of MPI. It starts from that one's compiled crates.
 # mpi-sys does not notice another MPICC by itself.
 $(mpi_target)/release/libh2ulv.so: $(ASK_CARGO) | packages-base packages-mpi
-	@mkdir -p $(mpi_target) && $(MPICC) -show > $(mpi_target)/wrapper.new
+	@mkdir -p $(mpi_target)
+	@[ -d $(mpi_target)/release ] || [ ! -f $(CARGO_TARGET_DIR)/release/libh2ulv.so ] || \
+	  scripts/copy-dependencies $(CARGO_TARGET_DIR) $(mpi_target)
+	@$(MPICC) -show > $(mpi_target)/wrapper.new
 	@cmp -s $(mpi_target)/wrapper.new $(mpi_target)/wrapper || $(CARGO) clean --quiet --release --package mpi-sys --target-dir $(mpi_target)
 	@mv $(mpi_target)/wrapper.new $(mpi_target)/wrapper
 	MPICC='$(MPICC)' $(CARGO) build --release --locked --features mpi --target-dir $(mpi_target)

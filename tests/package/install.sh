@@ -7,9 +7,7 @@
 # up to date, but starts from that one's compiled dependencies.
 seed_target() {
     [ -z "$PREBUILT" ] || return 0
-    mkdir "$scratch/target"
-    tar -C "$TARGET_DIR" --exclude='*h2ulv*' --exclude=incremental --format=posix -cf - release |
-        tar -C "$scratch/target" -xf -
+    "$root/scripts/copy-dependencies" "$TARGET_DIR" "$scratch/target"
 }
 
 # make_tree NAME ARGUMENT...
