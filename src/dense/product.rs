@@ -65,15 +65,19 @@ pub(super) fn add_term<T: Scalar, M: Stored>(
         add(target, accumulate, left.entries(), scale);
         return Ok(());
     };
-    if let (Entries::Single(block), Entries::Double(vectors)) = (left.entries(), right.entries())
-        && right.cols <= thin::MOST_VECTORS
+    if let Entries::Double(vectors) = right.entries()
+        && thin::suits(left.block.precision(), right.cols)
+        && part == Target::Full
         && !right.transposed
         && let Some(mut target) = T::as_double(target.rb_mut())
     {
         if accumulate == Accum::Replace {
             target.fill(0.0);
         }
-        thin::add_product(target, block, vectors, scale);
+        match left.entries() {
+            Entries::Single(block) => thin::add_product(target, block, vectors, scale),
+            Entries::Double(block) => thin::add_product(target, block, vectors, scale),
+        }
         return Ok(());
     }
     let (mut left_copy, mut right_copy) = (None, None);

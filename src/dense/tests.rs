@@ -66,9 +66,9 @@ fn a_sum_takes_factors_of_either_precision() {
         let matrix = random(rows, cols, seed);
         Mat::from_fn(rows, cols, |i, j| f64::from(matrix[(i, j)] as f32))
     };
-    for case in 0..32 {
+    for case in 0..48 {
         let [left_is_single, right_is_single, transposed] = [1, 2, 4].map(|bit| case & bit != 0);
-        let (a, b) = (exact(275, 131, 5), exact(131, [1, 6, 8, 37][case / 8], 6));
+        let (a, b) = (exact(275, 131, 5), exact(131, [1, 3, 4, 6, 8, 37][case / 8], 6));
         let mirrored = a.transpose().to_owned();
         let left =
             stored(Precision::single_if(left_is_single), if transposed { &mirrored } else { &a });

@@ -1,39 +1,45 @@
-//! Products of a block in single precision with a few vectors in double, which read the block once.
+//! Products of a block with a few vectors in double precision, which read the block once.
 //!
-//! They are what a solve consists of. faer multiplies only factors of one type, and widening a
-//! block first would take as long as the product.
+//! They are what solves and checks consist of. faer would first pack the block, or need it widened,
+//! which takes as long as the product.
 
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use super::{Scalar, vectorised};
+use super::{Precision, Scalar, vectorised};
 
-/// Beyond so many vectors, widening the block is the faster way.
-pub(super) const MOST_VECTORS: usize = 8;
 const LANES: usize = 8;
 /// So many columns of the block, and so many vectors, go through the registers together.
 const GROUP: usize = 4;
 
+/// Whether this is the faster way for so many vectors. faer has a kernel for a single one.
+pub(super) fn suits(block: Precision, vectors: usize) -> bool {
+    match block {
+        Precision::Single => vectors <= 2 * GROUP,
+        Precision::Double => (2..=GROUP).contains(&vectors),
+    }
+}
+
 /// `target += scale * block * vectors`, where all but `block` are column-major.
-pub(super) fn add_product(
+pub(super) fn add_product<S: Scalar>(
     mut target: MatMut<'_, f64>,
-    block: MatRef<'_, f32>,
+    block: MatRef<'_, S>,
     vectors: MatRef<'_, f64>,
     scale: f64,
 ) {
     let grouped = vectors.ncols() / GROUP * GROUP;
     for j in (0..grouped).step_by(GROUP) {
         let target = target.rb_mut().subcols_mut(j, GROUP);
-        add_group::<GROUP>(target, block, vectors.subcols(j, GROUP), scale);
+        add_group::<GROUP, S>(target, block, vectors.subcols(j, GROUP), scale);
     }
     for j in grouped..vectors.ncols() {
-        add_group::<1>(target.rb_mut().subcols_mut(j, 1), block, vectors.subcols(j, 1), scale);
+        add_group::<1, S>(target.rb_mut().subcols_mut(j, 1), block, vectors.subcols(j, 1), scale);
     }
 }
 
-fn add_group<const N: usize>(
+fn add_group<const N: usize, S: Scalar>(
     target: MatMut<'_, f64>,
-    block: MatRef<'_, f32>,
+    block: MatRef<'_, S>,
     vectors: MatRef<'_, f64>,
     scale: f64,
 ) {
@@ -82,9 +88,9 @@ fn lanes<S: Scalar>(line: &[S], at: usize) -> [f64; LANES] {
 }
 
 #[inline(always)]
-fn add_multiples<const N: usize>(
+fn add_multiples<const N: usize, S: Scalar>(
     sums: &mut [&mut [f64]; N],
-    [a, b, c, d]: [&[f32]; GROUP],
+    [a, b, c, d]: [&[S]; GROUP],
     weights: [[f64; GROUP]; N],
 ) {
     let whole = a.len() / LANES * LANES;
@@ -112,10 +118,10 @@ fn add_multiples<const N: usize>(
 /// Adds the products of the `lines` with each vector to every `step`th of its sums, from `first`
 /// on.
 #[inline(always)]
-fn add_dots<const N: usize>(
+fn add_dots<const N: usize, S: Scalar>(
     sums: &mut [&mut [f64]; N],
     (first, step): (usize, usize),
-    lines: [&[f32]; GROUP],
+    lines: [&[S]; GROUP],
     vectors: [&[f64]; N],
     scale: f64,
 ) {
