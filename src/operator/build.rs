@@ -14,6 +14,9 @@ use crate::tree::{NearLists, depth_for, descendants};
 const LEVEL_SHARE: f64 = 0.75;
 /// A level that keeps more is cheaper as part of the next.
 const WORST_SHARE: f64 = 0.85;
+/// Above the leaves, boxes merge while they have at most so many candidates. Each box costs a sample,
+/// and between few candidates the entries are cheaper than that.
+const MERGED_CANDIDATES: usize = 192;
 /// Samples take about so many entries for each row and column, so fewer are better just kept.
 pub(super) const SAMPLED_ENTRIES: usize = 400;
 /// A skeleton costs the cube of its candidates, and boxes that still have so many will not shrink.
@@ -47,6 +50,12 @@ impl Builder<'_> {
             Compressed { levels: Vec::new(), stages: Vec::new(), near_squares: 0.0 };
         let mut below = None;
         for depth in (1..=self.near.leaf_depth()).rev().filter(|_| !self.settings.is_dense) {
+            let is_few = |side: &Survivors| {
+                side.positions.len() <= MERGED_CANDIDATES * self.occupied(side, depth - 1).len()
+            };
+            if below.is_some() && sides.iter().all(is_few) {
+                continue;
+            }
             if let Some((bases, left)) = self.level(&sides, depth)? {
                 self.add_stage(&mut compressed, &sides, below, depth)?;
                 compressed.levels.push(bases);
@@ -55,6 +64,11 @@ impl Builder<'_> {
         }
         self.add_stage(&mut compressed, &sides, below, 0)?;
         Ok(compressed)
+    }
+
+    fn occupied(&self, side: &Survivors, depth: usize) -> Vec<usize> {
+        let tree = &self.site.geometry.tree;
+        Vec::from_iter((0..1 << depth).filter(|&i| !side.within(tree.span(depth, i)).is_empty()))
     }
 
     /// The bases of each side and the unknowns that they leave, if the level pays.
@@ -66,16 +80,15 @@ impl Builder<'_> {
         let (Site { team, geometry, .. }, settings) = (*self.site, self.settings);
         let candidates =
             |side: &Survivors, i: usize| side.within(geometry.tree.span(depth, i)).len();
-        let occupied =
-            |side: &Survivors| Vec::from_iter((0..1 << depth).filter(|&i| candidates(side, i) > 0));
         let [rows, cols] = [0, sides.len() - 1].map(|side| &sides[side]);
         let in_near_field = |(i, near): (usize, &Vec<usize>)| {
             candidates(rows, i) * near.iter().map(|&j| candidates(cols, j)).sum::<usize>()
         };
         let near: usize = self.near.level(depth).iter().enumerate().map(in_near_field).sum();
         let [height, width] = [rows, cols].map(|side| side.positions.len());
-        let is_large =
-            |side: &Survivors| side.positions.len() > MOST_CANDIDATES * occupied(side).len();
+        let is_large = |side: &Survivors| {
+            side.positions.len() > MOST_CANDIDATES * self.occupied(side, depth).len()
+        };
         if height * width - near <= SAMPLED_ENTRIES * (height + width) || sides.iter().any(is_large)
         {
             return Ok(None);
@@ -85,7 +98,7 @@ impl Builder<'_> {
         let feed = Feed::new(&cpu, &self.site.entries)?;
         let (mut all, mut share) = (Vec::new(), 1.0);
         for (side, survivors) in sides.iter().enumerate() {
-            let boxes = occupied(survivors);
+            let boxes = self.occupied(survivors, depth);
             let mut skeletons = Skeletons::new(
                 &feed,
                 Compressor {
@@ -152,8 +165,7 @@ impl Builder<'_> {
         let (tree, [rows, cols]) = (&geometry.tree, [0, sides.len() - 1].map(|side| &sides[side]));
         let whole = if depth == 0 { depth_for(tree.order.len(), WHOLE_PANEL) } else { depth };
         let fine = below.unwrap_or(whole);
-        let is_mirrored =
-            symmetry == Symmetry::Whole || symmetry == Symmetry::Far && below.is_some();
+        let is_mirrored = symmetry != Symmetry::None;
         let own = (0..1 << fine).filter(|&i| team.speaks_for(fine, i));
         let holders =
             Vec::from_iter((0..1 << fine).filter(|&j| !cols.within(tree.span(fine, j)).is_empty()));
@@ -180,13 +192,24 @@ impl Builder<'_> {
             let slots =
                 Vec::from_iter(partners.iter().flat_map(|&j| cols.within(tree.span(fine, j))));
             let positions = Vec::from_iter(slots.iter().map(|&slot| cols.positions[slot]));
-            let block = entries.block(host, &rows.positions[own.clone()], &positions)?;
-            let squares = squared_norm(&block) * if is_mirrored { 2.0 } else { 1.0 };
-            Ok((
-                Panel { rows: own, cols: slots, entries: self.stored(block)?, is_mirrored },
-                squares,
-            ))
+            let read =
+                |side| entries.block_of(host, side, &rows.positions[own.clone()], &positions);
+            let block = read(0)?;
+            // Near entries may be unsymmetric where far ones are not, so both are read.
+            let is_doubted = is_mirrored && symmetry == Symmetry::Far && below.is_none();
+            let mirror = is_doubted.then(|| read(1)).transpose()?;
+            let blocks = match mirror.filter(|mirror| mirror[..] != block[..]) {
+                Some(mirror) => vec![(block, [true, false]), (mirror, [false, true])],
+                None => vec![(block, [true, is_mirrored])],
+            };
+            let panel = |(block, serves): (Matrix, [bool; 2])| {
+                let squares = squared_norm(&block) * if serves == [true; 2] { 2.0 } else { 1.0 };
+                let (rows, cols, entries) = (own.clone(), slots.clone(), self.stored(block)?);
+                Ok((Panel { rows, cols, entries, serves }, squares))
+            };
+            blocks.into_iter().map(panel).collect::<Result<Vec<_>>>()
         })?;
+        let panels = Vec::from_iter(panels.into_iter().flatten());
         if below.is_none() {
             compressed.near_squares = panels.iter().map(|(_, squares)| squares).sum();
             team.add_up(std::slice::from_mut(&mut compressed.near_squares))?;

@@ -31,8 +31,8 @@ pub(super) struct Panel {
     pub rows: Range<usize>,
     pub cols: Vec<usize>,
     pub entries: Mixed,
-    /// Whether it stands for its mirror image too.
-    pub is_mirrored: bool,
+    /// Whether they are a block of the matrix, and whether of its transpose.
+    pub serves: [bool; 2],
 }
 
 /// This rank's share. There is one more stage than there are levels.
@@ -134,7 +134,8 @@ impl Basis {
 
 impl Panel {
     fn multiply(&self, host: &Host, transposed: bool, input: &Matrix) -> Result<Vec<Addend>> {
-        let directions = [false, true].into_iter().filter(|&t| self.is_mirrored || t == transposed);
+        let directions =
+            [false, true].into_iter().filter(|&t| self.serves[usize::from(t != transposed)]);
         let product = |transposed: bool| {
             let (rows, cols) = (self.rows.clone().collect(), self.cols.clone());
             let (to, from): (Vec<usize>, Vec<usize>) =

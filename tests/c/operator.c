@@ -5,13 +5,15 @@
 enum { VECTORS = 3 };
 
 /* Rows 0 to m and columns `first` to `first + n` of a symmetric matrix, each row and column times
-   a factor that varies by `tilt`. Pairs (i, i + 1) are `skew` larger than their mirror images. */
+   a factor that varies by `tilt`. One in `rarity` of the pairs (i, i + 1) is `skew` larger than its
+   mirror image. */
 typedef struct {
     ExactMatrix whole;
     int64_t dim, ldx;
     const double *x;
     int64_t m, first, n;
     double unit, tilt, skew;
+    int64_t rarity;
 } Part;
 
 static int part_entries(int64_t m, const int64_t *rows, int64_t n, const int64_t *cols,
@@ -24,15 +26,17 @@ static int part_entries(int64_t m, const int64_t *rows, int64_t n, const int64_t
     exact_block(part->whole, m, rows, n, shifted, block, ld);
     for (int64_t j = 0; j < n; j++) {
         double factor = part->unit * (1 + part->tilt * (double)(cols[j] % 7));
+        const double skew = cols[j] % part->rarity ? 0 : part->skew;
         for (int64_t i = 0; i < m; i++)
-            block[i + j * ld] *= factor * (1 + part->skew * (rows[i] + 1 == cols[j]));
+            block[i + j * ld] *= factor * (1 + skew * (rows[i] + 1 == cols[j]));
     }
     free(shifted);
     return 0;
 }
 
 static Part part_of(Problem *problem, int64_t m, int64_t first, int64_t n) {
-    return (Part){matrix_of(problem), problem->dim, problem->dim, problem->x, m, first, n, 1, 0, 0};
+    const int64_t dim = problem->dim;
+    return (Part){matrix_of(problem), dim, dim, problem->x, m, first, n, 1, 0, 0, 1};
 }
 
 static h2_status_t compress(h2_handle_t handle, Part *part, h2_operator_t *op) {
@@ -100,11 +104,22 @@ static void test_shapes(void) {
     free_problem(&sphere), free_problem(&plane);
 }
 
+/* Too few pairs for a sample to meet, of which some join two leaves. */
+static void test_unsymmetric_neighbours(void) {
+    const int64_t n = sized(6000, 500);
+    Problem line = make_problem(n, 1, constant_vector(n, 0), RADIAL_MATERN32, 0.1, 1.01);
+    for (int64_t i = 0; i < n; i++) line.x[i] = (double)i / (double)n;
+    Part part = part_of(&line, n, 0, n);
+    part.skew = 0.01, part.rarity = 23;
+    check_part("unsymmetric in few near pairs", part, 1e-10, H2_CHECK_SAMPLED);
+    free_problem(&line);
+}
+
 static void test_field(const char *name, int64_t count, h2_check_t check) {
     Field field = field_case(name, count, 1);
     const int64_t m = count / 3;
     Part part = {
-        field_matrix(&field), field.dim, FIELD_DIM, field.x, count, m, count - m, 1, 0.1, 0};
+        field_matrix(&field), field.dim, FIELD_DIM, field.x, count, m, count - m, 1, 0.1, 0, 1};
     check_part(name, part, 1e-6, check);
     free_field(&field);
 }
@@ -172,6 +187,7 @@ int main(int count, char **arguments) {
         return finish_checks("operator");
     }
     test_shapes();
+    test_unsymmetric_neighbours();
     test_refinement();
     if (test_is_small()) return finish_checks("operator");
     test_smooth_refinement(RADIAL_EXPONENTIAL, 1, 1e-7, H2_SUCCESS);
