@@ -17,7 +17,7 @@ use crate::operator::spread;
 const SCOUTS: usize = 32;
 /// Fewer columns than this are best just solved for.
 const MANY_COLUMNS: usize = 256;
-/// With fewer unknowns, too.
+/// The same for a matrix with fewer unknowns than this.
 const MANY_UNKNOWNS: usize = 768;
 /// Skeletons for the diagonal cost less than larger patches, if the kernel is smooth.
 const SMALL_PATCH: usize = 768;

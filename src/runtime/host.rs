@@ -137,7 +137,7 @@ impl Host {
         Ok(slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.1).collect())
     }
 
-    /// Not generic, since a copy of rayon's machinery for each loop doubles the time of a build.
+    /// Not generic, since a copy of rayon's machinery for each loop would be a third of the code.
     fn run_tasks(&self, count: usize, task: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
         if let Some(model) = &self.model {
             return model.run((0..count).map(task)).into_iter().collect();
