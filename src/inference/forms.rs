@@ -21,6 +21,8 @@ const MANY_COLUMNS: usize = 256;
 const MANY_UNKNOWNS: usize = 768;
 /// Skeletons for the diagonal cost less than larger patches, if the kernel is smooth.
 const SMALL_PATCH: usize = 768;
+/// They are tried if patches leave this share, and then cost the same whatever those have done.
+const LEFT_TO_SKELETONS: f64 = 0.125;
 /// Patches that leave only one column in so many may serve again, now centred on those.
 const SCATTERED: usize = 4;
 const MAX_TIGHTENINGS: usize = 4;
@@ -130,23 +132,26 @@ impl<'a> Forms<'a> {
             let is_diagonal = self.goal.subject == Subject::Diagonal;
             let sizes =
                 &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
-            let first =
-                &sizes[..sizes.partition_point(|&size| !is_diagonal || size <= SMALL_PATCH)];
             let mut patches = Patches::new(system, atlas, self.goal.subject, solves.gain);
-            self.patch(&solves, &mut patches, first, &drawn)?;
-            if is_diagonal && self.unsolved().len() > system.size() / 8 {
+            if is_diagonal {
+                let small = &sizes[..sizes.partition_point(|&size| size <= SMALL_PATCH)];
+                self.patch(&solves, &mut patches, (small, LEFT_TO_SKELETONS), &drawn)?;
+            }
+            if is_diagonal
+                && self.unsolved().len() as f64 > LEFT_TO_SKELETONS * system.size() as f64
+            {
                 let estimates =
                     spikes::diagonal(&solves, atlas, &self.open(), SHARE * self.goal.accuracy)?;
                 if self.record_thinned(system, estimates, may_tighten)? {
                     return Ok(());
                 }
             }
-            self.patch(&solves, &mut patches, &sizes[first.len()..], &drawn)?;
+            self.patch(&solves, &mut patches, (sizes, 1.0), &drawn)?;
             if self.unsolved().len() + drawn.len() < before {
                 drawn = self.scout(&solves)?;
                 // What patches leave may be too hard for solves too, which the plan did not know.
                 if self.failures(&drawn) > 0 {
-                    self.patch(&solves, &mut patches, sizes, &drawn)?;
+                    self.patch(&solves, &mut patches, (sizes, 1.0), &drawn)?;
                 }
             }
             drop(patches);
@@ -191,12 +196,12 @@ impl<'a> Forms<'a> {
         low(&self.estimates_of(scouts), |scout| (self.goal.aim(scout) / self.goal.accuracy).sqrt())
     }
 
-    /// With those of the `sizes` that may still help.
+    /// With those of the `sizes` that may still help; see [`Planner::choose`].
     fn patch(
         &mut self,
         solves: &Solves<'_>,
         patches: &mut Patches<'_>,
-        sizes: &[usize],
+        (sizes, most_left): (&[usize], f64),
         drawn: &[usize],
     ) -> Result<()> {
         let (system, goal, border, atlas) = (solves.system, self.goal, self.border, patches.atlas);
@@ -222,7 +227,7 @@ impl<'a> Forms<'a> {
                 break;
             }
             add_probes(patches, PROBES_PER_BATCH)?;
-            let Some(plan) = planner.choose(patches, sizes)? else { break };
+            let Some(plan) = planner.choose(patches, sizes, most_left)? else { break };
             add_probes(patches, plan.probes)?;
             let groups = Vec::from_iter(planner.groups(plan.size).iter().map(Vec::as_slice));
             for (group, outcomes) in groups.iter().zip(patches.run(&groups, plan.size)?) {

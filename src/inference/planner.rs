@@ -85,8 +85,14 @@ impl Planner {
         self.tightening + self.solve * self.columns as f64
     }
 
-    /// The best plan with one of the ascending `sizes`, unless solves are better.
-    pub fn choose(&self, patches: &Patches<'_>, sizes: &[usize]) -> Result<Option<Plan>> {
+    /// The best plan with one of the ascending `sizes`, unless solves are better, or even the
+    /// largest size would leave more than `most_left` of the columns.
+    pub fn choose(
+        &self,
+        patches: &Patches<'_>,
+        sizes: &[usize],
+        most_left: f64,
+    ) -> Result<Option<Plan>> {
         let (made, mut least, mut best) = (patches.probes(), self.solves(), None);
         for &size in sizes {
             let (bare, groups) = (self.flops(Plan { size, probes: made }, made), self.groups(size));
@@ -95,6 +101,9 @@ impl Planner {
                 break;
             }
             let findings = self.try_out(patches, size, (affordable as usize).clamp(2, PILOTS))?;
+            if Some(&size) == sizes.last() && self.least_missed(patches, &findings) > most_left {
+                return Ok(None);
+            }
             for probes in PROBES.into_iter().filter(|&probes| probes >= made) {
                 let plan = Plan { size, probes };
                 let missed_share =
@@ -124,12 +133,16 @@ impl Planner {
             let in_turn = (0..drawn.len()).filter(|k| (k % PILOTS_PER_LEADER == 1) == leads);
             let pilots = Vec::from_iter(in_turn.map(|k| holders[drawn[k]]));
             findings.extend(pilots.iter().copied().zip(patches.run(&pilots, size)?));
-            let most_probes = PROBES[PROBES.len() - 1];
-            if self.per_column(patches, &findings, most_probes, |missed| missed as f64) > HOPELESS {
+            if self.least_missed(patches, &findings) > HOPELESS {
                 break;
             }
         }
         Ok(findings)
+    }
+
+    /// The share of the columns that even the most probes would leave.
+    fn least_missed(&self, patches: &Patches<'_>, findings: &Findings<'_>) -> f64 {
+        self.per_column(patches, findings, PROBES[PROBES.len() - 1], |missed| missed as f64)
     }
 
     /// The mean over all columns of what their group's number of misses costs.
