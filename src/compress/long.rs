@@ -10,8 +10,12 @@ impl Long {
         &self.0
     }
 
+    pub fn holds(&self, position: usize) -> bool {
+        self.0.binary_search(&position).is_ok()
+    }
+
     pub fn lacks_any(&self, positions: &[usize]) -> bool {
-        positions.iter().any(|position| self.0.binary_search(position).is_err())
+        positions.iter().any(|&position| !self.holds(position))
     }
 
     pub fn extend(&mut self, positions: &[usize]) {

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Compressor;
 use super::strata::FarField;
+use super::{Compressor, Pencil};
 use crate::backend::{Axis, Backend, Measure, measured};
 use crate::dense::{Shape, squared_norm};
 use crate::error::Result;
@@ -15,7 +15,7 @@ const MOST_NOVELTY: f64 = 5.0;
 /// Weighted columns of the far field, whose squares estimate sums over all of it.
 pub(super) struct Sample<M> {
     pub entries: M,
-    /// How many were drawn from each stratum. Each gave [`crate::kernel::Scaled::copies`].
+    /// How many were drawn from each stratum. Each gave [`Sampler::copies`].
     pub counts: Vec<usize>,
     pub squared_weights: f64,
 }
@@ -24,6 +24,8 @@ pub(super) struct Sample<M> {
 pub(super) struct Sampler<'a, B: Backend> {
     pub compressor: &'a Compressor<'a>,
     pub feed: &'a Feed<'a, B>,
+    /// If set, samples are of this instead.
+    pub pencil: Option<&'a Pencil<'a>>,
     /// The box's run of the survivors.
     pub candidates: Range<usize>,
 }
@@ -35,6 +37,19 @@ impl<B: Backend> Sampler<'_, B> {
 
     pub fn weights(&self) -> &[f64] {
         &self.compressor.survivors.weights[self.candidates.clone()]
+    }
+
+    /// How many columns a draw gives.
+    fn copies(&self) -> usize {
+        self.pencil.map_or(self.feed.entries.copies(), Pencil::copies)
+    }
+
+    fn spanning(&self, cols: &[usize]) -> Result<B::Block> {
+        let (backend, rows) = (self.feed.backend, self.positions());
+        match self.pencil {
+            Some(pencil) => backend.upload(pencil.spanning(backend.host(), rows, cols)?),
+            None => self.feed.spanning(rows, cols),
+        }
     }
 
     /// Adds a column for each long unknown among the candidates, as large as an entry can be.
@@ -65,8 +80,7 @@ impl<B: Backend> Sampler<'_, B> {
             (partners.positions[member], partners.weights[member] * stands_for.sqrt())
         };
         let (cols, weights): (Vec<usize>, Vec<f64>) = drawn.iter().map(weighted).unzip();
-        let (mut entries, copies) =
-            (self.feed.spanning(self.positions(), &cols)?, self.feed.entries.copies());
+        let (mut entries, copies) = (self.spanning(&cols)?, self.copies());
         let of_columns = Vec::from_iter((0..copies * cols.len()).map(|j| weights[j / copies]));
         self.feed.backend.scale(&mut entries, Some(self.weights()), Some(&of_columns))?;
         Ok(Sample { entries, counts, squared_weights: squared_norm(&weights) })
@@ -74,7 +88,7 @@ impl<B: Backend> Sampler<'_, B> {
 
     /// The squared norm of all that each of the first `count` draws has given.
     async fn squares_by_draw(&self, block: B::Block, count: usize) -> Result<Vec<f64>> {
-        let copies = self.feed.entries.copies();
+        let copies = self.copies();
         let drawn = block.view().take_cols(0..count * copies);
         let squares = measured(self.feed.backend, drawn, Measure::ColumnSquares).await?;
         Ok(squares.chunks_exact(copies).map(|run| run.iter().sum()).collect())

@@ -55,6 +55,23 @@ impl<M> Skeleton<M> {
         })
     }
 
+    /// The same before it is graded, on another back end.
+    pub(super) fn with_bases<N>(&self, bases: N) -> Skeleton<N> {
+        let Self { error, entries, distant_novelty, looser_ranks, capped_error, .. } = *self;
+        let (members, pivots, grading) = (self.members.clone(), self.pivots.clone(), None);
+        Skeleton {
+            members,
+            pivots,
+            bases,
+            grading,
+            error,
+            entries,
+            distant_novelty,
+            looser_ranks,
+            capped_error,
+        }
+    }
+
     pub fn rank(&self) -> usize {
         self.members.len()
     }
@@ -70,11 +87,23 @@ impl<M> Skeleton<M> {
 
 impl<B: Backend> Sampler<'_, B> {
     pub async fn skeleton(self, index: usize, is_trial: bool) -> Result<Skeleton<B::Block>> {
-        let Compressor { expected, max_rank, density, noise, error, graded, .. } = *self.compressor;
-        let (backend, size) = (self.feed.backend, self.candidates.len());
-        if size == 0 {
-            return Skeleton::empty(backend, error, graded);
+        let Compressor { error, graded, .. } = *self.compressor;
+        let mut skeleton = match self.pencil {
+            _ if self.candidates.is_empty() => {
+                return Skeleton::empty(self.feed.backend, error, graded);
+            }
+            Some(pencil) => pencil.skeleton(&self, index, is_trial).await?,
+            None => self.decomposition(index, is_trial).await?,
+        };
+        if graded {
+            skeleton.grading = Some(self.grade(&skeleton.pivots, &mut skeleton.bases).await?);
         }
+        Ok(skeleton)
+    }
+
+    pub async fn decomposition(&self, index: usize, is_trial: bool) -> Result<Skeleton<B::Block>> {
+        let Compressor { expected, max_rank, density, noise, error, .. } = *self.compressor;
+        let (backend, size) = (self.feed.backend, self.candidates.len());
         let rank = (expected.share * size as f64).min(2.0 * max_rank as f64);
         let samples = density * OVERSAMPLING * (rank + SPARE_RANK);
         let mut field = FarField::new(self.compressor, index, samples);
@@ -133,9 +162,6 @@ impl<B: Backend> Sampler<'_, B> {
             looser_ranks: [0; LOOSER_DECADES],
             capped_error: if capped { factor.remainder.sqrt() } else { 0.0 },
         };
-        if graded {
-            skeleton.grading = Some(self.grade(&factor.pivots, &mut skeleton.bases).await?);
-        }
         if is_trial {
             let squares = measured(backend, factor.found(), Measure::ColumnSquares).await?;
             skeleton.looser_ranks = looser_ranks(&squares, factor.remainder, truncation.error);

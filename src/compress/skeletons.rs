@@ -1,7 +1,7 @@
 //! The skeletons of one level, as far as this rank has found them.
 
 use super::sample::Sampler;
-use super::{Compressor, Skeleton, Survivors};
+use super::{Compressor, Pencil, Skeleton, Survivors};
 use crate::backend::{Backend, together};
 use crate::comm::Team;
 use crate::error::Result;
@@ -13,12 +13,14 @@ pub(crate) type Found<B> = Vec<Option<Skeleton<<B as Backend>::Block>>>;
 pub(crate) struct Skeletons<'a, B: Backend> {
     pub feed: &'a Feed<'a, B>,
     pub compressor: Compressor<'a>,
+    pub pencil: Option<&'a Pencil<'a>>,
     pub found: Found<B>,
 }
 
 impl<'a, B: Backend> Skeletons<'a, B> {
     pub fn new(feed: &'a Feed<'a, B>, compressor: Compressor<'a>) -> Self {
-        Self { feed, found: (0..1 << compressor.depth).map(|_| None).collect(), compressor }
+        let found = (0..1 << compressor.depth).map(|_| None).collect();
+        Self { feed, compressor, pencil: None, found }
     }
 
     pub fn complete(&mut self, wanted: &[usize]) -> Result<()> {
@@ -36,7 +38,7 @@ impl<'a, B: Backend> Skeletons<'a, B> {
     pub(super) fn sampler(&self, index: usize) -> Sampler<'_, B> {
         let Self { feed, compressor, .. } = self;
         let candidates = compressor.survivors.within(compressor.tree.span(compressor.depth, index));
-        Sampler { compressor, feed, candidates }
+        Sampler { compressor, feed, pencil: self.pencil, candidates }
     }
 
     pub fn records(&self, record: impl Fn(&Skeleton<B::Block>) -> Vec<f64>) -> Vec<Vec<f64>> {

@@ -1,13 +1,12 @@
 //! A box's far field, cut into strata that are finer and more densely sampled where it is closer.
-//!
-//! Most of what a sample can miss lies in the few columns that are closest to the box in some
-//! direction. So a small stratum hands out its closest members first.
-
-use std::ops::Range;
 
 use super::Compressor;
+use super::stratum::{Drawn, Listed, Stratum};
+use crate::dense::vectorised;
 use crate::tree::{Outlook, descendants};
 
+/// About so many come of each of the largest boxes of a far field.
+const STRATA_PER_BOX: usize = 4;
 /// A stratum this small is not split further.
 const SMALL: usize = 8;
 /// A stratum with a higher score is split.
@@ -32,97 +31,65 @@ const CHECK_SHARE: f64 = 0.7;
 /// A stratum that fails a check gives this many times as much to the next.
 const GROWTH: f64 = 4.0;
 
-/// A box of the tree, with the survivors in it and how many of them a sample takes.
-pub(super) struct Stratum {
-    depth: usize,
-    index: usize,
-    members: Range<usize>,
-    /// If they are few, the members that no sample has taken, the closest last.
-    untaken: Option<Vec<usize>>,
-    /// Below 1, the chance that a sample takes one.
-    count: f64,
-    /// The least and the greatest distance from the box that is being compressed.
-    reach: (f64, f64),
-}
-
-/// A survivor, and for how many it stands.
-pub(super) type Drawn = (usize, f64);
-
-impl Stratum {
-    fn left(&self) -> usize {
-        self.untaken.as_ref().map_or(self.members.len(), Vec::len)
-    }
-
-    fn draw(&mut self, random: &mut fastrand::Rng, drawn: &mut Vec<Drawn>) {
-        let count = (self.count.round() as usize).max(1).min(self.left());
-        let Some(untaken) = &mut self.untaken else {
-            // Evenly spread, each at a random place in its share.
-            let (start, size) = (self.members.start, self.members.len());
-            let in_slot =
-                |slot: usize| random.usize(slot * size / count..(slot + 1) * size / count);
-            drawn.extend((0..count).map(in_slot).map(|i| (start + i, size as f64 / count as f64)));
-            if count == size {
-                self.untaken = Some(Vec::new());
-            }
-            return;
-        };
-        if count == 1 {
-            // The closest errs most, so it overstates the rest if anything.
-            let stands_for = untaken.len() as f64;
-            drawn.extend(untaken.pop().map(|member| (member, stands_for)));
-            return;
-        }
-        let closest = count.div_ceil(2);
-        drawn.extend(untaken.drain(untaken.len() - closest..).map(|member| (member, 1.0)));
-        let (size, count) = (untaken.len(), count - closest);
-        for slot in (0..count).rev() {
-            let at = random.usize(slot * size / count..(slot + 1) * size / count);
-            drawn.push((untaken.remove(at), size as f64 / count as f64));
-        }
-    }
-}
-
 pub(super) struct FarField<'a> {
     compressor: &'a Compressor<'a>,
     outlook: Outlook<'a>,
-    diameter: f64,
     pub strata: Vec<Stratum>,
+    list: Vec<Listed>,
     random: fastrand::Rng,
 }
 
 impl<'a> FarField<'a> {
     /// Strata for the far field of box `index`, with counts that add up to about `samples`.
     pub fn new(compressor: &'a Compressor<'a>, index: usize, samples: f64) -> Self {
-        let Compressor { tree, near, depth, .. } = *compressor;
-        let (outlook, diameter) =
-            (Outlook::new(tree, near, depth, index), tree.bounds(depth, index).diameter());
+        let Compressor { tree, near, depth, expected, density, .. } = *compressor;
+        let outlook = Outlook::new(tree, near, depth, index);
         let random = fastrand::Rng::with_seed(((1 << depth) + index) as u64);
-        let mut field = Self { compressor, outlook, diameter, strata: Vec::new(), random };
-        let far = near.far_field(depth, index);
-        let mut pending = Vec::from_iter(far.filter_map(|(level, i)| field.stratum(level, i)));
-        let mut scored = Vec::new();
-        while let Some(stratum) = pending.pop() {
-            let score = field.score(&stratum);
-            if score > LARGEST_SCORE && field.can_split(&stratum) {
-                pending.extend(field.halves(&stratum));
-            } else {
-                scored.push((score * field.closeness(&stratum).powi(FAVOUR), stratum));
-            }
-        }
-        let members: usize = scored.iter().map(|(_, stratum)| stratum.members.len()).sum();
-        let per_score = samples / scored.iter().map(|(score, _)| score).sum::<f64>();
+        let mut field = Self { compressor, outlook, strata: Vec::new(), list: Vec::new(), random };
+        let boxes = Vec::from_iter(near.far_field(depth, index));
+        let mut strata = vectorised(
+            #[inline(always)]
+            || field.cut(boxes),
+        );
+        let members: usize = strata.iter().map(|stratum| stratum.members.len()).sum();
+        let per_score = samples / strata.iter().map(|stratum| stratum.count).sum::<f64>();
         let distant_chance =
-            (CHANCE_PER_NOVELTY * compressor.expected.distant_novelty).clamp(LEAST_CHANCE, 1.0);
-        let sampled = |(score, stratum): (f64, Stratum)| {
-            if members as f64 <= TAKEN_WHOLE * samples {
-                return Stratum { count: stratum.members.len() as f64, ..stratum };
-            }
-            let least = if field.is_distant(&stratum) { distant_chance } else { 1.0 };
-            Stratum { count: (per_score * score).max(least * compressor.density), ..stratum }
-        };
-        field.strata = scored.into_iter().map(sampled).collect();
+            (CHANCE_PER_NOVELTY * expected.distant_novelty).clamp(LEAST_CHANCE, 1.0);
+        for stratum in &mut strata {
+            let least = if field.is_distant(stratum) { distant_chance } else { 1.0 };
+            stratum.count = if members as f64 <= TAKEN_WHOLE * samples {
+                stratum.members.len() as f64
+            } else {
+                (per_score * stratum.count).max(least * density)
+            };
+        }
+        field.strata = strata;
         field.add_singles();
         field
+    }
+
+    /// Splits `boxes`, given by depth and index, until their scores are small. The counts are in
+    /// the right proportions.
+    #[inline(always)]
+    fn cut(&self, mut boxes: Vec<(usize, usize)>) -> Vec<Stratum> {
+        let mut strata = Vec::with_capacity(STRATA_PER_BOX * boxes.len());
+        while let Some((depth, index)) = boxes.pop() {
+            let Some(mut stratum) = self.stratum(depth, index) else { continue };
+            // A stratum adds to the rank by its apparent size, and less so from afar.
+            let (gap, diameter) = (stratum.gap, self.outlook.diameter);
+            let width = self.compressor.tree.bounds(depth, index).diameter();
+            // `max` also replaces the NaN of coincident points.
+            let closeness = (diameter / (diameter + gap)).max(0.02);
+            let angle = width / (gap + 0.25 * width);
+            let score = (angle * (angle * closeness).sqrt()).max(0.01);
+            if score > LARGEST_SCORE && self.can_split(&stratum) {
+                boxes.extend(descendants(index, 1).map(|half| (depth + 1, half)));
+            } else {
+                stratum.count = score * closeness.powi(FAVOUR);
+                strata.push(stratum);
+            }
+        }
+        strata
     }
 
     /// Makes every long unknown of the far field a stratum of its own.
@@ -142,57 +109,40 @@ impl<'a> FarField<'a> {
         }
     }
 
+    #[inline(always)]
     fn stratum(&self, depth: usize, index: usize) -> Option<Stratum> {
         let Compressor { tree, partners, .. } = *self.compressor;
         let members = partners.within(tree.span(depth, index));
-        let bounds = tree.bounds(depth, index);
-        let gap = self.outlook.gap(bounds);
-        let reach = (gap, gap + bounds.diameter());
-        (!members.is_empty()).then_some(Stratum {
-            depth,
-            index,
-            members,
-            untaken: None,
-            count: 0.0,
-            reach,
-        })
+        if members.is_empty() {
+            return None;
+        }
+        let gap = self.outlook.gap(tree.bounds(depth, index));
+        Some(Stratum { depth, index, members, untaken: None, count: 0.0, gap })
     }
 
     /// Lists the members of a small and close stratum, before the first is drawn.
-    fn list(&self, stratum: &mut Stratum) {
-        let Compressor { tree, partners, long, .. } = self.compressor;
+    #[inline(always)]
+    fn list(&mut self, stratum: &mut Stratum) {
+        let (Compressor { tree, partners, long, .. }, list) = (self.compressor, &mut self.list);
         let size = stratum.members.len();
-        let is_close = stratum.reach.0 < LISTED_REACH * self.diameter;
+        let is_close = stratum.gap < LISTED_REACH * self.outlook.diameter;
         if stratum.untaken.is_some() || size > LISTED || !is_close || stratum.count >= size as f64 {
             return;
         }
-        let positions = &partners.positions[stratum.members.clone()];
-        let gaps = self.outlook.gaps(tree.bounds(stratum.depth, stratum.index), positions);
-        // The bits of a gap sort as it does, and leave room for the member.
-        let key = |(at, gap): (usize, f64)| ((gap as f32).to_bits() as usize) << 32 | at;
-        let mut members = Vec::from_iter(gaps.into_iter().enumerate().map(key));
+        let (positions, first) = (&partners.positions[stratum.members.clone()], list.len());
+        let points = (tree.bounds(stratum.depth, stratum.index), positions);
+        list.resize(first + size, Listed::default());
+        let listed = |at: usize, square: f64| Listed::new(stratum.members.start + at, square);
+        self.outlook.squares(points, &mut list[first..], listed);
         if !long.positions().is_empty() {
-            members.retain(|&key| long.lacks_any(&[positions[key as u32 as usize]]));
+            let is_long = |listed: &mut Listed| long.holds(partners.positions[listed.member()]);
+            list.extract_if(first.., is_long).for_each(drop);
         }
-        members.sort_unstable_by(|a, b| b.cmp(a));
-        members.iter_mut().for_each(|key| *key = stratum.members.start + *key as u32 as usize);
-        stratum.untaken = Some(members);
-    }
-
-    /// How much a stratum can add to the rank: by its apparent size, and less so from afar.
-    fn score(&self, stratum: &Stratum) -> f64 {
-        let (gap, width) = (stratum.reach.0, stratum.reach.1 - stratum.reach.0);
-        let angle = width / (gap + 0.25 * width);
-        // `max` also replaces the NaN of coincident points.
-        (angle * angle.sqrt() * self.closeness(stratum).sqrt()).max(0.01)
-    }
-
-    fn closeness(&self, stratum: &Stratum) -> f64 {
-        (self.diameter / (self.diameter + stratum.reach.0)).max(0.02)
+        stratum.untaken = Some(first..list.len());
     }
 
     fn is_distant(&self, stratum: &Stratum) -> bool {
-        stratum.reach.0 > DISTANT * self.diameter
+        stratum.gap > DISTANT * self.outlook.diameter
     }
 
     fn can_split(&self, stratum: &Stratum) -> bool {
@@ -205,21 +155,26 @@ impl<'a> FarField<'a> {
 
     /// Draws every stratum's count. Returns the members, and how many came from each stratum.
     pub fn draw(&mut self) -> (Vec<Drawn>, Vec<usize>) {
-        let (mut drawn, mut counts) = (Vec::new(), Vec::new());
+        let mut strata = std::mem::take(&mut self.strata);
+        let (mut drawn, mut counts) = (Vec::with_capacity(strata.len()), vec![0; strata.len()]);
         // Strata take their chances in turn, which spreads the chosen ones evenly.
         let mut chance = self.random.f64_inclusive();
-        let mut strata = std::mem::take(&mut self.strata);
-        for stratum in &mut strata {
-            let before = drawn.len();
-            chance += stratum.count.min(1.0);
-            if chance >= 1.0 {
-                chance -= 1.0;
-                self.list(stratum);
-                stratum.draw(&mut self.random, &mut drawn);
-                drawn[before..].iter_mut().for_each(|drawn| drawn.1 /= stratum.count.min(1.0));
-            }
-            counts.push(drawn.len() - before);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (stratum, count) in strata.iter_mut().zip(&mut counts) {
+                    let (before, own_chance) = (drawn.len(), stratum.count.min(1.0));
+                    chance += own_chance;
+                    if chance >= 1.0 {
+                        chance -= 1.0;
+                        self.list(stratum);
+                        stratum.draw(&mut self.list, &mut self.random, &mut drawn);
+                        drawn[before..].iter_mut().for_each(|drawn| drawn.1 /= own_chance);
+                    }
+                    *count = drawn.len() - before;
+                }
+            },
+        );
         self.strata = strata;
         (drawn, counts)
     }
@@ -234,8 +189,8 @@ impl<'a> FarField<'a> {
             Vec::from_iter(distant.map(|(stratum, novelty)| novelty / stratum.count.max(1.0)));
         for (stratum, novelty) in self.strata.iter_mut().zip(novelties) {
             // Those left to chance are checked more thinly still.
-            let least = stratum.count.min(1.0).powf(1.5);
-            stratum.count = (CHECK_SHARE * novelty).max(least);
+            let chance = stratum.count.min(1.0);
+            stratum.count = (CHECK_SHARE * novelty).max(chance * chance.sqrt());
         }
         self.strata.retain(|stratum| stratum.left() > 0);
         distant.iter().sum::<f64>() / distant.len().max(1) as f64

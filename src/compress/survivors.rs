@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::tree::Tree;
+
 /// The unknowns that are still in some skeleton, in tree order.
 #[derive(Clone)]
 pub(crate) struct Survivors {
@@ -40,10 +42,16 @@ impl Survivors {
     }
 
     /// Which of the survivors lie in a span of positions.
+    #[inline(always)]
     pub fn within(&self, span: Range<usize>) -> Range<usize> {
         let before =
             |end: usize| self.before.get(end).map_or(self.positions.len(), |&count| count as usize);
         before(span.start)..before(span.end)
+    }
+
+    /// The boxes of `depth` that hold any.
+    pub fn occupied(&self, tree: &Tree, depth: usize) -> Vec<usize> {
+        Vec::from_iter((0..1 << depth).filter(|&i| !self.within(tree.span(depth, i)).is_empty()))
     }
 
     pub fn positions_within(&self, span: Range<usize>) -> &[usize] {

@@ -38,6 +38,6 @@ pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side}
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips};
 pub(crate) use vectors::{
-    add_scaled, column_squares, dot, norm, random_vectors, root_mean_square, squared_norm,
-    unit_variance, vectorised,
+    Fusion, add_scaled, column_squares, dot, fused, norm, random_vectors, root_mean_square,
+    squared_norm, unit_variance, vectorised,
 };

@@ -6,18 +6,16 @@
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use super::{Precision, Scalar, vectorised};
+use super::{Fusion, Precision, Scalar, fused};
 
 const LANES: usize = 8;
+const DOT_LANES: usize = 4;
 /// So many columns of the block, and so many vectors, go through the registers together.
 const GROUP: usize = 4;
 
 /// Whether this is the faster way for so many vectors. faer has a kernel for a single one.
 pub(super) fn suits(block: Precision, vectors: usize) -> bool {
-    match block {
-        Precision::Single => vectors <= 2 * GROUP,
-        Precision::Double => (2..=GROUP).contains(&vectors),
-    }
+    vectors <= 2 * GROUP && (block == Precision::Single || vectors > 1)
 }
 
 /// `target += scale * block * vectors`, where all but `block` are column-major.
@@ -27,13 +25,16 @@ pub(super) fn add_product<S: Scalar>(
     vectors: MatRef<'_, f64>,
     scale: f64,
 ) {
-    let grouped = vectors.ncols() / GROUP * GROUP;
-    for j in (0..grouped).step_by(GROUP) {
-        let target = target.rb_mut().subcols_mut(j, GROUP);
-        add_group::<GROUP, S>(target, block, vectors.subcols(j, GROUP), scale);
-    }
-    for j in grouped..vectors.ncols() {
-        add_group::<1, S>(target.rb_mut().subcols_mut(j, 1), block, vectors.subcols(j, 1), scale);
+    let mut first = 0;
+    while first < vectors.ncols() {
+        let count = 1 << (vectors.ncols() - first).min(GROUP).ilog2();
+        let add = match count {
+            1 => add_group::<1, S>,
+            2 => add_group::<2, S>,
+            _ => add_group::<GROUP, S>,
+        };
+        add(target.rb_mut().subcols_mut(first, count), block, vectors.subcols(first, count), scale);
+        first += count;
     }
 }
 
@@ -52,9 +53,9 @@ fn add_group<const N: usize, S: Scalar>(
     let is_transposed = block.try_as_col_major().is_none();
     let stored = if is_transposed { block.transpose() } else { block };
     let stored = stored.try_as_col_major().expect("one stride is 1");
-    vectorised(
+    fused(
         #[inline(always)]
-        || {
+        |fusion| {
             // Memory is fastest when it is read in several distant places at once.
             let (count, step) = (stored.ncols(), stored.ncols().div_ceil(GROUP));
             for first in 0..step {
@@ -62,7 +63,15 @@ fn add_group<const N: usize, S: Scalar>(
                 let line = |k: usize| stored.col((first + k * step).min(count - 1)).as_slice();
                 let lines = [line(0), line(1), line(2), line(3)];
                 if is_transposed {
-                    add_dots(&mut sums, (first, step), lines, vectors, scale);
+                    // Each way has as many sums as fit in the registers.
+                    if N == GROUP {
+                        let [a, b, c, d] = lines;
+                        let second = first + 2 * step;
+                        add_dots(fusion, &mut sums, (first, step), [a, b], vectors, scale);
+                        add_dots(fusion, &mut sums, (second, step), [c, d], vectors, scale);
+                    } else {
+                        add_dots(fusion, &mut sums, (first, step), lines, vectors, scale);
+                    }
                     continue;
                 }
                 let mut weights = [[0.0; GROUP]; N];
@@ -71,38 +80,43 @@ fn add_group<const N: usize, S: Scalar>(
                         *weight = vector.get(first + k * step).map_or(0.0, |value| scale * value);
                     }
                 }
-                add_multiples(&mut sums, lines, weights);
+                add_multiples(fusion, &mut sums, lines, weights);
             }
         },
     );
 }
 
 #[inline(always)]
-fn lanes<S: Scalar>(line: &[S], at: usize) -> [f64; LANES] {
-    let mut lanes = [0.0; LANES];
-    let line = &line[at..at + LANES];
-    for i in 0..LANES {
+fn lanes<const L: usize, S: Scalar>(line: &[S], at: usize) -> [f64; L] {
+    let mut lanes = [0.0; L];
+    let line = &line[at..at + L];
+    for i in 0..L {
         lanes[i] = line[i].widened();
     }
     lanes
 }
 
 #[inline(always)]
+fn combined(fusion: Fusion, [a, b, c, d]: [f64; GROUP], weights: [f64; GROUP]) -> f64 {
+    let pair = fusion.mul_add(b, weights[1], a * weights[0]);
+    fusion.mul_add(d, weights[3], fusion.mul_add(c, weights[2], pair))
+}
+
+#[inline(always)]
 fn add_multiples<const N: usize, S: Scalar>(
+    fusion: Fusion,
     sums: &mut [&mut [f64]; N],
     [a, b, c, d]: [&[S]; GROUP],
     weights: [[f64; GROUP]; N],
 ) {
     let whole = a.len() / LANES * LANES;
-    let combined = |x: [f64; GROUP], w: [f64; GROUP]| {
-        (x[0] * w[0] + x[1] * w[1]) + (x[2] * w[2] + x[3] * w[3])
-    };
     for at in (0..whole).step_by(LANES) {
-        let (a, b, c, d) = (lanes(a, at), lanes(b, at), lanes(c, at), lanes(d, at));
+        let [a, b, c, d]: [[f64; LANES]; GROUP] =
+            [lanes(a, at), lanes(b, at), lanes(c, at), lanes(d, at)];
         for j in 0..N {
-            let mut totals = lanes(sums[j], at);
+            let mut totals: [f64; LANES] = lanes(sums[j], at);
             for i in 0..LANES {
-                totals[i] += combined([a[i], b[i], c[i], d[i]], weights[j]);
+                totals[i] += combined(fusion, [a[i], b[i], c[i], d[i]], weights[j]);
             }
             sums[j][at..at + LANES].copy_from_slice(&totals);
         }
@@ -110,7 +124,7 @@ fn add_multiples<const N: usize, S: Scalar>(
     for i in whole..a.len() {
         let entries = [a[i].widened(), b[i].widened(), c[i].widened(), d[i].widened()];
         for j in 0..N {
-            sums[j][i] += combined(entries, weights[j]);
+            sums[j][i] += combined(fusion, entries, weights[j]);
         }
     }
 }
@@ -118,33 +132,46 @@ fn add_multiples<const N: usize, S: Scalar>(
 /// Adds the products of the `lines` with each vector to every `step`th of its sums, from `first`
 /// on.
 #[inline(always)]
-fn add_dots<const N: usize, S: Scalar>(
+fn add_dots<const N: usize, const K: usize, S: Scalar>(
+    fusion: Fusion,
     sums: &mut [&mut [f64]; N],
     (first, step): (usize, usize),
-    lines: [&[S]; GROUP],
-    vectors: [&[f64]; N],
+    mut lines: [&[S]; K],
+    mut vectors: [&[f64]; N],
     scale: f64,
 ) {
-    let (length, mut dots) = (lines[0].len(), [[[0.0; LANES]; GROUP]; N]);
-    let whole = length / LANES * LANES;
-    for at in (0..whole).step_by(LANES) {
-        for k in 0..GROUP {
-            let entries = lanes(lines[k], at);
+    let (length, mut dots) = (lines[0].len(), [[[0.0; DOT_LANES]; N]; K]);
+    let whole = length / DOT_LANES * DOT_LANES;
+    lines.iter_mut().for_each(|line| *line = &line[..length]);
+    vectors.iter_mut().for_each(|vector| *vector = &vector[..length]);
+    for at in 0..length / DOT_LANES {
+        for k in 0..K {
+            let entries: [f64; DOT_LANES] = lanes(lines[k], DOT_LANES * at);
             for j in 0..N {
-                let values = lanes(vectors[j], at);
-                for i in 0..LANES {
-                    dots[j][k][i] += entries[i] * values[i];
+                let values: [f64; DOT_LANES] = lanes(vectors[j], DOT_LANES * at);
+                for i in 0..DOT_LANES {
+                    dots[k][j][i] = fusion.mul_add(entries[i], values[i], dots[k][j][i]);
                 }
             }
         }
     }
-    for j in 0..N {
-        for ((sum, line), [a, b, c, d, e, f, g, h]) in
-            sums[j][first..].iter_mut().step_by(step).zip(lines).zip(dots[j])
-        {
-            let rest = line[whole..].iter().zip(&vectors[j][whole..]);
-            let lanes = ((a + e) + (c + g)) + ((b + f) + (d + h));
-            *sum += scale * rest.fold(lanes, |dot, (entry, value)| dot + entry.widened() * value);
+    // Or the compiler would fill its vectors with one lane of each sum, at a fifth of the speed.
+    let dots = std::hint::black_box(dots);
+    for k in 0..K {
+        let mut totals = [0.0; N];
+        for j in 0..N {
+            let [a, b, c, d] = dots[k][j];
+            totals[j] = (a + c) + (b + d);
+        }
+        for i in whole..length {
+            for j in 0..N {
+                totals[j] = fusion.mul_add(lines[k][i].widened(), vectors[j][i], totals[j]);
+            }
+        }
+        for j in 0..N {
+            if let Some(sum) = sums[j].get_mut(first + k * step) {
+                *sum += scale * totals[j];
+            }
         }
     }
 }

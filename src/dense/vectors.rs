@@ -9,6 +9,37 @@ pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Whether the code at hand is compiled with fused multiply-adds. They round differently, so
+/// nothing that ranks must agree on may use them.
+#[derive(Clone, Copy)]
+pub(crate) struct Fusion(bool);
+
+impl Fusion {
+    /// `a * b + c`. Without the instruction, `f64::mul_add` would be a slow call.
+    #[inline(always)]
+    pub fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+        if self.0 { a.mul_add(b, c) } else { a * b + c }
+    }
+
+    #[cfg(test)]
+    pub const BOTH: [Self; 2] = [Self(false), Self(true)];
+}
+
+/// As [`vectorised`], for `work` that multiplies and adds.
+#[inline(always)]
+pub(crate) fn fused<R>(work: impl FnOnce(Fusion) -> R) -> R {
+    struct Work<F>(F);
+    impl<R, F: FnOnce(Fusion) -> R> pulp::WithSimd for Work<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(self, _: S) -> R {
+            self.0(Fusion(!S::IS_SCALAR))
+        }
+    }
+    pulp::Arch::new().dispatch(Work(work))
+}
+
 pub(crate) fn squared_norm(values: &[f64]) -> f64 {
     faer::ColRef::from_slice(values).squared_norm_l2()
 }

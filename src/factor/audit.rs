@@ -87,6 +87,7 @@ pub(super) fn audit<B: Backend>(
         compressor.long.extend(if is_few { &named } else { &[] });
         (compressor.density, compressor.expected) =
             (denser * compressor.density, Expected::UNKNOWN);
+        skeletons.pencil = None;
         let amiss = team.owned(depth, amiss);
         amiss.iter().for_each(|&i| skeletons.found[i] = None);
         job.expect_entries(wanted)?;

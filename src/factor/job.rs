@@ -3,7 +3,7 @@
 use super::{Leaves, Thresholds};
 use crate::backend::Backend;
 use crate::comm::Team;
-use crate::compress::Long;
+use crate::compress::{Long, Pencil};
 use crate::error::Result;
 use crate::kernel::{Feed, Scaled, Sides};
 use crate::runtime::Matrix;
@@ -65,6 +65,8 @@ pub(crate) struct Job<'a, B: Backend> {
     /// The same, as blocks of the back end.
     pub feed: &'a Feed<'a, B>,
     pub leaves: &'a Leaves,
+    /// Set if the skeletons serve another matrix too.
+    pub pencil: Option<&'a Pencil<'a>>,
     /// Set if the check is a complete one.
     pub evidence: Option<&'a dyn Evidence>,
     pub copying: Copying,

@@ -15,7 +15,7 @@ pub(super) fn begin<'a, B: Backend>(
 ) -> Skeletons<'a, B> {
     let Job { tree, near, feed, thresholds, .. } = *job;
     let Thresholds { noise, max_rank, density, .. } = thresholds;
-    Skeletons::new(
+    let skeletons = Skeletons::new(
         feed,
         Compressor {
             tree,
@@ -31,7 +31,8 @@ pub(super) fn begin<'a, B: Backend>(
             expected: Expected::UNKNOWN,
             graded: job.sides() == Sides::One && thresholds.needs_grading(),
         },
-    )
+    );
+    Skeletons { pencil: job.pencil, ..skeletons }
 }
 
 /// This rank's skeletons, and the unknowns that all of them leave.

@@ -1,12 +1,13 @@
 //! The derivatives of log det A and of yᵀ A⁻¹ y along a symmetric matrix D.
 
 use super::logdet_slope::{DETERMINANTS, LEEWAY, Moments, trace};
+use super::quadratic::{Quadratic, form_error};
 use super::system::{MARGIN, System, require_finite};
-use super::weights::Weights;
+use super::weights::{Renewal, Weights};
 use crate::dense::{dot, norm, random_vectors};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Form, Kernel};
-use crate::operator::{Checked, Magnitude};
+use crate::operator::{Checked, Magnitude, Site};
 use crate::runtime::{Field, Matrix};
 use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
 use crate::sweeps::{Action, Operation};
@@ -15,7 +16,7 @@ use crate::sweeps::{Action, Operation};
 const PROMISE: f64 = 0.005;
 /// A large y leaves rounding errors beyond that, which are excused up to this share of the result.
 const ROUNDED: f64 = 1e-11;
-/// The share of the promise that the operator may use up, and as much for the weights.
+/// The share of the promise that the operator may use up. The weights get as much, and what it leaves.
 const SHARE: f64 = 0.45;
 const PROBES: usize = 8;
 /// The relative error in M that the factor or the operator may cause, which only corrections see.
@@ -80,42 +81,46 @@ fn differentiate(
         (solved, inverse) = probes(&system)?;
     }
     let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
-    let Direction { operator, mut images, norm, coherence } =
-        Direction::new(&system, derivative, (&solved, inverse), weights.as_ref())?;
+    let source = Exact::Kernel(derivative)
+        .source(system.options, system.team)
+        .of_form(Form::Square, Field::Real);
+    let direction =
+        Direction::new(&system, &system.site(&source), (solved, inverse), weights.as_ref())?;
+    let norm = direction.norm;
     if norm == 0.0 {
         return Ok(Derivatives::default());
     }
+    let moments = wants_trace.then(|| direction.moments(&system, inverse)).transpose()?;
+    let Direction { operator, quadratic, .. } = direction;
+    let mut form = quadratic.as_ref().zip(weights.as_mut());
+    let goal = quadratic.as_ref().map_or(0.0, |quadratic| {
+        let share = SHARE * PROMISE * norm;
+        quadratic.goal(share + (share - quadratic.operator_doubt).max(0.0))
+    });
+    // It is kept only for weights that have to change.
+    let operator = Some(operator)
+        .filter(|_| form.as_ref().is_some_and(|(_, weights)| weights.effect() > goal));
 
     let (mut derivatives, mut excess) = (Derivatives::default(), [0.0; 2]);
-    if let Some(weights) = &mut weights {
+    if let Some(moments) = moments {
+        let mut renewal = form
+            .as_mut()
+            .filter(|_| operator.is_some())
+            .map(|(quadratic, weights)| Renewal::new(&system, weights, &quadratic.image, goal));
         let doubt;
-        (derivatives.quadratic, doubt) =
-            quadratic(&system, &operator, weights, SHARE * PROMISE * norm)?;
-        let doubt = doubt + operator.row_error * form_error(weights, coherence);
-        excess[1] = if doubt <= ROUNDED * derivatives.quadratic.abs() {
-            0.0
-        } else {
-            doubt / (PROMISE * norm)
-        };
+        (derivatives.log_determinant, doubt) =
+            trace(&system, (derivative, &source), moments, renewal.as_mut())?;
+        excess[0] = doubt / (LEEWAY * DETERMINANTS);
+        renewal.map(|renewal| renewal.finish(&system)).transpose()?;
     }
-    if wants_trace {
-        images.iter_mut().for_each(|entry| *entry /= norm);
-        let once_more = |vectors: &Matrix| -> Result<Matrix> {
-            let solved = system
-                .apply(Operation::half(Action::Solve, true), system.host.copy(vectors.mat())?)?;
-            let mut product = whitened_product(&system, &operator, &solved)?;
-            product.iter_mut().for_each(|entry| *entry /= norm);
-            Ok(product)
-        };
-        let twice = once_more(&images)?;
-        let thrice = once_more(&twice)?;
-        let [third, fifth, sixth] = [(&images, &twice), (&twice, &thrice), (&thrice, &thrice)]
-            .map(|(left, right)| dot(left, right) / PROBES as f64);
-        let (moments, doubt) =
-            (Moments { probes: PROBES, norm, third, fifth, sixth, inverse }, &mut excess[0]);
-        drop((operator, images, twice, thrice, solved));
-        (derivatives.log_determinant, *doubt) = trace(&system, derivative, moments)?;
-        *doubt /= LEEWAY * DETERMINANTS;
+    if let Some((quadratic, weights)) = form {
+        if weights.effect() > goal {
+            weights.refine(&system, goal / weights.coherence)?;
+        }
+        let doubt;
+        (derivatives.quadratic, doubt) = quadratic.value(&system, weights, operator.as_ref())?;
+        let is_rounding = doubt <= ROUNDED * derivatives.quadratic.abs();
+        excess[1] = if is_rounding { 0.0 } else { doubt / (PROMISE * norm) };
     }
     require_finite(&[derivatives.log_determinant, derivatives.quadratic], "a derivative")?;
     let missed = ["the log-determinant", "the quadratic form"]
@@ -151,74 +156,56 @@ struct Direction {
     /// M z, and ‖M‖.
     images: Matrix,
     norm: f64,
-    /// That of the operator's product with α.
-    coherence: f64,
+    quadratic: Option<Quadratic>,
 }
 
 impl Direction {
     /// Takes what [`probes`] gives.
     fn new(
         system: &System<'_>,
-        derivative: &dyn Kernel,
-        (solved, inverse): (&Matrix, f64),
+        site: &Site<'_>,
+        (solved, inverse): (Matrix, f64),
         weights: Option<&Weights>,
     ) -> Result<Self> {
-        let source = Exact::Kernel(derivative)
-            .source(system.options, system.team)
-            .of_form(Form::Square, Field::Real);
-        let site = system.site(&source);
-        let (magnitude, root) = (Magnitude::measure(&site)?, (system.size() as f64).sqrt());
+        let (magnitude, root) = (Magnitude::measure(site)?, (system.size() as f64).sqrt());
         // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most.
-        let demand = |coherence: f64| {
-            let of_form = weights.map_or(0.0, |weights| form_error(weights, coherence));
-            (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE))
-        };
+        let demand = |of_form: f64| (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE));
         let guess = FIRST_GUESS * magnitude.norm
             / magnitude.unit
             / magnitude.unit
             / system.factor().row_norm;
-        let mut aim = guess / demand(1.0);
+        let mut aim = guess / demand(weights.map_or(0.0, |weights| form_error(weights, 1.0)));
         for attempt in 1.. {
-            let operator = Checked::new(&site, magnitude, system.demand(aim))?;
-            let images = whitened_product(system, &operator, solved)?;
+            let operator = Checked::new(site, magnitude, system.demand(aim))?;
+            let images = whitened_product(system, &operator, &solved)?;
             let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
-            let coherence =
-                weights.map_or(Ok(1.0), |weights| operator.coherence(&site, &weights.values))?;
-            let (error, needed) = (operator.row_error, norm / demand(coherence));
+            let of_weights = |weights| Quadratic::new(system, (site, &operator), weights);
+            let quadratic = weights.map(of_weights).transpose()?;
+            let of_form = quadratic.as_ref().map_or(0.0, |quadratic| quadratic.per_row_error);
+            let (error, needed) = (operator.row_error, norm / demand(of_form));
             if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
-                return Ok(Self { operator, images, norm, coherence });
+                return Ok(Self { operator, images, norm, quadratic });
             }
             aim = 0.25 * needed.min(aim);
         }
         unreachable!("the attempts are few")
     }
-}
 
-/// What an error of 1 in the rows of D does to αᵀ D α. A smooth α gathers it from both sides.
-fn form_error(weights: &Weights, coherence: f64) -> f64 {
-    2.0 * (weights.values.len() as f64).sqrt() * (coherence * weights.size).powi(2)
-}
-
-/// −αᵀ D α, and what the residual ρ of α does to it, which is 2 ρᵀ A⁻¹ D α.
-fn quadratic(
-    system: &System<'_>,
-    operator: &Checked,
-    weights: &mut Weights,
-    allowed: f64,
-) -> Result<(f64, f64)> {
-    let (root, image) = ((system.size() as f64).sqrt(), |weights: &Weights| {
-        operator.apply(system.team, false, &weights.values)
-    });
-    let mut product = image(weights)?;
-    let reach = 2.0
-        * MARGIN
-        * root
-        * system
-            .root_mean_square(&system.apply(Operation::SOLVE, system.host.copy(product.mat())?)?)?;
-    if reach * weights.coherence * weights.residual > allowed {
-        weights.refine(system, allowed / (reach * weights.coherence))?;
-        product = image(weights)?;
+    fn moments(&self, system: &System<'_>, inverse: f64) -> Result<Moments> {
+        let normalised = |mut vectors: Matrix| {
+            vectors.iter_mut().for_each(|entry| *entry /= self.norm);
+            vectors
+        };
+        let once_more = |vectors: &Matrix| -> Result<Matrix> {
+            let solved = system
+                .apply(Operation::half(Action::Solve, true), system.host.copy(vectors.mat())?)?;
+            whitened_product(system, &self.operator, &solved).map(normalised)
+        };
+        let once = normalised(system.host.copy(self.images.mat())?);
+        let twice = once_more(&once)?;
+        let thrice = once_more(&twice)?;
+        let [third, fifth, sixth] = [(&once, &twice), (&twice, &thrice), (&thrice, &thrice)]
+            .map(|(left, right)| dot(left, right) / PROBES as f64);
+        Ok(Moments { probes: PROBES, norm: self.norm, third, fifth, sixth, inverse })
     }
-    let doubt = reach * weights.coherence * weights.residual;
-    Ok((-dot(&weights.values, &product), doubt))
 }

@@ -135,7 +135,7 @@ impl<'a> Forms<'a> {
             let mut patches = Patches::new(system, atlas, self.goal.subject, solves.gain);
             if is_diagonal {
                 let small = &sizes[..sizes.partition_point(|&size| size <= SMALL_PATCH)];
-                self.patch(&solves, &mut patches, (small, LEFT_TO_SKELETONS), &drawn)?;
+                self.patch(&solves, &mut patches, (small, Some(LEFT_TO_SKELETONS)), &drawn)?;
             }
             if is_diagonal
                 && self.unsolved().len() as f64 > LEFT_TO_SKELETONS * system.size() as f64
@@ -146,12 +146,12 @@ impl<'a> Forms<'a> {
                     return Ok(());
                 }
             }
-            self.patch(&solves, &mut patches, (sizes, 1.0), &drawn)?;
+            self.patch(&solves, &mut patches, (sizes, None), &drawn)?;
             if self.unsolved().len() + drawn.len() < before {
                 drawn = self.scout(&solves)?;
                 // What patches leave may be too hard for solves too, which the plan did not know.
                 if self.failures(&drawn) > 0 {
-                    self.patch(&solves, &mut patches, (sizes, 1.0), &drawn)?;
+                    self.patch(&solves, &mut patches, (sizes, None), &drawn)?;
                 }
             }
             drop(patches);
@@ -201,7 +201,7 @@ impl<'a> Forms<'a> {
         &mut self,
         solves: &Solves<'_>,
         patches: &mut Patches<'_>,
-        (sizes, most_left): (&[usize], f64),
+        (sizes, most_left): (&[usize], Option<f64>),
         drawn: &[usize],
     ) -> Result<()> {
         let (system, goal, border, atlas) = (solves.system, self.goal, self.border, patches.atlas);

@@ -5,9 +5,11 @@
 //! All errors here are shares of ‖M‖, the Frobenius norm.
 
 use super::system::System;
+use super::weights::Renewal;
+use crate::compress::Pencil;
 use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, Scaled, Source};
 use crate::solver::Factored;
 
 /// The standard deviation that the estimated traces may add.
@@ -21,6 +23,8 @@ pub(super) const LEEWAY: f64 = 1.2;
 /// elements.
 const BIAS: f64 = 0.35;
 const ALIGNMENT: f64 = 0.02;
+/// Factors up to so many times tighter cost less than the operator that they spare the weights.
+const FOR_WEIGHTS: f64 = 3.0;
 const MAX_ATTEMPTS: usize = 3;
 
 /// Estimates from so many `probes`.
@@ -36,11 +40,13 @@ pub(super) struct Moments {
     pub inverse: f64,
 }
 
-/// The trace, and a bound on what the determinants add to its error.
+/// The trace, and a bound on what the determinants add to its error. `source` is the
+/// `derivative`'s. The factors also serve a `renewal`, unless it asks too much of them.
 pub(super) fn trace(
     system: &System<'_>,
-    derivative: &dyn Kernel,
+    (derivative, source): (&dyn Kernel, &Source<'_>),
     moments: Moments,
+    renewal: Option<&mut Renewal<'_>>,
 ) -> Result<(f64, f64)> {
     let Moments { probes, norm, third, fifth, sixth, inverse } = moments;
     let size = system.size() as f64;
@@ -53,16 +59,32 @@ pub(super) fn trace(
     let allowed = DETERMINANTS * step;
     // The second side begins with the aim that has served the first.
     let mut served = allowed / per_row_error;
-    let mut at = |step: f64| -> Result<(f64, f64)> {
-        let kernel = shifted(system.kernel, derivative, step / norm);
+    let mut renewal = renewal.filter(|renewal| FOR_WEIGHTS * renewal.aim >= served);
+    served = renewal.as_ref().map_or(served, |renewal| served.min(renewal.aim));
+
+    let of_change = Vec::from_iter(system.scale.iter().map(|scale| scale * (step / norm).sqrt()));
+    let parts = [system.entries(), Scaled::new(source, system.entries().order, &of_change)];
+    let mut pencil = Pencil::new(&system.host, parts);
+    let mut at = |side: usize| -> Result<(f64, f64)> {
+        let step = [step, -step][side] / norm;
+        let kernel = shifted(system.kernel, derivative, step);
         let (mut aim, mut best) = (served, (0.0, f64::INFINITY));
-        for _ in 0..MAX_ATTEMPTS {
-            let factor = system.factor_of(&kernel, aim)?;
+        for attempt in 0..MAX_ATTEMPTS {
+            if attempt > 0 {
+                pencil = Pencil::new(&system.host, parts);
+            }
+            let factor = system.factor_of(&kernel, Some(&pencil), aim)?;
+            if factor.stats.retries > 0 {
+                pencil = Pencil::new(&system.host, parts);
+            }
             let doubt = doubt(&factor, aim);
             let has_stalled =
                 doubt > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
             if doubt < best.1 {
                 (best, served) = ((factor.determinant.log, doubt), aim);
+                if let Some(renewal) = &mut renewal {
+                    renewal.solve(system, (side, step), &factor, factor.row_error_beyond(aim))?;
+                }
             }
             if best.1 <= LEEWAY * allowed || has_stalled {
                 break;
@@ -71,7 +93,7 @@ pub(super) fn trace(
         }
         Ok(best)
     };
-    let ((above, first), (below, second)) = (at(step)?, at(-step)?);
+    let ((above, first), (below, second)) = (at(0)?, at(1)?);
     let slope =
         (above - below) / (2.0 * step) - step.powi(2) * third / 3.0 - step.powi(4) * fifth / 5.0;
     Ok((slope * norm, (first + second) / (2.0 * step)))

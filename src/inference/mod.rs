@@ -15,6 +15,7 @@ mod neighbours;
 mod patches;
 mod planner;
 mod predict;
+mod quadratic;
 mod solves;
 mod spikes;
 mod system;

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::atlas::Atlas;
-use crate::tree::{Bounds, depth_for, descendants, holder};
+use crate::dense::vectorised;
+use crate::tree::{Bounds, Flock, depth_for, descendants, holder};
 
 const MOST_COLUMNS: usize = 256;
 /// The unknowns among which a usual group lies.
@@ -37,11 +38,13 @@ pub(super) fn groups(atlas: &Atlas, columns: &[usize], width: usize) -> Vec<Vec<
 /// About `size` unknowns around a group, as ascending positions of the factor.
 pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
     let (tree, members) = (&atlas.geometry.tree, &atlas.unknowns.members);
-    let anchors = anchors(atlas, group);
+    let anchors = Flock::new(tree.dim(), anchors(atlas, group).into_iter().map(|at| tree.spot(at)));
     // The bits of a positive number sort as it does.
     let distance = |bounds: Bounds<'_>| {
-        let gaps = anchors.iter().map(|&anchor| bounds.squared_gap(tree.spot(anchor)));
-        gaps.fold(f64::INFINITY, f64::min).to_bits()
+        vectorised(
+            #[inline(always)]
+            || anchors.squared_gap(bounds).to_bits(),
+        )
     };
     let always = group
         .iter()

@@ -91,7 +91,7 @@ impl Planner {
         &self,
         patches: &Patches<'_>,
         sizes: &[usize],
-        most_left: f64,
+        most_left: Option<f64>,
     ) -> Result<Option<Plan>> {
         let (made, mut least, mut best) = (patches.probes(), self.solves(), None);
         for &size in sizes {
@@ -101,7 +101,8 @@ impl Planner {
                 break;
             }
             let findings = self.try_out(patches, size, (affordable as usize).clamp(2, PILOTS))?;
-            if Some(&size) == sizes.last() && self.least_missed(patches, &findings) > most_left {
+            let leaves_more = |most: f64| self.least_missed(patches, &findings) > most;
+            if Some(&size) == sizes.last() && most_left.is_some_and(leaves_more) {
                 return Ok(None);
             }
             for probes in PROBES.into_iter().filter(|&probes| probes >= made) {

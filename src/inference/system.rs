@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::comm::Team;
+use crate::compress::Pencil;
 use crate::dense::root_mean_square;
 use crate::error::{ErrorKind, Result};
 use crate::kernel::{Form, Kernel, Scaled, Source};
@@ -112,7 +113,12 @@ impl<'a> System<'a> {
     }
 
     /// A factor of a matrix much like this one, with about this error in a row.
-    pub fn factor_of(&self, kernel: &dyn Kernel, row_error: f64) -> Result<Factored> {
+    pub fn factor_of(
+        &self,
+        kernel: &dyn Kernel,
+        pencil: Option<&Pencil<'_>>,
+        row_error: f64,
+    ) -> Result<Factored> {
         let options = Options {
             tolerance: Some(
                 self.given.tolerance_for(row_error).clamp(TOLERANCES[0], TOLERANCES[1]),
@@ -123,7 +129,20 @@ impl<'a> System<'a> {
             progress: None,
             ..self.options.clone()
         };
-        Factored::new(self.team, &options, Input::Placed(kernel, self.given))
+        Factored::new(self.team, &options, Input::Placed(kernel, self.given, pencil))
+    }
+
+    /// Solves with such a factor, in this one's scaling.
+    pub fn solve_with(&self, factor: &Factored, mut vector: Matrix) -> Result<Matrix> {
+        let rescale = |vector: &mut Matrix| {
+            let ratios = factor.scaling.rows.iter().zip(&self.scale).map(|(its, own)| its / own);
+            vector.iter_mut().zip(ratios).for_each(|(entry, ratio)| *entry *= ratio);
+        };
+        rescale(&mut vector);
+        let solved = factor.operator.apply(self.team, Operation::SOLVE, vector)?;
+        let mut solved = self.host.copy(solved.mat())?;
+        rescale(&mut solved);
+        Ok(solved)
     }
 
     /// Aims at this ε or less, and returns whether the factor has become better.
@@ -133,7 +152,7 @@ impl<'a> System<'a> {
         if before <= 2.0 * least {
             return Ok(false);
         }
-        let tighter = self.factor_of(self.kernel, row_error.min(0.25 * before).max(least))?;
+        let tighter = self.factor_of(self.kernel, None, row_error.min(0.25 * before).max(least))?;
         let is_better = tighter.row_error <= 0.5 * before;
         if is_better {
             self.tighter = Some(tighter);

@@ -117,9 +117,7 @@ impl Thinning<'_> {
             if fullest(&survivors, depth) > MOST_CANDIDATES {
                 break;
             }
-            let boxes = Vec::from_iter(
-                (0..1 << depth).filter(|&i| !survivors.within(tree.span(depth, i)).is_empty()),
-            );
+            let boxes = survivors.occupied(tree, depth);
             let near = NearLists::apart(depth, geometry.links.clone());
             let mut skeletons = Skeletons::new(
                 &feed,

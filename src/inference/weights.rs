@@ -5,12 +5,15 @@ use crate::dense::add_scaled;
 use crate::error::Result;
 use crate::operator::{Checked, Magnitude, spread};
 use crate::runtime::Matrix;
+use crate::solver::Factored;
 use crate::sweeps::Operation;
 
 const SAMPLED_ROWS: usize = 128;
 /// Rough weights see less of a smooth error than random vectors do. But a sample may miss the worst
 /// rows, so it is believed only down to this share.
 const LEAST_SHARE: f64 = 0.25;
+/// Factors aim at this share of the error that would just do for a renewal.
+const RENEWAL_SHARE: f64 = 0.8;
 const MAX_STEPS: usize = 30;
 /// Below this relative error an operator is little better than rounding, and costs much.
 const TIGHTEST_OPERATOR: f64 = 1e-14;
@@ -45,6 +48,11 @@ impl Weights {
 
     pub fn observed(&self, position: usize) -> f64 {
         self.y[position]
+    }
+
+    /// The residual of random entries that would change a sum over it as much as this one may.
+    pub fn effect(&self) -> f64 {
+        self.coherence * self.residual
     }
 
     /// From exact rows, after products with this `row_error` have `left` a residual of their own.
@@ -90,6 +98,60 @@ impl Weights {
                 break;
             }
             aim *= 0.25 * goal / self.residual;
+        }
+        Ok(())
+    }
+}
+
+/// α anew, from factors of A ± t D. The mean of their solutions for y ± t D α has the residual of
+/// their errors, and hardly any of the old one.
+pub(super) struct Renewal<'a> {
+    weights: &'a mut Weights,
+    /// D α
+    image: &'a Matrix,
+    /// The error in a row that the factors may have.
+    pub aim: f64,
+    /// For each sign, with the error in a row of its factor.
+    solutions: [Option<(Matrix, f64)>; 2],
+}
+
+impl<'a> Renewal<'a> {
+    /// For a [`Weights::effect`] of `goal`.
+    pub fn new(
+        system: &System<'_>,
+        weights: &'a mut Weights,
+        image: &'a Matrix,
+        goal: f64,
+    ) -> Self {
+        let aim = RENEWAL_SHARE * system.factor().row_error * goal / weights.effect();
+        Self { weights, image, aim, solutions: [None, None] }
+    }
+
+    /// With a `factor` of A + `step` D.
+    pub fn solve(
+        &mut self,
+        system: &System<'_>,
+        (side, step): (usize, f64),
+        factor: &Factored,
+        row_error: f64,
+    ) -> Result<()> {
+        let mut shifted = system.host.copy(self.weights.y.mat())?;
+        add_scaled(&mut shifted, step, self.image);
+        self.solutions[side] = Some((system.solve_with(factor, shifted)?, row_error));
+        Ok(())
+    }
+
+    /// Replaces the weights, if the new ones are better.
+    pub fn finish(self, system: &System<'_>) -> Result<()> {
+        let [Some((mut values, first)), Some((other, second))] = self.solutions else {
+            return Ok(());
+        };
+        values.iter_mut().zip(other.iter()).for_each(|(own, other)| *own = 0.5 * (*own + other));
+        let y = system.host.copy(self.weights.y.mat())?;
+        let mut renewed = Weights { y, values, ..*self.weights };
+        renewed.measure(system, first.max(second), 0.0)?;
+        if renewed.effect() < self.weights.effect() {
+            *self.weights = renewed;
         }
         Ok(())
     }

@@ -5,10 +5,13 @@ use std::sync::Arc;
 use super::Kernel;
 use super::profile::Profile;
 use crate::backend::{Formula, Radial};
-use crate::dense::vectorised;
+use crate::dense::{Fusion, fused};
 use crate::error::{ErrorKind, Result};
 use crate::runtime::require_memory;
 use crate::tree::Points;
+
+/// Short columns leave vectors half empty, so about so many entries take the profile together.
+const STRIP: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Parameter {
@@ -57,7 +60,7 @@ impl Builtin {
         }
         // A singular kernel has no value of its own there.
         let mut at_zero = [0.0];
-        profile.apply(variance, &mut at_zero);
+        fused(|fusion| profile.apply(fusion, variance, &mut at_zero));
         let at_zero = if at_zero[0].is_finite() { at_zero[0] } else { 0.0 };
         let diagonal = diagonal.iter().cycle().take(count).copied().collect();
         Ok(Self {
@@ -143,32 +146,39 @@ impl Kernel for Builtin {
         for axis in 0..self.dim {
             by_axis.extend(rows.iter().map(|&i| self.coordinates[i * self.dim + axis]));
         }
-        let mut shares = Vec::new();
-        vectorised(
+        let (height, mut shares) = (rows.len(), Vec::new());
+        let width = if ld == height { STRIP.div_ceil(height) } else { 1 };
+        fused(
             #[inline(always)]
-            || {
-                for (column, &col) in block.chunks_mut(ld).zip(cols) {
-                    let column = &mut column[..rows.len()];
-                    squared_distances(column, &by_axis, points.at(col));
-                    if let Some(axis) = self.axis {
-                        let (values, centre) =
-                            (&by_axis[axis * rows.len()..], points.at(col)[axis]);
-                        let share = |(&square, value): (&f64, &f64)| {
-                            if square > 0.0 && square < f64::INFINITY {
-                                (value - centre).powi(2) / square
-                            } else {
-                                0.0
-                            }
-                        };
-                        shares.clear();
-                        shares.extend(column.iter().zip(values).map(share));
+            |fusion| {
+                for (strip, cols) in block.chunks_mut(width * ld).zip(cols.chunks(width)) {
+                    let strip = &mut strip[..cols.len() * height];
+                    shares.clear();
+                    for (column, &col) in strip.chunks_exact_mut(height).zip(cols) {
+                        squared_distances(fusion, column, &by_axis, points.at(col));
+                        if let Some(axis) = self.axis {
+                            let (values, centre) =
+                                (&by_axis[axis * height..], points.at(col)[axis]);
+                            let share = |(&square, value): (&f64, &f64)| {
+                                if square > 0.0 && square < f64::INFINITY {
+                                    (value - centre).powi(2) / square
+                                } else {
+                                    0.0
+                                }
+                            };
+                            shares.extend(column.iter().zip(values).map(share));
+                        }
                     }
-                    self.profile.apply(self.variance, column);
-                    column.iter_mut().zip(&shares).for_each(|(entry, share)| *entry *= share);
-                    // Counting is quick, and few columns cross the diagonal.
-                    if rows.iter().filter(|&&row| row == col).count() > 0 {
-                        let crossings = column.iter_mut().zip(rows).filter(|(_, row)| **row == col);
-                        crossings.for_each(|(entry, _)| *entry = self.at_zero + self.diagonal[col]);
+                    self.profile.apply(fusion, self.variance, strip);
+                    strip.iter_mut().zip(&shares).for_each(|(entry, share)| *entry *= share);
+                    for (column, &col) in strip.chunks_exact_mut(height).zip(cols) {
+                        // Counting is quick, and few columns cross the diagonal.
+                        if rows.iter().filter(|&&row| row == col).count() > 0 {
+                            let crossings =
+                                column.iter_mut().zip(rows).filter(|(_, row)| **row == col);
+                            crossings
+                                .for_each(|(entry, _)| *entry = self.at_zero + self.diagonal[col]);
+                        }
                     }
                 }
             },
@@ -179,7 +189,7 @@ impl Kernel for Builtin {
 
 /// From a `centre` to points whose coordinates come axis by axis.
 #[inline(always)]
-fn squared_distances(squares: &mut [f64], by_axis: &[f64], centre: &[f64]) {
+fn squared_distances(fusion: Fusion, squares: &mut [f64], by_axis: &[f64], centre: &[f64]) {
     let mut axes = by_axis.chunks_exact(squares.len()).zip(centre.iter().copied());
     let Some((values, centre)) = axes.next() else { return squares.fill(0.0) };
     for (square, value) in squares.iter_mut().zip(values) {
@@ -187,7 +197,7 @@ fn squared_distances(squares: &mut [f64], by_axis: &[f64], centre: &[f64]) {
     }
     for (values, centre) in axes {
         for (square, value) in squares.iter_mut().zip(values) {
-            *square += (value - centre) * (value - centre);
+            *square = fusion.mul_add(value - centre, value - centre, *square);
         }
     }
 }

@@ -7,7 +7,7 @@
 use std::ops::RangeInclusive;
 
 use super::decay::decay;
-use crate::dense::vectorised;
+use crate::dense::{Fusion, fused};
 
 /// Each piece spans a quarter of an octave of r², where so many terms reach rounding.
 const PIECE_BITS: u32 = 2;
@@ -53,11 +53,11 @@ impl Matern {
         let (rates, weights) = mixture(smoothness, kind);
         let mut terms = vec![0.0; rates.len()];
         let mut exact = |square: f64| {
-            vectorised(
+            fused(
                 #[inline(always)]
-                || {
+                |fusion| {
                     for ((term, rate), weight) in terms.iter_mut().zip(&rates).zip(&weights) {
-                        *term = weight * decay(rate * square);
+                        *term = weight * decay(fusion, rate * square);
                     }
                 },
             );
@@ -76,7 +76,7 @@ impl Matern {
     }
 
     #[inline(always)]
-    pub(super) fn at(&self, square: f64) -> f64 {
+    pub(super) fn at(&self, fusion: Fusion, square: f64) -> f64 {
         let bits = square.max(LEAST_SQUARE).to_bits();
         let Some(piece) = self.pieces.get(((bits - LEAST_SQUARE.to_bits()) >> SHIFT) as usize)
         else {
@@ -86,7 +86,7 @@ impl Matern {
         if square == 0.0 {
             self.at_zero
         } else {
-            piece.iter().rev().fold(0.0, |sum, term| sum * t + term)
+            piece.iter().rev().fold(0.0, |sum, &term| fusion.mul_add(sum, t, term))
         }
     }
 }

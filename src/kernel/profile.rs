@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::decay::decay;
 use super::matern::Matern;
+use crate::dense::Fusion;
 
 /// Numbered as in the device's kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,12 +43,12 @@ impl Profile {
 
     /// Turns squared distances into entries.
     #[inline(always)]
-    pub fn apply(&self, variance: f64, column: &mut [f64]) {
+    pub fn apply(&self, fusion: Fusion, variance: f64, entries: &mut [f64]) {
         use Family::{Exponential, Gaussian, Laplace, Matern32, Matern52, Yukawa};
         // A loop for each formula, with no closure that might not be inlined.
         macro_rules! each {
             ($name:ident = $argument:expr, $square:ident => $formula:expr) => {
-                for entry in column {
+                for entry in entries {
                     let $square = *entry;
                     let $name = $argument;
                     *entry = variance * $formula;
@@ -58,26 +59,30 @@ impl Profile {
             Self::Value(Laplace) | Self::Slope(Laplace) => {
                 each!(r = square.sqrt(), square => r.recip())
             }
-            Self::Value(Yukawa) => each!(r = square.sqrt(), square => decay(r) / r),
-            Self::Slope(Yukawa) => each!(r = distance(square), square => (1.0 + r) * decay(r) / r),
-            Self::Value(Exponential) => each!(r = square.sqrt(), square => decay(r)),
-            Self::Slope(Exponential) => each!(r = distance(square), square => r * decay(r)),
-            Self::Value(Matern32) => {
-                each!(s = distance(3.0 * square), square => (1.0 + s) * decay(s))
+            Self::Value(Yukawa) => each!(r = square.sqrt(), square => decay(fusion, r) / r),
+            Self::Slope(Yukawa) => {
+                each!(r = distance(square), square => (1.0 + r) * decay(fusion, r) / r)
             }
-            Self::Slope(Matern32) => each!(s = distance(3.0 * square), square => s * s * decay(s)),
+            Self::Value(Exponential) => each!(r = square.sqrt(), square => decay(fusion, r)),
+            Self::Slope(Exponential) => each!(r = distance(square), square => r * decay(fusion, r)),
+            Self::Value(Matern32) => {
+                each!(s = distance(3.0 * square), square => (1.0 + s) * decay(fusion, s))
+            }
+            Self::Slope(Matern32) => {
+                each!(s = distance(3.0 * square), square => s * s * decay(fusion, s))
+            }
             Self::Value(Matern52) => {
-                each!(s = distance(5.0 * square), square => (1.0 + s + s * s * (1.0 / 3.0)) * decay(s))
+                each!(s = distance(5.0 * square), square => (1.0 + s + s * s * (1.0 / 3.0)) * decay(fusion, s))
             }
             Self::Slope(Matern52) => {
-                each!(s = distance(5.0 * square), square => s * s * (1.0 + s) * (1.0 / 3.0) * decay(s))
+                each!(s = distance(5.0 * square), square => s * s * (1.0 + s) * (1.0 / 3.0) * decay(fusion, s))
             }
-            Self::Value(Gaussian) => each!(half = 0.5 * square, square => decay(half)),
+            Self::Value(Gaussian) => each!(half = 0.5 * square, square => decay(fusion, half)),
             Self::Slope(Gaussian) => {
-                each!(r = distance(square), square => r * r * decay(0.5 * r * r))
+                each!(r = distance(square), square => r * r * decay(fusion, 0.5 * r * r))
             }
-            Self::Matern(table) => each!(value = table.at(square), square => value),
-            Self::Zero => column.fill(0.0),
+            Self::Matern(table) => each!(value = table.at(fusion, square), square => value),
+            Self::Zero => entries.fill(0.0),
         }
     }
 }

@@ -232,11 +232,14 @@ fn refuse_extremes(
     (col, col_scale): (usize, f64),
     column: &[f64],
 ) -> Result<()> {
-    for ((&row, &row_scale), &value) in rows.iter().zip(row_scales).zip(column) {
+    let (entries, limit) = (rows.iter().zip(row_scales).zip(column), source.limit());
+    for ((&row, &row_scale), &value) in
+        entries.filter(|(_, value)| value.abs() >= limit || value.is_nan())
+    {
         if !value.is_finite() {
             return Err(source.not_finite(row, col, value));
         }
-        if row != col && value.abs() >= source.limit() {
+        if row != col {
             let (entry, mirrored) = (value / row_scale / col_scale, source.entry(col, row)?);
             if (mirrored / entry - 1.0).abs() > 0.01 {
                 return Err(not_symmetric(row, col, entry, mirrored));

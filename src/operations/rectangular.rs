@@ -187,7 +187,8 @@ impl Task<'_> {
             let both = self.host.column(&[&smooth[..], &constant].concat())?.unstacked(2 * planes);
             // At the scale of 1, tiny entries would be taken for zeros.
             let site = &Site { entries: Scaled { scales: None, ..site.entries }, ..*site };
-            checked.row_error *= checked.coherence(site, &both)?;
+            checked.row_error *=
+                checked.coherence(site, &both, &checked.apply(self.team, false, &both)?)?;
         }
         Ok(checked)
     }

@@ -176,15 +176,13 @@ impl Checked {
         unreachable!("the retries are few")
     }
 
-    /// How many times the error in the product with the worst of some `vectors` exceeds that for a
+    /// How many times the error in the `product` with the worst of some `vectors` exceeds that for a
     /// random one of its size, if it does. The errors of compression are smooth, and add up over a
     /// smooth vector.
-    pub fn coherence(&self, site: &Site<'_>, vectors: &Matrix) -> Result<f64> {
+    pub fn coherence(&self, site: &Site<'_>, vectors: &Matrix, product: &Matrix) -> Result<f64> {
         let slots = spread(site.rows.count(), SAMPLED_ROWS, &mut fastrand::Rng::with_seed(11));
         let mut errors = site.exact_rows(&slots, vectors)?;
-        let product = self
-            .host
-            .gather_rows(&self.apply(site.team, false, vectors)?, &site.rows.indices(&slots))?;
+        let product = self.host.gather_rows(product, &site.rows.indices(&slots))?;
         add_scaled(&mut errors, -1.0, &product);
         let planes = site.entries.source.field.planes();
         let ratio = |first: usize| {

@@ -4,7 +4,7 @@ use super::product::{Bases, Basis, Compressed, Panel};
 use super::{Site, Symmetry};
 use crate::backend::{Backend, Cpu};
 use crate::compress::{Compressor, Expected, Long, Noise, Skeletons, Survivors, Trial};
-use crate::dense::{Mixed, Precision, squared_norm};
+use crate::dense::{Mixed, Precision, Shape, evaluate, squared_norm};
 use crate::error::Result;
 use crate::kernel::Feed;
 use crate::runtime::Matrix;
@@ -16,7 +16,7 @@ const LEVEL_SHARE: f64 = 0.75;
 const WORST_SHARE: f64 = 0.85;
 /// Above the leaves, boxes merge while they have at most so many candidates. Each box costs a sample,
 /// and between few candidates the entries are cheaper than that.
-const MERGED_CANDIDATES: usize = 192;
+const MERGED_CANDIDATES: usize = 144;
 /// Samples take about so many entries for each row and column, so fewer are better just kept.
 pub(super) const SAMPLED_ENTRIES: usize = 400;
 /// A skeleton costs the cube of its candidates, and boxes that still have so many will not shrink.
@@ -51,7 +51,8 @@ impl Builder<'_> {
         let mut below = None;
         for depth in (1..=self.near.leaf_depth()).rev().filter(|_| !self.settings.is_dense) {
             let is_few = |side: &Survivors| {
-                side.positions.len() <= MERGED_CANDIDATES * self.occupied(side, depth - 1).len()
+                side.positions.len()
+                    <= MERGED_CANDIDATES * side.occupied(&self.site.geometry.tree, depth - 1).len()
             };
             if below.is_some() && sides.iter().all(is_few) {
                 continue;
@@ -64,11 +65,6 @@ impl Builder<'_> {
         }
         self.add_stage(&mut compressed, &sides, below, 0)?;
         Ok(compressed)
-    }
-
-    fn occupied(&self, side: &Survivors, depth: usize) -> Vec<usize> {
-        let tree = &self.site.geometry.tree;
-        Vec::from_iter((0..1 << depth).filter(|&i| !side.within(tree.span(depth, i)).is_empty()))
     }
 
     /// The bases of each side and the unknowns that they leave, if the level pays.
@@ -87,7 +83,7 @@ impl Builder<'_> {
         let near: usize = self.near.level(depth).iter().enumerate().map(in_near_field).sum();
         let [height, width] = [rows, cols].map(|side| side.positions.len());
         let is_large = |side: &Survivors| {
-            side.positions.len() > MOST_CANDIDATES * self.occupied(side, depth).len()
+            side.positions.len() > MOST_CANDIDATES * side.occupied(&geometry.tree, depth).len()
         };
         if height * width - near <= SAMPLED_ENTRIES * (height + width) || sides.iter().any(is_large)
         {
@@ -98,7 +94,7 @@ impl Builder<'_> {
         let feed = Feed::new(&cpu, &self.site.entries)?;
         let (mut all, mut share) = (Vec::new(), 1.0);
         for (side, survivors) in sides.iter().enumerate() {
-            let boxes = self.occupied(survivors, depth);
+            let boxes = survivors.occupied(&geometry.tree, depth);
             let mut skeletons = Skeletons::new(
                 &feed,
                 Compressor {
@@ -166,9 +162,7 @@ impl Builder<'_> {
         let whole = if depth == 0 { depth_for(tree.order.len(), WHOLE_PANEL) } else { depth };
         let fine = below.unwrap_or(whole);
         let is_mirrored = symmetry != Symmetry::None;
-        let own = (0..1 << fine).filter(|&i| team.speaks_for(fine, i));
-        let holders =
-            Vec::from_iter((0..1 << fine).filter(|&j| !cols.within(tree.span(fine, j)).is_empty()));
+        let holders = cols.occupied(tree, fine);
         let holders_below = |&parent: &usize| {
             let (boxes, before) = (descendants(parent, fine - depth), |end: usize| {
                 holders.partition_point(|&j| j < end)
@@ -176,7 +170,7 @@ impl Builder<'_> {
             holders[before(boxes.start)..before(boxes.end)].iter().copied()
         };
         let mut wanted = Vec::new();
-        for i in own.filter(|&i| !rows.within(tree.span(fine, i)).is_empty()) {
+        for i in rows.occupied(tree, fine).into_iter().filter(|&i| team.speaks_for(fine, i)) {
             let parents = &self.near.level(depth)[i >> (fine - depth)];
             let partners = parents.iter().flat_map(holders_below);
             let is_new = |&j: &usize| below.is_none() || !self.near.are_near(fine, i, j);
@@ -192,13 +186,15 @@ impl Builder<'_> {
             let slots =
                 Vec::from_iter(partners.iter().flat_map(|&j| cols.within(tree.span(fine, j))));
             let positions = Vec::from_iter(slots.iter().map(|&slot| cols.positions[slot]));
-            let read =
-                |side| entries.block_of(host, side, &rows.positions[own.clone()], &positions);
-            let block = read(0)?;
+            let rows_at = &rows.positions[own.clone()];
+            let block = entries.block(host, rows_at, &positions)?;
             // Near entries may be unsymmetric where far ones are not, so both are read.
             let is_doubted = is_mirrored && symmetry == Symmetry::Far && below.is_none();
-            let mirror = is_doubted.then(|| read(1)).transpose()?;
-            let blocks = match mirror.filter(|mirror| mirror[..] != block[..]) {
+            let mirror =
+                is_doubted.then(|| entries.block(host, &positions, rows_at)).transpose()?;
+            let mirror = mirror.filter(|mirror| !are_transposes(&block, mirror));
+            let transposed = |mirror: Matrix| evaluate(host, mirror.view().t().term());
+            let blocks = match mirror.map(transposed).transpose()? {
                 Some(mirror) => vec![(block, [true, false]), (mirror, [false, true])],
                 None => vec![(block, [true, is_mirrored])],
             };
@@ -222,4 +218,13 @@ impl Builder<'_> {
     fn stored(&self, block: Matrix) -> Result<Mixed> {
         Cpu(self.site.host.clone()).rounded(self.settings.precision, Mixed::Double(block))
     }
+}
+
+fn are_transposes(first: &Matrix, second: &Matrix) -> bool {
+    let (rows, cols) = first.shape();
+    let agree = |plane: usize, i: usize| {
+        let across = first.iter().skip(plane * rows + i).step_by(first.rows());
+        across.eq(&second.col(i)[plane * cols..][..cols])
+    };
+    (0..first.field().planes()).all(|plane| (0..rows).all(|i| agree(plane, i)))
 }

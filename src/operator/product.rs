@@ -78,7 +78,9 @@ impl Compressed {
         for (stage, (panels, input)) in self.stages.iter().zip(inputs).enumerate().rev() {
             let height = stage.checked_sub(1).map_or(height, |level| side(level, transposed).kept);
             let mut output = host.zeros(height, width)?;
-            add_all(host, &mut output, panels, |panel| panel.multiply(host, transposed, &input))?;
+            let is_reached = reached(&input);
+            let multiply = |panel: &Panel| panel.multiply(host, transposed, (&input, &is_reached));
+            add_all(host, &mut output, panels, multiply)?;
             if let Some(above) = &above {
                 let bases = &side(stage, transposed).boxes;
                 add_all(host, &mut output, bases, |basis| basis.interpolate(host, above))?;
@@ -110,6 +112,12 @@ fn add_all<T: Sync>(
     Ok(())
 }
 
+/// Which rows are not zero. Those of a sampled check's vectors are few, and meet few panels.
+fn reached(vectors: &Matrix) -> Vec<bool> {
+    let is_reached = |i: usize| (0..vectors.cols()).any(|j| vectors.col(j)[i] != 0.0);
+    (0..vectors.rows()).map(is_reached).collect()
+}
+
 fn times(host: &Host, block: View<'_, Mixed>, vectors: Matrix) -> Result<Matrix> {
     let vectors = Mixed::Double(vectors.folded(block.field));
     Ok(evaluate(host, block.times(vectors.view()))?.unfolded())
@@ -133,7 +141,19 @@ impl Basis {
 }
 
 impl Panel {
-    fn multiply(&self, host: &Host, transposed: bool, input: &Matrix) -> Result<Vec<Addend>> {
+    fn multiply(
+        &self,
+        host: &Host,
+        transposed: bool,
+        (input, is_reached): (&Matrix, &[bool]),
+    ) -> Result<Vec<Addend>> {
+        let matters = |&transposed: &bool| {
+            if transposed {
+                is_reached[self.rows.clone()].contains(&true)
+            } else {
+                self.cols.iter().any(|&slot| is_reached[slot])
+            }
+        };
         let directions =
             [false, true].into_iter().filter(|&t| self.serves[usize::from(t != transposed)]);
         let product = |transposed: bool| {
@@ -143,6 +163,6 @@ impl Panel {
             let block = self.entries.view().t_if(transposed);
             Ok((to, times(host, block, host.gather_rows(input, &from)?)?))
         };
-        directions.map(product).collect()
+        directions.filter(matters).map(product).collect()
     }
 }

@@ -157,7 +157,7 @@ fn survey_and_factor<B: Backend>(
     let mut attempts =
         Attempts::new(&survey, options, input.kind(), leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
-    if matches!(input, Input::Placed(_, known) if known.stats.retries > 0) {
+    if matches!(input, Input::Placed(_, known, _) if known.stats.retries > 0) {
         attempts.forestall_retry();
     }
     let checker = Checker::new(team, &feed, &near, &loners.others);
@@ -177,6 +177,7 @@ fn survey_and_factor<B: Backend>(
         entries: &entries,
         feed: &feed,
         leaves: &survey.leaves,
+        pencil: input.pencil(),
         evidence: None,
         copying: Copying::default(),
         is_doubtful: attempts.is_doubtful(),

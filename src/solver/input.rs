@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Factored;
 use super::options::Options;
 use crate::comm::Team;
+use crate::compress::Pencil;
 use crate::kernel::{Array, Builtin, Form, Kernel, Remote, Sides, Source, Square};
 use crate::runtime::Field;
 use crate::survey::{EMBEDDING_DIM, Strengths};
@@ -52,7 +53,7 @@ pub(crate) enum Input<'a> {
     /// It is on the device that the options name.
     Remote(&'a Remote, Option<Points<'a>>),
     /// A matrix like one that has been factored, with what was learnt of that.
-    Placed(&'a dyn Kernel, &'a Factored),
+    Placed(&'a dyn Kernel, &'a Factored, Option<&'a Pencil<'a>>),
     /// These two are factored by LU.
     General(&'a dyn Kernel, Field, Points<'a>),
     Square(&'a Square<'a>, Option<Points<'a>>),
@@ -66,7 +67,7 @@ impl<'a> Input<'a> {
             Self::Builtin(kernel) => kernel.points().count,
             Self::Array(array, _) => array.size,
             Self::Remote(remote, _) => remote.size,
-            Self::Placed(_, known) => known.size(),
+            Self::Placed(_, known, _) => known.size(),
         }
     }
 
@@ -85,13 +86,17 @@ impl<'a> Input<'a> {
 
     pub(crate) fn exact(self) -> Exact<'a> {
         match self {
-            Self::Kernel(kernel, _) | Self::Placed(kernel, _) => Exact::Kernel(kernel),
+            Self::Kernel(kernel, _) | Self::Placed(kernel, ..) => Exact::Kernel(kernel),
             Self::Builtin(kernel) => Exact::Builtin(kernel),
             Self::Array(array, _) => Exact::Array(array),
             Self::Remote(remote, _) => Exact::Remote(remote),
             Self::General(kernel, field, _) => Exact::General(kernel, field),
             Self::Square(array, _) => Exact::Square(array),
         }
+    }
+
+    pub(super) fn pencil(self) -> Option<&'a Pencil<'a>> {
+        if let Self::Placed(.., pencil) = self { pencil } else { None }
     }
 
     pub(super) fn array(self) -> Option<&'a dyn Strengths> {

@@ -43,7 +43,7 @@ impl Plan {
             && (is_small(size) || is_array && input.points().is_none() && size < EMBEDDED_SIZE);
         let mut leaf_depth = if is_whole { 0 } else { depth_for(size, options.leaf_size()) };
         let mut tree = match (input, input.points()) {
-            (Input::Placed(_, Factored { geometry: known, .. }), _) => {
+            (Input::Placed(_, Factored { geometry: known, .. }, _), _) => {
                 leaf_depth = leaf_depth.min(known.tree.finest_depth());
                 known.tree.clone()
             }
@@ -114,7 +114,7 @@ impl Plan {
             usual = Some(near);
         }
         let mut loners = Loners::default();
-        if let Input::Placed(_, Factored { geometry: known, .. }) = input {
+        if let Input::Placed(_, Factored { geometry: known, .. }, _) = input {
             (links, loners.long) = (known.links.clone(), known.long.positions().to_vec());
         } else if leaf_depth > 0 {
             loners = survey.loners(host, team, &entries, &tree, !links.is_empty(), negligible)?;

@@ -89,6 +89,7 @@ impl<B: Backend> Rounds<'_, B> {
         let (host, Self { job, attempts, .. }) = (self.backend.host(), &mut *self);
         (job.thresholds, job.method) = (attempts.thresholds, attempts.method);
         job.thresholds.precision = job.thresholds.precision.max(B::LEAST_PRECISION);
+        job.pencil.take_if(|_| attempts.retries > 0);
         job.leaf_depth = if attempts.dense { 0 } else { job.leaf_depth };
         self.job.copying = self.quadratic.copying(self.attempts.retries);
         let (job, flops_before) = (&self.job, host.flops());

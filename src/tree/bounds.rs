@@ -16,13 +16,10 @@ impl<'a> Bounds<'a> {
         self.low.iter().zip(self.high).map(|(low, high)| 0.5 * (low + high))
     }
 
+    #[inline(always)]
     pub fn diameter(self) -> f64 {
-        self.low
-            .iter()
-            .zip(self.high)
-            .map(|(low, high)| (high - low).max(0.0).powi(2))
-            .sum::<f64>()
-            .sqrt()
+        let widths = self.low.iter().zip(self.high).map(|(low, high)| greater(high - low, 0.0));
+        widths.map(|width| width * width).sum::<f64>().sqrt()
     }
 
     #[inline(always)]
@@ -32,8 +29,7 @@ impl<'a> Bounds<'a> {
             [&self.high[..dim], &other.low[..dim], &other.high[..dim]];
         for axis in 0..dim {
             let (after, before) = (other_low[axis] - high[axis], self.low[axis] - other_high[axis]);
-            let apart = if after > before { after } else { before };
-            sum += if apart > 0.0 { apart * apart } else { 0.0 };
+            sum += greater(greater(after, before), 0.0).powi(2);
         }
         sum
     }
@@ -42,4 +38,15 @@ impl<'a> Bounds<'a> {
     pub fn gap(self, other: Bounds<'_>) -> f64 {
         self.squared_gap(other).sqrt()
     }
+}
+
+/// One instruction, which `f64::max` is not. NaN gives the second.
+#[inline(always)]
+pub(super) fn greater(first: f64, second: f64) -> f64 {
+    if first > second { first } else { second }
+}
+
+#[inline(always)]
+pub(super) fn lesser(first: f64, second: f64) -> f64 {
+    if first < second { first } else { second }
 }

@@ -134,15 +134,18 @@ impl Tree {
         &self.points
     }
 
+    #[inline(always)]
     pub fn point(&self, position: usize) -> &[f64] {
         &self.points[position * self.dim..][..self.dim]
     }
 
     /// A point as a box of no size.
+    #[inline(always)]
     pub fn spot(&self, position: usize) -> Bounds<'_> {
         Bounds { low: self.point(position), high: self.point(position) }
     }
 
+    #[inline(always)]
     pub fn squared_distance(&self, first: usize, second: usize) -> f64 {
         self.point(first).iter().zip(self.point(second)).map(|(a, b)| (a - b) * (a - b)).sum()
     }
@@ -151,10 +154,12 @@ impl Tree {
         self.corners.len() - 1
     }
 
+    #[inline(always)]
     pub fn span(&self, depth: usize, index: usize) -> Range<usize> {
         span(self.order.len(), depth, index)
     }
 
+    #[inline(always)]
     pub fn bounds(&self, depth: usize, index: usize) -> Bounds<'_> {
         let (low, high) =
             self.corners[depth][2 * self.dim * index..][..2 * self.dim].split_at(self.dim);

@@ -91,6 +91,10 @@ impl NearLists {
         self.links
     }
 
+    pub fn has_links(&self) -> bool {
+        !self.links.is_empty()
+    }
+
     pub fn links_from(&self, tree: &Tree, depth: usize, i: usize) -> &[Link] {
         starting_in(&self.links, tree.span(depth, i))
     }

@@ -1,7 +1,7 @@
 //! Distances from one box, directly or through a link.
 
-use super::{Bounds, Link, NearLists, Tree, holder};
-use crate::dense::vectorised;
+use super::bounds::lesser;
+use super::{Bounds, Flock, Link, NearLists, Tree, holder};
 
 /// So many of the links that start in a far box stand for them all.
 const LINKS_PER_FAR_BOX: usize = 8;
@@ -9,109 +9,95 @@ const LINKS_PER_FAR_BOX: usize = 8;
 const SEAMS_IN_A_ROW: usize = 3;
 /// A way is left out if another is at most this much longer, in its own length and in diameters.
 const SLACK: (f64, f64) = (0.15, 0.05);
-/// So many of the places that a box reaches tell which points of another are the closest.
+/// So many of the places that links lead to tell which points of another box are the closest.
 const FACING: usize = 3;
 
 pub(crate) struct Outlook<'a> {
     tree: &'a Tree,
-    /// Places that the box reaches, each with the length of the way there.
-    starts: Vec<(Bounds<'a>, f64)>,
-    /// The box and its diameter, if no link leads anywhere.
-    whole: Option<(Bounds<'a>, f64)>,
+    whole: Bounds<'a>,
+    pub diameter: f64,
+    parts: Flock,
+    /// Places that links lead to, each with the length of the way there.
+    exits: Vec<(Bounds<'a>, f64)>,
 }
 
 impl<'a> Outlook<'a> {
     pub fn new(tree: &'a Tree, near: &NearLists, depth: usize, index: usize) -> Self {
-        let mut outlook = Self {
-            tree,
-            starts: tree.shape(depth, index).map(|part| (part, 0.0)).collect(),
-            whole: None,
-        };
-        let parts = outlook.starts.len();
+        let parts = Flock::new(tree.dim(), tree.shape(depth, index));
+        let whole = tree.bounds(depth, index);
+        let mut outlook =
+            Self { tree, whole, diameter: whole.diameter(), parts, exits: Vec::new() };
+        if near.has_links() {
+            outlook.follow_links(near, depth, index);
+        }
+        outlook
+    }
+
+    fn follow_links(&mut self, near: &NearLists, depth: usize, index: usize) {
+        let (tree, diameter, mut reached) = (self.tree, self.diameter, vec![index]);
         let distant = near.far_field(depth, index).flat_map(|(level, i)| {
             let links = near.links_from(tree, level, i);
             links.iter().step_by(links.len().div_ceil(LINKS_PER_FAR_BOX).max(1))
         });
         let mut links: Vec<&Link> = distant.collect();
-        let (mut reached, diameter) = (vec![index], tree.bounds(depth, index).diameter());
         for _ in 0..SEAMS_IN_A_ROW {
             let mut around = Vec::from_iter(reached.drain(..).flat_map(|i| &near.level(depth)[i]));
             around.sort_unstable();
             around.dedup();
             links.extend(around.into_iter().flat_map(|&i| near.links_from(tree, depth, i)));
-            let way = |link: &Link| (outlook.gap(tree.spot(link.from)) + link.length, link.to);
+            let way = |link: &Link| (self.by_parts(tree.spot(link.from)) + link.length, link.to);
             let mut exits = Vec::from_iter(links.drain(..).map(way));
             exits.sort_by(|a, b| a.0.total_cmp(&b.0));
             for (length, to) in exits {
-                if outlook.gap(tree.spot(to)) > (1.0 + SLACK.0) * length + SLACK.1 * diameter {
-                    outlook.starts.push((tree.spot(to), length));
+                if self.by_parts(tree.spot(to)) > (1.0 + SLACK.0) * length + SLACK.1 * diameter {
+                    self.exits.push((tree.spot(to), length));
                     reached.extend(
                         (length < 2.0 * diameter).then(|| holder(tree.order.len(), depth, to)),
                     );
                 }
             }
         }
-        outlook.whole =
-            (outlook.starts.len() == parts).then_some((tree.bounds(depth, index), diameter));
-        outlook
     }
 
+    #[inline(always)]
     pub fn gap(&self, other: Bounds<'_>) -> f64 {
         // From afar, the shape of the box does not matter.
-        if let Some((whole, diameter)) = self.whole
-            && let gap = whole.gap(other)
-            && gap > diameter
-        {
-            return gap;
+        let square = self.whole.squared_gap(other);
+        if square > self.diameter * self.diameter && self.exits.is_empty() {
+            return square.sqrt();
         }
-        let lesser = |least: f64, gap: f64| if gap < least { gap } else { least };
-        if self.whole.is_some() {
-            let squares = self.starts.iter().map(|(start, _)| start.squared_gap(other));
-            return squares.fold(f64::INFINITY, lesser).sqrt();
-        }
-        let ways = self.starts.iter().map(|(start, length)| length + start.gap(other));
-        ways.fold(f64::INFINITY, lesser)
+        self.by_parts(other)
     }
 
-    /// The gaps to the points at some `positions` within `other`, from the few places that face it.
-    pub fn gaps(&self, other: Bounds<'_>, positions: &[usize]) -> Vec<f64> {
+    #[inline(always)]
+    fn by_parts(&self, other: Bounds<'_>) -> f64 {
+        let ways = self.exits.iter().map(|(exit, length)| length + exit.gap(other));
+        ways.fold(self.parts.squared_gap(other).sqrt(), lesser)
+    }
+
+    /// Fills `found` with what `made` makes of the number and the squared gap of each point at
+    /// some `positions` within `other`.
+    #[inline(always)]
+    pub fn squares<T>(
+        &self,
+        (other, positions): (Bounds<'_>, &[usize]),
+        found: &mut [T],
+        made: impl Fn(usize, f64) -> T,
+    ) {
         let mut facing = [(f64::INFINITY, None); FACING];
-        for start in &self.starts {
-            let mut way = (start.1 + start.0.gap(other), Some(start));
+        for exit in &self.exits {
+            let mut way = (exit.1 + exit.0.gap(other), Some(exit));
             for kept in &mut facing {
                 if way.0 < kept.0 {
                     std::mem::swap(&mut way, kept);
                 }
             }
         }
-        let count = positions.len();
-        // The result, a sum of squares, and the coordinates axis by axis.
-        let mut values = vec![f64::INFINITY; (2 + self.tree.dim()) * count];
-        let (least, rest) = values.split_at_mut(count);
-        let (squares, by_axis) = rest.split_at_mut(count);
-        for (i, &position) in positions.iter().enumerate() {
-            for (axis, &value) in self.tree.point(position).iter().enumerate() {
-                by_axis[axis * count + i] = value;
-            }
+        for (at, (found, &position)) in found.iter_mut().zip(positions).enumerate() {
+            let spot = self.tree.spot(position);
+            let ways = facing.iter().map_while(|way| way.1);
+            let squares = ways.map(|(exit, length)| (length + exit.gap(spot)).powi(2));
+            *found = made(at, squares.fold(self.parts.squared_gap(spot), lesser));
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                for (start, length) in facing.iter().filter_map(|way| way.1) {
-                    squares.fill(0.0);
-                    let ends = start.low.iter().zip(start.high);
-                    for (along, (low, high)) in by_axis.chunks_exact(count.max(1)).zip(ends) {
-                        for (square, value) in squares.iter_mut().zip(along) {
-                            *square += (value - high).max(low - value).max(0.0).powi(2);
-                        }
-                    }
-                    for (least, square) in least.iter_mut().zip(&*squares) {
-                        *least = least.min(length + square.sqrt());
-                    }
-                }
-            },
-        );
-        values.truncate(count);
-        values
     }
 }

@@ -1,6 +1,7 @@
 /* Predictions, the inverse's diagonal and derivatives against dense algebra.
    With the argument `long`, larger cases, all field cases and the whole of the real data. */
 #include "study.h"
+#include "watched.h"
 
 static int64_t growth = 1;
 
@@ -155,6 +156,44 @@ static void test_directions(double tol) {
     free_problem(&problem);
 }
 
+/* Skeletons of A do not serve it, and its diagonal gives each side a scaling of its own. */
+static double ripples(int64_t i, int64_t j, void *points) {
+    const double *a = (double *)points + 2 * i, *b = (double *)points + 2 * j;
+    return (double)((1 + i % 3) * (1 + j % 3)) * exp(-hypot(a[0] - b[0], a[1] - b[1]) / 0.3) *
+           cos(9 * (a[0] - b[0]));
+}
+
+static void test_unlike_direction(double nugget, double tol) {
+    begin_case("a direction unlike the matrix, nugget %g, tolerance %g", nugget, tol);
+    Problem problem = square_problem(5000, RADIAL_GAUSSIAN, 0.2, nugget);
+    Study study = study_of_problem(handle_at(tol), &problem, problem.n);
+    h2_entrywise_t entrywise = {ripples, problem.x};
+    check_derivatives(&study, (ExactMatrix){problem.n, h2_entrywise, &entrywise});
+    end_study(&study);
+    free_problem(&problem);
+}
+
+/* Its two factors share their samples, and mend the weights without an operator of A. */
+static void test_entries_of_a_derivative(void) {
+    begin_case("the entries of a derivative");
+    Problem problem = gp2d_problem(20000), longer = problem;
+    longer.length *= 1.2;
+    Change change = {matrix_of(&longer), matrix_of(&problem)};
+    Watched watched = watch(&problem, 0);
+    h2_handle_t handle = handle_at(1e-6);
+    CHECK_OK(handle, h2_set_check(handle, H2_CHECK_SAMPLED));
+    CHECK_OK(handle, factor_watched(handle, &watched, NULL));
+    double *y = normal_vector(problem.n, 1), logdet, quadratic;
+    CHECK_OK(handle, h2_trmm(handle, 'N', problem.n, 1, y, problem.n, NULL));
+    const double of_factor = (double)watched.entries;
+    CHECK_OK(handle, h2_derivatives(handle, problem.n, 2, problem.x, 2, watched_entries, &watched,
+                                    change_entries, &change, y, &logdet, &quadratic, NULL));
+    CHECK_AT_MOST((double)watched.entries - of_factor, 1.95 * of_factor);
+    h2_destroy(handle);
+    free(y);
+    free_problem(&problem);
+}
+
 static void test_field(const char *name, int64_t n) {
     begin_case("%s, n = %ld", name, (long)n);
     Field field = field_case(name, n + n / 4, 1), shorter = field_case(name, field.n, 1);
@@ -223,6 +262,8 @@ int main(int count, char **arguments) {
     test_awkward_points(RADIAL_GAUSSIAN, 0.1, 1e-6, 1200);
     test_smooth_weights(0.01, 1000);
     test_smooth_diagonal(is_long ? 1e-10 : 1e-6);
+    test_unlike_direction(is_long ? 1e-6 : 0.1, is_long ? 1e-10 : 1e-6);
+    test_entries_of_a_derivative();
     if (is_long) {
         test_smooth_weights(10, 1000);
         test_smooth_weights(1, 30);

@@ -1,0 +1,59 @@
+//! −αᵀ D α, the derivative of yᵀ A⁻¹ y.
+
+use super::system::{MARGIN, System};
+use super::weights::Weights;
+use crate::dense::dot;
+use crate::error::Result;
+use crate::operator::{Checked, Site};
+use crate::runtime::Matrix;
+use crate::sweeps::Operation;
+
+/// What an error of 1 in the rows of D does to the form. A smooth α gathers it from both sides.
+pub(super) fn form_error(weights: &Weights, coherence: f64) -> f64 {
+    2.0 * (weights.values.len() as f64).sqrt() * (coherence * weights.size).powi(2)
+}
+
+pub(super) struct Quadratic {
+    /// D α
+    pub image: Matrix,
+    /// What the operator's error does to the form: for each unit of it in a row, and in all.
+    pub per_row_error: f64,
+    pub operator_doubt: f64,
+    /// A residual ρ of α changes it by 2 ρᵀ A⁻¹ D α, or by this times its [`Weights::effect`].
+    reach: f64,
+}
+
+impl Quadratic {
+    /// `operator` is that of the `site`.
+    pub fn new(
+        system: &System<'_>,
+        (site, operator): (&Site<'_>, &Checked),
+        weights: &Weights,
+    ) -> Result<Self> {
+        let image = operator.apply(system.team, false, &weights.values)?;
+        let coherence = operator.coherence(site, &weights.values, &image)?;
+        let solved = system.apply(Operation::SOLVE, system.host.copy(image.mat())?)?;
+        let length = (system.size() as f64).sqrt() * system.root_mean_square(&solved)?;
+        let per_row_error = form_error(weights, coherence);
+        let operator_doubt = operator.row_error * per_row_error;
+        Ok(Self { image, per_row_error, operator_doubt, reach: 2.0 * MARGIN * length })
+    }
+
+    /// The [`Weights::effect`] that changes the form by what is `allowed`.
+    pub fn goal(&self, allowed: f64) -> f64 {
+        allowed / self.reach
+    }
+
+    /// The form, and a bound on its error. The `operator` is needed if the weights have changed.
+    pub fn value(
+        &self,
+        system: &System<'_>,
+        weights: &Weights,
+        operator: Option<&Checked>,
+    ) -> Result<(f64, f64)> {
+        let apply = |operator: &Checked| operator.apply(system.team, false, &weights.values);
+        let image = operator.map(apply).transpose()?;
+        let form = dot(&weights.values, image.as_ref().unwrap_or(&self.image));
+        Ok((-form, self.operator_doubt + self.reach * weights.effect()))
+    }
+}
