@@ -25,13 +25,13 @@ pub(crate) struct DeviceVectors {
 }
 
 impl DeviceVectors {
-    fn part(self, (row, col): (usize, usize), shape: (usize, usize)) -> Block {
+    fn part(self, cuda: &Cuda, (row, col): (usize, usize), shape: (usize, usize)) -> Block {
         let address = self.address + ((row + col * self.ld) * size_of::<f64>()) as u64;
-        Block::borrowed(address, Field::Real, shape, self.ld)
+        cuda.borrowed(address, Field::Real, shape, self.ld)
     }
 
-    fn whole(self) -> Block {
-        self.part((0, 0), self.shape)
+    fn whole(self, cuda: &Cuda) -> Block {
+        self.part(cuda, (0, 0), self.shape)
     }
 }
 
@@ -55,7 +55,7 @@ impl Factored {
 impl OnDevice<'_> {
     /// Also false for values so large that their squares overflow.
     pub fn is_finite(&self, vectors: DeviceVectors) -> Result<bool> {
-        let squares = self.cuda.measure(vectors.whole().view(), Measure::Squares)?;
+        let squares = self.cuda.measure(vectors.whole(self.cuda).view(), Measure::Squares)?;
         Ok(self.cuda.receive(squares)?[0].is_finite())
     }
 
@@ -84,7 +84,7 @@ impl OnDevice<'_> {
         input: DeviceVectors,
         output: DeviceVectors,
     ) -> Result<()> {
-        let (cuda, whole) = (self.cuda, input.whole());
+        let (cuda, whole) = (self.cuda, input.whole(self.cuda));
         let vectors = whole.view().t_if(input.are_rows);
         self.factored.run(engine, vectors.cols, |team| {
             let mut results = Vec::new();
@@ -97,7 +97,7 @@ impl OnDevice<'_> {
                 let term = result.view().t_if(output.are_rows).term().scaled(scale);
                 if output.are_rows { term.at(*first, 0) } else { term.at(0, *first) }
             });
-            let mut target = output.whole();
+            let mut target = output.whole(self.cuda);
             cuda.sum(&mut target, Start::Zero, Target::Full, &Vec::from_iter(placed))?;
             cuda.await_blocks([&target])
         })
@@ -115,7 +115,8 @@ impl OnDevice<'_> {
                     (self.result(team, Operation::SOLVE, units.view())?, Vec::new());
                 for (k, j) in cols.enumerate() {
                     let rows = if triangle == Triangle::Lower { j..size } else { 0..j + 1 };
-                    let target = targets.push_mut(array.part((rows.start, j), (rows.len(), 1)));
+                    let target =
+                        targets.push_mut(array.part(cuda, (rows.start, j), (rows.len(), 1)));
                     let column = solved.view().take_rows(rows).take_cols(k..k + 1);
                     cuda.sum(target, Start::Zero, Target::Full, &[column.term()])?;
                 }

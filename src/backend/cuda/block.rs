@@ -1,85 +1,62 @@
-//! Blocks on the device, and the operations that are recorded on them.
+//! Blocks on the device: the handles that the engine holds, and the table that they point into.
+//!
+//! A factorization makes hundreds of thousands, so a block is a number and takes no allocation.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex};
 
-use smallvec::SmallVec;
+use rustc_hash::FxHashMap;
 
-use super::pool::{Piece, Pool};
-use super::reader::{Lines, Reader};
+use super::lock;
+use super::pool::Pool;
 use super::rectangle::{Address, Rectangle};
-use crate::backend::{Axis, Measure};
-use crate::dense::{Shape, Start, Target, View};
+use crate::dense::{Shape, View};
 use crate::error::{Error, Result};
 use crate::runtime::{Field, Matrix};
 
-pub(crate) struct Block(pub(super) Arc<Storage>);
+pub(super) type Id = u32;
+/// That of every block without entries.
+const EMPTY: Id = 0;
 
-#[derive(Default)]
-pub(super) struct Storage {
+/// It has a lock of its own, so that a block can be dropped anywhere.
+type Dropped = Arc<Mutex<Vec<Id>>>;
+
+pub(crate) struct Block {
+    pub(super) id: Id,
     /// Those of both planes, if it is complex.
-    pub rows: usize,
-    pub cols: usize,
-    ld: usize,
+    pub(super) rows: usize,
+    pub(super) cols: usize,
     field: Field,
-    /// Taken only when the first operation on the block runs.
-    memory: OnceLock<Piece>,
-    /// Why an operation that writes the block did not run.
-    pub failure: OnceLock<Box<Error>>,
-    /// The depths of the last operations on the block, changed under the queue's lock.
-    pub written_at: AtomicU64,
-    pub read_at: AtomicU64,
+    home: Option<Dropped>,
 }
 
 impl Block {
-    pub(super) fn new(field: Field, (rows, cols): (usize, usize)) -> Self {
-        let rows = rows * field.planes();
-        Self(Arc::new(Storage { rows, cols, ld: rows, field, ..Storage::default() }))
-    }
-
-    /// Memory that outlives all operations on the block. Only a sum may write it, and the queue
-    /// does not know if two such blocks overlap.
-    pub fn borrowed(
-        address: Address,
-        field: Field,
-        (rows, cols): (usize, usize),
-        ld: usize,
-    ) -> Self {
-        let (rows, memory) = (rows * field.planes(), Piece::borrowed(address).into());
-        Self(Arc::new(Storage { rows, cols, ld, field, memory, ..Storage::default() }))
-    }
-
     pub(super) fn is_empty(&self) -> bool {
-        self.0.rows == 0 || self.0.cols == 0
+        self.id == EMPTY
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        if let Some(home) = &self.home {
+            lock(home).push(self.id);
+        }
     }
 }
 
 impl Shape for Block {
     fn shape(&self) -> (usize, usize) {
-        (self.0.rows / self.0.field.planes(), self.0.cols)
+        (self.rows / self.field.planes(), self.cols)
     }
 
     fn field(&self) -> Field {
-        self.0.field
+        self.field
     }
 }
 
-impl Storage {
-    pub fn place(&self, pool: &mut Pool) -> Result<Rectangle> {
-        let address = match self.memory.get() {
-            Some(piece) => piece.address,
-            None => {
-                let piece = pool.take(self.rows * self.cols * size_of::<f64>())?;
-                self.memory.get_or_init(|| piece).address
-            }
-        };
-        Ok(Rectangle { ld: self.ld, ..Rectangle::dense(address, self.rows, self.cols) })
-    }
-}
-
-/// A view that keeps its block alive. The queue holds a million, so it is small.
+/// A view in the queue. Its block keeps its memory until the view has been read.
+#[derive(Clone, Copy)]
 pub(super) struct Operand {
-    pub block: Arc<Storage>,
+    pub block: Id,
     corner: [u32; 2],
     shape: [u32; 2],
     transposed: bool,
@@ -87,141 +64,125 @@ pub(super) struct Operand {
 
 impl Operand {
     pub fn new(view: View<'_, Block>) -> Self {
-        let View { block: Block(block), row, col, rows, cols, transposed, .. } = view;
-        let [corner, shape] = [[row, col], [rows, cols]].map(|two| two.map(|count| count as u32));
-        Self { block: Arc::clone(block), corner, shape, transposed }
-    }
-
-    pub fn place(&self, pool: &mut Pool) -> Result<Rectangle> {
-        let [[row, col], [rows, cols]] =
-            [self.corner, self.shape].map(|two| two.map(|count| count as usize));
-        Ok(self.block.place(pool)?.t_if(self.transposed).part(row..row + rows, col..col + cols))
+        let View { block, row, col, rows, cols, transposed, .. } = view;
+        let [corner, shape] = [[row as u32, col as u32], [rows as u32, cols as u32]];
+        Self { block: block.id, corner, shape, transposed }
     }
 }
 
-/// A [`crate::dense::Term`] that is not empty.
-pub(super) struct QueuedTerm {
-    pub corner: [u32; 2],
-    pub scale: f64,
-    pub left: Operand,
-    pub right: Option<Operand>,
-}
-
-/// Most sums have one term, which takes no allocation.
-pub(super) type Terms = SmallVec<[QueuedTerm; 1]>;
-
-/// Where a download arrives.
-#[derive(Default)]
-pub(super) struct Mailbox(Mutex<Option<Result<Matrix>>>);
-
-impl Mailbox {
-    pub fn contents(&self) -> MutexGuard<'_, Option<Result<Matrix>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-pub(super) enum Work {
-    Upload(Matrix),
-    /// The first `done` terms have been added.
-    Sum {
-        start: Start,
-        part: Target,
-        terms: Terms,
-        done: usize,
-    },
-    /// The report is a column: the diagonal of L, and then LAPACK's `info`.
-    Cholesky {
-        report: Weak<Storage>,
-    },
-    /// With L or its transpose.
-    Solve(Operand),
-    /// With a report as [`crate::backend::Backend::pivoted_cholesky`] says.
-    Pivot {
-        gram: Operand,
-        goal: f64,
-        report: Weak<Storage>,
-    },
-    /// The target is R above V; see `kernels/ranks.cu`.
-    Reflect(Operand),
-    Identity,
-    Gather(Operand, Axis, Vec<u32>),
-    SetLines(Axis, Vec<u32>, f64),
-    /// By rows and by columns.
-    Scale([Option<Vec<f64>>; 2]),
-    Measure(Operand, Measure),
-    /// The first `done` columns have been read.
-    Read {
-        reader: Arc<Reader>,
-        lines: [Lines; 2],
-        done: usize,
-    },
-    Download(Arc<Storage>, Weak<Mailbox>),
-}
-
-/// It holds what it reads, but not what it writes: a result that nobody holds is not computed.
-pub(super) struct Operation {
-    pub work: Work,
-    /// None for a download.
-    pub target: Weak<Storage>,
-    /// That of the target, or of what is downloaded.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Slot {
+    /// Zero until the first operation on the block runs.
+    address: Address,
+    ld: usize,
     pub shape: [u32; 2],
-    pub flops: usize,
-    /// Operations of one depth do not depend on each other.
-    pub depth: u64,
+    /// The depths of the last operations on it in the run that is being scheduled.
+    pub written_at: u32,
+    pub read_at: u32,
+    /// Whether it is held, or read by an operation that is wanted.
+    pub is_wanted: bool,
+    is_borrowed: bool,
 }
 
-impl Operation {
-    /// What it reads besides its target.
-    pub fn sources(&self) -> impl Iterator<Item = &Storage> {
-        let (terms, single) = match &self.work {
-            Work::Sum { terms, .. } => (&terms[..], None),
-            Work::Solve(source)
-            | Work::Pivot { gram: source, .. }
-            | Work::Reflect(source)
-            | Work::Gather(source, ..)
-            | Work::Measure(source, _) => (&[][..], Some(&source.block)),
-            Work::Download(block, _) => (&[][..], Some(block)),
-            Work::Upload(_)
-            | Work::Cholesky { .. }
-            | Work::Identity
-            | Work::SetLines(..)
-            | Work::Scale(_)
-            | Work::Read { .. } => (&[][..], None),
-        };
-        let factors = terms.iter().flat_map(|term| [&term.left].into_iter().chain(&term.right));
-        factors.map(|factor| &factor.block).chain(single).map(Arc::as_ref)
+impl Slot {
+    pub fn forget_depths(&mut self) {
+        (self.written_at, self.read_at) = (0, 0);
     }
 
-    pub fn is_wanted(&self) -> bool {
-        match &self.work {
-            Work::Download(_, mailbox) => mailbox.strong_count() > 0,
-            _ => self.target.strong_count() > 0,
+    fn bytes(&self) -> usize {
+        self.ld * self.shape[1] as usize * size_of::<f64>()
+    }
+}
+
+pub(super) struct Blocks {
+    pub pool: Pool,
+    slots: Vec<Slot>,
+    free: Vec<Id>,
+    dropped: Dropped,
+    /// Why an operation that writes or downloads the block did not run.
+    pub failures: FxHashMap<Id, Error>,
+    pub arrivals: FxHashMap<Id, Matrix>,
+}
+
+impl Default for Blocks {
+    fn default() -> Self {
+        let (pool, free, dropped, failures, arrivals) = Default::default();
+        Self { pool, slots: vec![Slot::default()], free, dropped, failures, arrivals }
+    }
+}
+
+impl Blocks {
+    /// In memory of the pool's, or `borrowed` at an address and with a leading dimension.
+    pub fn add(
+        &mut self,
+        field: Field,
+        (rows, cols): (usize, usize),
+        borrowed: Option<(Address, usize)>,
+    ) -> Block {
+        let rows = rows * field.planes();
+        if rows == 0 || cols == 0 {
+            return Block { id: EMPTY, rows, cols, field, home: None };
         }
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(Slot::default());
+            (self.slots.len() - 1) as Id
+        });
+        let ((address, ld), is_borrowed) = (borrowed.unwrap_or((0, rows)), borrowed.is_some());
+        let shape = [rows as u32, cols as u32];
+        *self.slot(id) =
+            Slot { address, ld, shape, is_wanted: true, is_borrowed, ..Slot::default() };
+        Block { id, rows, cols, field, home: Some(Arc::clone(&self.dropped)) }
     }
 
-    /// The failure that has spoilt something that it reads.
-    pub fn inherited_failure(&self) -> Option<Error> {
-        let target = self.target.upgrade();
-        self.sources()
-            .chain(target.as_deref())
-            .find_map(|block| block.failure.get().map(Box::as_ref))
-            .cloned()
+    pub fn slot(&mut self, id: Id) -> &mut Slot {
+        &mut self.slots[id as usize]
     }
 
-    /// Passes `error` on to whoever uses the results, and to nobody else.
-    pub fn fail(&self, error: &Error) {
-        let spoil = |block: &Weak<Storage>| {
-            let _ = block.upgrade().map(|block| block.failure.set(error.clone().into()));
-        };
-        spoil(&self.target);
-        match &self.work {
-            Work::Cholesky { report } | Work::Pivot { report, .. } => spoil(report),
-            Work::Download(_, mailbox) => {
-                if let Some(mailbox) = mailbox.upgrade() {
-                    *mailbox.contents() = Some(Err(error.clone()));
-                }
-            }
-            _ => {}
+    /// Moves the blocks that were dropped since the last time to `dropped`, which is empty.
+    pub fn take_dropped(&mut self, dropped: &mut Vec<Id>) {
+        std::mem::swap(&mut *lock(&self.dropped), dropped);
+        dropped.iter().for_each(|&id| self.slot(id).is_wanted = false);
+    }
+
+    /// For a dropped block, once all operations on it have been issued.
+    pub fn release(&mut self, id: Id) {
+        let slot = &self.slots[id as usize];
+        if slot.address != 0 && !slot.is_borrowed {
+            self.pool.give_back(slot.address, slot.bytes());
         }
+        if !self.failures.is_empty() || !self.arrivals.is_empty() {
+            self.failures.remove(&id);
+            self.arrivals.remove(&id);
+        }
+        self.free.push(id);
+    }
+
+    /// Whether its download has, or has failed.
+    pub fn has_arrived(&self, id: Id) -> bool {
+        self.arrivals.contains_key(&id) || self.failures.contains_key(&id)
+    }
+
+    pub fn take_arrival(&mut self, id: Id) -> Result<Matrix> {
+        let failure =
+            || self.failures.get(&id).expect("a run delivers every download, or its failure");
+        self.arrivals.remove(&id).ok_or_else(|| failure().clone())
+    }
+
+    /// Gives the block its memory, if it has none.
+    #[inline]
+    pub fn place(&mut self, id: Id) -> Result<Rectangle> {
+        let slot = &mut self.slots[id as usize];
+        if slot.address == 0 && id != EMPTY {
+            slot.address = self.pool.take(slot.bytes())?;
+        }
+        let Slot { address, ld, shape: [rows, cols], .. } = *slot;
+        Ok(Rectangle { ld, ..Rectangle::dense(address, rows as usize, cols as usize) })
+    }
+
+    #[inline]
+    pub fn place_of(&mut self, operand: &Operand) -> Result<Rectangle> {
+        let Operand { block, corner: [row, col], shape: [rows, cols], transposed } = *operand;
+        let whole = self.place(block)?.t_if(transposed);
+        Ok(whole.at((row as usize, col as usize), (rows as usize, cols as usize)))
     }
 }

@@ -3,6 +3,10 @@
 /// Beyond this order, one operation fills a device, and runs unpadded in a call of its own.
 const LARGEST_BATCHED_ORDER: usize = 1024;
 
+/// A product of so many multiplications, or with sums so long, is worth a call of cuBLAS.
+const LARGE_PRODUCT: usize = 1 << 25;
+const LONG_SUM: usize = 1024;
+
 /// The operands of a batch are dense, and in the order given here.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Class {
@@ -23,6 +27,10 @@ impl Class {
 
 pub(super) fn is_large(entries: usize) -> bool {
     entries > LARGEST_BATCHED_ORDER * LARGEST_BATCHED_ORDER
+}
+
+pub(super) fn is_large_product(rows: usize, inner: usize, cols: usize) -> bool {
+    rows * inner * cols >= LARGE_PRODUCT || inner > LONG_SUM
 }
 
 /// Whether so many blocks of this order are faster one by one, in the plain calls.

@@ -1,45 +1,62 @@
 //! The memory that one factor holds of a device, and the running of its queue there.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::block::Operation;
+use super::queue::Queue;
 use super::resources::Resources;
 use super::session::Session;
-use super::step::Step;
+use super::step::{Step, Tables};
 use super::stream::Stream;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::Host;
 
 pub(super) struct Device {
+    pub queue: Queue,
     pub resources: Resources,
+    tables: Tables,
     pub session: Arc<Session>,
 }
 
 impl Device {
     pub fn new(session: Arc<Session>, scratch_limit: usize) -> Self {
-        let (blocks, scratch, refusals) = Default::default();
-        Self { resources: Resources { blocks, scratch, scratch_limit, refusals }, session }
+        let (queue, tables, blocks, scratch, refusals) = Default::default();
+        Self {
+            queue,
+            resources: Resources { blocks, scratch, scratch_limit, refusals },
+            tables,
+            session,
+        }
     }
 
-    /// Issues `operations`, and waits only if there are downloads among them. After a failure, the
+    /// Issues what is queued, and waits only if there are downloads. After a failure, the
     /// results of those that are left are spoilt, and the device is ready for other work.
-    pub fn run(&mut self, host: &Host, mut operations: VecDeque<Operation>) -> Result<()> {
-        if operations.is_empty() {
-            return Ok(());
-        }
-        let outcome = self.session.run(|stream| self.resources.run(host, stream, &mut operations));
-        let Err(error) = outcome else { return Ok(()) };
-        operations.into_iter().for_each(|operation| operation.fail(&error));
-        let _ = self.trim();
-        Err(error)
+    pub fn run(&mut self, host: &Host) -> Result<()> {
+        // Taken out, so that not even a panic lets an operation run twice.
+        let (mut queue, Self { resources, tables, session, .. }) =
+            (std::mem::take(&mut self.queue), &mut *self);
+        let outcome = if queue.schedule(&mut resources.blocks) {
+            session.run(|stream| resources.run(host, stream, &mut queue, tables))
+        } else {
+            Ok(())
+        };
+        queue.clear(&mut resources.blocks, outcome.as_ref().err());
+        resources.scratch.reset();
+        self.queue = queue;
+        outcome.inspect_err(|_| _ = self.trim())
+    }
+
+    /// Gives back the memory that only a factorization needed. Nothing is queued.
+    pub fn settle(&mut self) -> Result<()> {
+        (self.queue, self.tables) = Default::default();
+        self.trim()
     }
 
     /// Gives unused memory back to the driver.
-    pub fn trim(&mut self) -> Result<()> {
+    fn trim(&mut self) -> Result<()> {
         let Resources { blocks, scratch, .. } = &mut self.resources;
-        self.session
-            .run(|stream| stream.wait().and_then(|()| scratch.trim()).and_then(|()| blocks.trim()))
+        self.session.run(|stream| {
+            stream.wait().and_then(|()| scratch.trim()).and_then(|()| blocks.pool.trim())
+        })
     }
 }
 
@@ -53,37 +70,48 @@ impl Resources {
         }
         stream.wait()?;
         self.scratch.trim()?;
-        match self.scratch.take(room) {
+        match self.scratch.cut(room) {
             Err(error) if error.kind != ErrorKind::OutOfMemory => Err(error),
             // A device that is nearly full may still have enough for the step.
-            _ => Ok(()),
+            _ => {
+                self.scratch.reset();
+                Ok(())
+            }
         }
     }
 
-    /// An operation leaves the list, and lets go of its blocks, when it has been issued.
     fn run(
         &mut self,
         host: &Host,
         stream: &mut Stream,
-        operations: &mut VecDeque<Operation>,
+        Queue { operations, details, depths, .. }: &mut Queue,
+        tables: &mut Tables,
     ) -> Result<()> {
-        while let Some(depth) = operations.front().map(|operation| operation.depth) {
-            self.consolidate_scratch(stream)?;
-            let (mut step, mut finished) = (Step::new(self, stream), 0);
-            for operation in operations.iter_mut().take_while(|operation| operation.depth == depth)
-            {
-                if step.is_full() || !step.add(operation)? {
-                    break;
+        for depth in depths {
+            // The parts of the next operation that earlier steps have taken.
+            let mut done = 0;
+            while depth.issued < depth.numbers.len() {
+                self.scratch.reset();
+                self.consolidate_scratch(stream)?;
+                let (mut step, mut finished, mut flops) =
+                    (Step::new(self, stream, details, tables), 0, 0);
+                for operation in
+                    depth.numbers[depth.issued..].iter().map(|&number| &operations[number])
+                {
+                    if step.is_full() || !step.add(operation, &mut done)? {
+                        break;
+                    }
+                    (finished, flops, done) = (finished + 1, flops + operation.flops, 0);
                 }
-                finished += 1;
+                step.launch(host)?;
+                depth.issued += finished;
+                let (scratch, figures) = (self.scratch.bytes(), &mut stream.figures);
+                figures.operations += finished;
+                figures.flops += flops;
+                figures.peak_bytes = figures.peak_bytes.max(self.blocks.pool.bytes() + scratch);
+                figures.peak_scratch_bytes = figures.peak_scratch_bytes.max(scratch);
             }
-            step.launch(host)?;
-            let flops: usize = operations.drain(..finished).map(|operation| operation.flops).sum();
-            let (scratch, figures) = (self.scratch.bytes(), &mut stream.figures);
-            figures.operations += finished;
-            figures.flops += flops;
-            figures.peak_bytes = figures.peak_bytes.max(self.blocks.bytes() + scratch);
-            figures.peak_scratch_bytes = figures.peak_scratch_bytes.max(scratch);
+            depth.release(&mut self.blocks);
         }
         Ok(())
     }
@@ -94,7 +122,7 @@ impl Drop for Device {
         let Resources { blocks, scratch, .. } = &mut self.resources;
         self.session.clean_up(|stream| {
             let _ = stream.wait();
-            blocks.close();
+            blocks.pool.close();
             scratch.close();
         });
     }

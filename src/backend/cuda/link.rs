@@ -170,12 +170,12 @@ impl Bundle {
     fn new(cuda: &Cuda, rank: usize, outlines: &[Outline]) -> Result<Self> {
         let length = |&(field, (rows, cols)): &Outline| field.planes() * rows * cols;
         let count = outlines.iter().map(length).sum();
-        let whole = Block::new(Field::Real, (count, 1));
+        let whole = cuda.block(Field::Real, (count, 1));
         let start = cuda.place(&whole)?;
         let blocks = outlines.iter().scan(start, |next, outline @ &(field, shape)| {
             let address =
                 std::mem::replace(next, *next + (length(outline) * size_of::<f64>()) as u64);
-            Some(Block::borrowed(address, field, shape, field.planes() * shape.0))
+            Some(cuda.borrowed(address, field, shape, field.planes() * shape.0))
         });
         Ok(Self { message: (rank, start, count), blocks: blocks.collect(), _whole: whole })
     }

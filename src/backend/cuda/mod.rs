@@ -12,6 +12,7 @@ mod figures;
 mod foreign;
 mod link;
 mod loader;
+mod operation;
 mod pool;
 mod queue;
 mod reader;
@@ -35,13 +36,13 @@ use super::{Axis, Backend, Formula, Measure, Outline, Parcel, Pivots, Poll};
 use crate::dense::{Precision, Shape, Start, Target, Term, View, field_of, in_plane};
 use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
-use block::{Mailbox, Operand, QueuedTerm, Terms, Work};
-use classes::Class;
+use block::Operand;
+use classes::{Class, is_large_product};
 use device::Device;
 use figures::Figures;
 use link::{Gather, Link};
-use queue::Queue;
-use reader::{Lines, narrowed};
+use operation::{Details, Operation, QueuedTerm, Run, Work};
+use rectangle::Address;
 use reflectors::Reflectors;
 
 /// Four times what the diagonal blocks of leaves of 128 unknowns take.
@@ -52,19 +53,12 @@ pub(crate) struct Cuda {
     host: Arc<Host>,
     pub session: Arc<Session>,
     link: Option<Arc<Link>>,
-    queue: Mutex<Queue>,
-    /// Locked before the queue, so that runs reach the stream in the order in which they were cut.
     /// No parallel loop may run under this lock: the thread could steal a task that waits for it.
     device: Mutex<Device>,
 }
 
-pub(crate) struct Download(Arc<Mailbox>, Field);
-
-pub(crate) struct Verdict {
-    report: Download,
-    /// Held, as a block that nobody holds would not be factored.
-    _block: Block,
-}
+/// The block is held until it has been received.
+pub(crate) struct Download(Block);
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -75,13 +69,7 @@ impl Cuda {
     pub fn new(host: &Arc<Host>, session: Arc<Session>, unknowns: usize) -> Self {
         let device =
             Device::new(Arc::clone(&session), LEAST_SCRATCH.max(unknowns * SCRATCH_PER_UNKNOWN));
-        Self {
-            host: Arc::clone(host),
-            session,
-            link: None,
-            queue: Mutex::default(),
-            device: Mutex::new(device),
-        }
+        Self { host: Arc::clone(host), session, link: None, device: Mutex::new(device) }
     }
 
     /// Connects the devices of all ranks, if that can be done. `place` is this rank and their count.
@@ -92,8 +80,9 @@ impl Cuda {
 
     /// Gives back the memory that only the factorization needed.
     pub fn settle(&self) -> Result<()> {
-        self.flush()?;
-        lock(&self.device).trim()
+        let mut device = lock(&self.device);
+        device.run(&self.host)?;
+        device.settle()
     }
 
     /// Runs all that is queued, and waits for it.
@@ -105,10 +94,24 @@ impl Cuda {
     /// The same for blocks that are not downloaded. Another thread's run may have failed on them.
     pub fn await_blocks<'a>(&self, blocks: impl IntoIterator<Item = &'a Block>) -> Result<()> {
         self.finish()?;
-        blocks
-            .into_iter()
-            .find_map(|block| block.0.failure.get().map(Box::as_ref).cloned())
-            .map_or(Ok(()), Err)
+        let failures = &lock(&self.device).resources.blocks.failures;
+        blocks.into_iter().find_map(|block| failures.get(&block.id).cloned()).map_or(Ok(()), Err)
+    }
+
+    /// Memory that outlives all operations on the block. Only a sum may write it, and the queue
+    /// does not know if two such blocks overlap.
+    pub fn borrowed(
+        &self,
+        address: Address,
+        field: Field,
+        shape: (usize, usize),
+        ld: usize,
+    ) -> Block {
+        lock(&self.device).resources.blocks.add(field, shape, Some((address, ld)))
+    }
+
+    fn block(&self, field: Field, shape: (usize, usize)) -> Block {
+        lock(&self.device).resources.blocks.add(field, shape, None)
     }
 
     /// `target := triangle⁻¹ target`, for a lower triangle or its transpose.
@@ -116,33 +119,33 @@ impl Cuda {
         let (order, cols) = target.shape();
         assert_eq!((triangle.rows, triangle.cols), (order, order));
         let flops = Class::Solve { order, cols, transposed: triangle.transposed }.flops();
-        self.record(target, Work::Solve(Operand::new(triangle)), flops);
+        self.record(target, flops, |_| Work::Solve(Operand::new(triangle)));
     }
 
     /// A new real block, which `work` writes.
-    fn made(&self, shape: (usize, usize), work: Work) -> Block {
-        let block = Block::new(Field::Real, shape);
-        self.record(&block, work, 0);
+    fn made(&self, shape: (usize, usize), work: impl FnOnce(&mut Details) -> Work) -> Block {
+        let block = self.block(Field::Real, shape);
+        self.record(&block, 0, work);
         block
     }
 
-    fn record(&self, target: &Block, work: Work, flops: usize) {
-        self.host.count_flops(flops);
-        if !target.is_empty() {
-            lock(&self.queue).record(target, work, flops);
+    fn record(&self, target: &Block, flops: usize, work: impl FnOnce(&mut Details) -> Work) {
+        if target.is_empty() {
+            return;
         }
-    }
-
-    fn run(&self, device: &mut Device) -> Result<()> {
-        let operations = lock(&self.queue).take();
-        device.run(&self.host, queue::schedule(operations))
+        if flops > 0 {
+            self.host.count_flops(flops);
+        }
+        let queue = &mut lock(&self.device).queue;
+        let work = work(&mut queue.details);
+        queue.operations.push(Operation { work, target: target.id, flops });
     }
 }
 
 impl Backend for Cuda {
     type Block = Block;
     type Download = Download;
-    type Verdict = Verdict;
+    type Verdict = Download;
     type Reflectors = Reflectors;
     type Reader = Arc<Reader>;
 
@@ -154,36 +157,32 @@ impl Backend for Cuda {
     }
 
     fn allocate(&self, field: Field, shape: (usize, usize), _: Precision) -> Result<Block> {
-        Ok(Block::new(field, shape))
+        Ok(self.block(field, shape))
     }
 
     fn upload(&self, matrix: Matrix) -> Result<Block> {
-        let block = Block::new(matrix.field(), matrix.shape());
-        self.record(&block, Work::Upload(matrix), 0);
+        let block = self.block(matrix.field(), matrix.shape());
+        self.record(&block, 0, |_| Work::Upload(matrix));
         Ok(block)
     }
 
     fn download(&self, block: Block) -> Result<Download> {
-        let (mailbox, field) = (Arc::<Mailbox>::default(), block.field());
-        if block.is_empty() {
-            *mailbox.contents() = Some(self.host.matrix(block.0.rows, block.0.cols));
-        } else {
-            lock(&self.queue).record_download(block, &mailbox);
-        }
-        Ok(Download(mailbox, field))
+        self.record(&block, 0, |_| Work::Download);
+        Ok(Download(block))
     }
 
-    fn receive(&self, Download(mailbox, field): Download) -> Result<Matrix> {
-        if mailbox.contents().is_none() {
+    fn receive(&self, Download(block): Download) -> Result<Matrix> {
+        let stored = if block.is_empty() {
+            self.host.matrix(block.rows, block.cols)?
+        } else {
             let mut device = lock(&self.device);
-            // Another thread's run may have brought it meanwhile.
-            if mailbox.contents().is_none() {
-                self.run(&mut device)?;
+            // An earlier run may have brought it, or failed to.
+            if !device.resources.blocks.has_arrived(block.id) {
+                device.run(&self.host)?;
             }
-        }
-        let stored =
-            mailbox.contents().take().expect("a run delivers every download, or its failure");
-        Ok(stored?.unstacked(field.planes()).folded(field))
+            device.resources.blocks.take_arrival(block.id)?
+        };
+        Ok(stored.unstacked(block.field().planes()).folded(block.field()))
     }
 
     fn sum(
@@ -201,7 +200,7 @@ impl Backend for Cuda {
         let flops = terms.iter().map(|term| term.flops(part)).sum();
         let queued = |term: &Term<'_, Block>| {
             let Term { row, col, scale, left, right } = *term;
-            assert!(row + term.rows() <= target.0.rows && col + term.cols() <= target.0.cols);
+            assert!(row + term.rows() <= target.rows && col + term.cols() <= target.cols);
             (left.rows > 0 && left.cols > 0 && term.cols() > 0).then(|| QueuedTerm {
                 corner: [row as u32, col as u32],
                 scale,
@@ -209,24 +208,30 @@ impl Backend for Cuda {
                 right: right.map(Operand::new),
             })
         };
-        let (stated, mut terms) = (terms, Terms::with_capacity(terms.len()));
-        terms.extend(stated.iter().filter_map(queued));
+        let is_large = |term: &Term<'_, Block>| {
+            term.right.is_some_and(|right| is_large_product(term.left.rows, right.rows, right.cols))
+        };
         if start == Start::Zero || !terms.is_empty() {
-            self.record(target, Work::Sum { start, part, terms, done: 0 }, flops);
+            self.record(target, flops, |details| Work::Sum {
+                start,
+                part,
+                terms: Run::of(&mut details.terms, terms.iter().filter_map(queued)),
+                has_large: terms.iter().any(is_large),
+            });
         }
         Ok(())
     }
 
-    fn cholesky(&self, block: &mut Block) -> Result<Verdict> {
-        let order = block.0.rows;
-        let report = Block::new(Field::Real, (if order == 0 { 0 } else { order + 1 }, 1));
-        let work = Work::Cholesky { report: Arc::downgrade(&report.0) };
-        self.record(block, work, Class::Cholesky { order }.flops());
-        Ok(Verdict { report: self.download(report)?, _block: Block(Arc::clone(&block.0)) })
+    fn cholesky(&self, block: &mut Block) -> Result<Download> {
+        let order = block.rows;
+        let report = self.block(Field::Real, (if order == 0 { 0 } else { order + 1 }, 1));
+        let flops = Class::Cholesky { order }.flops();
+        self.record(block, flops, |_| Work::Cholesky { report: report.id });
+        self.download(report)
     }
 
-    fn pivots(&self, verdict: Verdict) -> Result<Pivots> {
-        let report = self.receive(verdict.report)?;
+    fn pivots(&self, verdict: Download) -> Result<Pivots> {
+        let report = self.receive(verdict)?;
         let Some((&info, diagonal)) = report.split_last() else { return Ok(Ok(Vec::new())) };
         let failed = if info > 0.0 {
             Some((info as usize).min(diagonal.len()) - 1)
@@ -244,18 +249,15 @@ impl Backend for Cuda {
 
     fn pivoted_cholesky(&self, gram: Block, goal: f64, most: usize) -> Result<(Block, Download)> {
         let size = gram.shape().0;
-        let columns = Block::new(Field::Real, (size, most));
+        let columns = self.block(Field::Real, (size, most));
         let report = if columns.is_empty() {
-            let trace = self.made((1, 1), Work::Measure(Operand::new(gram.view()), Measure::Trace));
+            let trace =
+                self.made((1, 1), |_| Work::Measure(Operand::new(gram.view()), Measure::Trace));
             self.build(3, 1, &[0, 1].map(|row| trace.view().term().at(row, 0)))?
         } else {
-            let report = Block::new(Field::Real, (3 + most, 1));
-            let work = Work::Pivot {
-                gram: Operand::new(gram.view()),
-                goal,
-                report: Arc::downgrade(&report.0),
-            };
-            self.record(&columns, work, size * most * most / 2);
+            let report = self.block(Field::Real, (3 + most, 1));
+            let work = Work::Pivot { gram: Operand::new(gram.view()), goal, report: report.id };
+            self.record(&columns, size * most * most / 2, |_| work);
             report
         };
         Ok((columns, self.download(report)?))
@@ -275,7 +277,7 @@ impl Backend for Cuda {
     }
 
     fn identity(&self, size: usize) -> Result<Block> {
-        Ok(self.made((size, size), Work::Identity))
+        Ok(self.made((size, size), |_| Work::Identity))
     }
 
     fn gather(&self, source: View<'_, Block>, axis: Axis, lines: &[usize]) -> Result<Block> {
@@ -284,21 +286,26 @@ impl Backend for Cuda {
         } else {
             (source.rows, lines.len())
         };
-        Ok(self.made(shape, Work::Gather(Operand::new(source), axis, narrowed(lines))))
+        Ok(self
+            .made(shape, |details| Work::Gather(Operand::new(source), axis, details.listed(lines))))
     }
 
     fn set_lines(&self, target: &mut Block, axis: Axis, lines: &[usize], value: f64) -> Result<()> {
         if !lines.is_empty() {
-            self.record(target, Work::SetLines(axis, narrowed(lines), value), 0);
+            self.record(target, 0, |details| Work::SetLines(axis, details.listed(lines), value));
         }
         Ok(())
     }
 
     fn scale(&self, target: &mut Block, rows: Option<&[f64]>, cols: Option<&[f64]>) -> Result<()> {
         let matters = |factors: &&[f64]| factors.iter().any(|&factor| factor != 1.0);
-        let factors = [rows, cols].map(|factors| factors.filter(matters).map(<[f64]>::to_vec));
+        let factors = [rows, cols].map(|factors| factors.filter(matters));
         if factors.iter().any(Option::is_some) {
-            self.record(target, Work::Scale(factors), 0);
+            self.record(target, 0, |details| {
+                let mut listed =
+                    |factors: &[f64]| Run::of(&mut details.factors, factors.iter().copied());
+                Work::Scale(factors.map(|factors| factors.map(&mut listed)))
+            });
         }
         Ok(())
     }
@@ -306,7 +313,7 @@ impl Backend for Cuda {
     fn measure(&self, source: View<'_, Block>, what: Measure) -> Result<Download> {
         let length =
             if matches!(what, Measure::Squares | Measure::Trace) { 1 } else { source.cols };
-        self.download(self.made((length, 1), Work::Measure(Operand::new(source), what)))
+        self.download(self.made((length, 1), |_| Work::Measure(Operand::new(source), what)))
     }
 
     fn reader(
@@ -320,9 +327,9 @@ impl Backend for Cuda {
     }
 
     fn read(&self, reader: &Arc<Reader>, rows: &[usize], cols: &[usize]) -> Result<Block> {
-        let work =
-            Work::Read { reader: Arc::clone(reader), lines: [rows, cols].map(Lines::new), done: 0 };
-        Ok(self.made((rows.len(), cols.len()), work))
+        Ok(self.made((rows.len(), cols.len()), |details| {
+            Work::Read(Arc::clone(reader), [rows, cols].map(|lines| details.positions(lines)))
+        }))
     }
 
     fn refused_entry(&self) -> Option<[usize; 2]> {
@@ -344,6 +351,6 @@ impl Backend for Cuda {
     }
 
     fn flush(&self) -> Result<()> {
-        self.run(&mut lock(&self.device))
+        lock(&self.device).run(&self.host)
     }
 }

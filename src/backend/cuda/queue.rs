@@ -1,102 +1,195 @@
-//! Operations that have been stated, each at the least depth that its dependencies allow.
+//! Operations that have been stated, and the least depth that the dependencies of each allow.
+//!
+//! Every list here keeps its memory from run to run.
 
-use std::collections::VecDeque;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Weak};
+use super::block::{Blocks, Id};
+use super::operation::{Details, Operation, Work};
+use crate::error::Error;
 
-use super::block::{Block, Mailbox, Operation, Work};
+/// Operations that do not depend on each other.
+#[derive(Default)]
+pub(super) struct Depth {
+    /// Their numbers, and how many have been issued.
+    pub numbers: Vec<usize>,
+    pub issued: usize,
+    /// Those that may take scratch, with what they are sorted by.
+    bulky: Vec<(u64, usize, usize)>,
+    /// The blocks that nothing needs after these operations.
+    pub spent: Vec<Id>,
+}
 
 #[derive(Default)]
 pub(super) struct Queue {
-    operations: Vec<Operation>,
-    /// Depths go on rising from run to run, so those that blocks remember need no clearing.
-    floor: u64,
-    deepest: u64,
+    pub operations: Vec<Operation>,
+    pub details: Details,
+    /// The first has no operations. Uploads have the second to themselves, which lines up the steps
+    /// of all boxes, and downloads the last.
+    pub depths: Vec<Depth>,
+    wanted: Vec<usize>,
+    dropped: Vec<Id>,
 }
 
 impl Queue {
-    pub fn record(&mut self, target: &Block, work: Work, flops: usize) {
-        let Block(target) = target;
-        let shape = [target.rows as u32, target.cols as u32];
-        let mut operation =
-            Operation { work, target: Arc::downgrade(target), shape, flops, depth: 0 };
-        let writes = operation.sources().map(|source| source.written_at.load(Relaxed));
-        let uses = [&target.written_at, &target.read_at].map(|depth| depth.load(Relaxed));
-        // Uploads have the first depth to themselves, which lines up the steps of all boxes.
-        let least = self.floor + u64::from(!matches!(operation.work, Work::Upload(_)));
-        let depth = 1 + writes.chain(uses).fold(least, u64::max);
-        operation.sources().for_each(|source| _ = source.read_at.fetch_max(depth, Relaxed));
-        target.written_at.store(depth, Relaxed);
-        (operation.depth, self.deepest) = (depth, self.deepest.max(depth));
-        self.operations.push(operation);
+    /// Fills the depths, and returns whether there is work in any. A result that nobody holds or
+    /// reads is not computed.
+    pub fn schedule(&mut self, blocks: &mut Blocks) -> bool {
+        blocks.take_dropped(&mut self.dropped);
+        for &id in &self.dropped {
+            blocks.slot(id).forget_depths();
+        }
+        self.find_wanted(blocks);
+        let (mut deepest, mut downloads) = (0, Vec::new());
+        for &number in self.wanted.iter().rev() {
+            let operation = &self.operations[number];
+            if let Work::Download = operation.work {
+                downloads.push(number);
+                continue;
+            }
+            let target = *blocks.slot(operation.target);
+            let least = u32::from(!matches!(operation.work, Work::Upload(_)));
+            let mut after = least.max(target.written_at).max(target.read_at);
+            operation.sources(&self.details, |id| after = after.max(blocks.slot(id).written_at));
+            let depth = after + 1;
+            operation.sources(&self.details, |id| {
+                let source = blocks.slot(id);
+                source.read_at = source.read_at.max(depth);
+            });
+            (blocks.slot(operation.target).written_at, deepest) = (depth, deepest.max(depth));
+            at(&mut self.depths, depth).add(number, operation, target.shape);
+        }
+        for number in downloads {
+            let operation = &self.operations[number];
+            at(&mut self.depths, deepest + 1).add(
+                number,
+                operation,
+                blocks.slot(operation.target).shape,
+            );
+        }
+        for id in self.dropped.drain(..) {
+            let slot = blocks.slot(id);
+            at(&mut self.depths, slot.written_at.max(slot.read_at)).spent.push(id);
+        }
+        // A full step then ends at the same shape, whichever thread stated its work first.
+        for Depth { numbers, bulky, .. } in &mut self.depths {
+            bulky.sort_unstable();
+            numbers.extend(bulky.drain(..).map(|(.., number)| number));
+        }
+        !self.wanted.is_empty()
     }
 
-    /// Downloads come last, all together. Nothing can write to the block after it is given up.
-    pub fn record_download(&mut self, Block(block): Block, mailbox: &Arc<Mailbox>) {
-        let shape = [block.rows as u32, block.cols as u32];
-        let work = Work::Download(block, Arc::downgrade(mailbox));
-        self.operations.push(Operation {
-            work,
-            target: Weak::new(),
-            shape,
-            flops: 0,
-            depth: u64::MAX,
-        });
+    /// From the last to the first.
+    fn find_wanted(&mut self, blocks: &mut Blocks) {
+        self.wanted.clear();
+        for (number, operation) in self.operations.iter().enumerate().rev() {
+            let mut results = [operation.target].into_iter().chain(operation.report());
+            if results.any(|id| blocks.slot(id).is_wanted) {
+                let mut want = |id: Id| {
+                    let slot = blocks.slot(id);
+                    slot.is_wanted = true;
+                    slot.forget_depths();
+                };
+                want(operation.target);
+                operation.sources(&self.details, want);
+                self.wanted.push(number);
+            }
+        }
     }
 
-    pub fn take(&mut self) -> Vec<Operation> {
-        self.floor = self.deepest;
-        std::mem::take(&mut self.operations)
+    /// Ends a run. Its `failure` spoils the results of what it has not issued.
+    pub fn clear(&mut self, blocks: &mut Blocks, failure: Option<&Error>) {
+        for Depth { numbers, issued, .. } in &mut self.depths {
+            if let Some(error) = failure {
+                numbers[*issued..]
+                    .iter()
+                    .for_each(|&number| self.operations[number].fail(blocks, error));
+            }
+            numbers.clear();
+            *issued = 0;
+        }
+        self.depths.iter_mut().for_each(|depth| depth.release(blocks));
+        self.operations.clear();
+        self.details.clear();
     }
 }
 
-/// The wanted among `operations`, by depth and then by shape, whichever thread stated them first.
-pub(super) fn schedule(operations: Vec<Operation>) -> VecDeque<Operation> {
-    // Backwards, so that dropping an operation can make those that feed it unwanted too.
-    let (mut operations, mut keys) = (Vec::from_iter(operations.into_iter().map(Some)), Vec::new());
-    for (at, slot) in operations.iter_mut().enumerate().rev() {
-        slot.take_if(|operation| !operation.is_wanted());
-        keys.extend(
-            slot.as_ref().map(|operation| (operation.depth, operation.shape, operation.flops, at)),
-        );
+fn at(depths: &mut Vec<Depth>, depth: u32) -> &mut Depth {
+    if depths.len() <= depth as usize {
+        depths.resize_with(depth as usize + 1, Depth::default);
     }
-    keys.sort_unstable();
-    keys.into_iter().filter_map(|(.., at)| operations[at].take()).collect()
+    &mut depths[depth as usize]
+}
+
+impl Depth {
+    fn add(&mut self, number: usize, operation: &Operation, [rows, cols]: [u32; 2]) {
+        if operation.may_take_scratch() {
+            self.bulky.push((u64::from(rows) << 32 | u64::from(cols), operation.flops, number));
+        } else {
+            self.numbers.push(number);
+        }
+    }
+
+    pub fn release(&mut self, blocks: &mut Blocks) {
+        self.spent.drain(..).for_each(|id| blocks.release(id));
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::block::Operand;
+    use super::super::block::{Block, Operand};
     use super::*;
     use crate::dense::Shape;
     use crate::runtime::Field;
 
     fn solve(queue: &mut Queue, lower: &Block, target: &Block) {
-        queue.record(target, Work::Solve(Operand::new(lower.view())), 0);
+        let work = Work::Solve(Operand::new(lower.view()));
+        queue.operations.push(Operation { work, target: target.id, flops: 0 });
+    }
+
+    fn with_blocks<const N: usize>() -> (Queue, Blocks, [Block; N]) {
+        let mut blocks = Blocks::default();
+        let held = [2; N].map(|n| blocks.add(Field::Real, (n, n), None));
+        (Queue::default(), blocks, held)
+    }
+
+    fn numbers(queue: &Queue) -> Vec<Vec<usize>> {
+        queue.depths[2..].iter().map(|depth| depth.numbers.clone()).collect()
     }
 
     #[test]
     fn every_hazard_deepens_and_nothing_else_does() {
-        let (mut queue, [a, b, c, d, e]) =
-            (Queue::default(), [2; 5].map(|n| Block::new(Field::Real, (n, n))));
-        solve(&mut queue, &a, &b);
-        solve(&mut queue, &a, &c); // read after read
-        solve(&mut queue, &b, &d); // read after write
-        solve(&mut queue, &e, &b); // write after read
-        solve(&mut queue, &e, &b); // write after write
-        let depths: Vec<u64> = queue.take().iter().map(|operation| operation.depth).collect();
-        assert_eq!(Vec::from_iter(depths.iter().map(|depth| depth - depths[0])), [0, 0, 1, 2, 3]);
+        let (mut queue, mut blocks, [a, b, c, d, e]) = with_blocks();
+        for _ in 0..2 {
+            solve(&mut queue, &a, &b);
+            solve(&mut queue, &a, &c); // read after read
+            solve(&mut queue, &b, &d); // read after write
+            solve(&mut queue, &e, &b); // write after read
+            solve(&mut queue, &e, &b); // write after write
+            assert!(queue.schedule(&mut blocks));
+            assert_eq!(numbers(&queue), [vec![0, 1], vec![2], vec![3], vec![4]]);
+            queue.clear(&mut blocks, None);
+        }
     }
 
     #[test]
     fn work_that_leads_to_nothing_is_left_out() {
-        let (mut queue, [a, b, c, d]) =
-            (Queue::default(), [2; 4].map(|n| Block::new(Field::Real, (n, n))));
+        let (mut queue, mut blocks, [a, b, c, d]) = with_blocks();
         solve(&mut queue, &a, &b);
         solve(&mut queue, &b, &c);
         solve(&mut queue, &a, &d);
         drop((b, c));
-        let left = schedule(queue.take());
-        assert!(left.len() == 1 && left[0].target.as_ptr() == Arc::as_ptr(&d.0));
+        queue.schedule(&mut blocks);
+        assert_eq!(numbers(&queue), [[2]]);
+    }
+
+    #[test]
+    fn a_dropped_block_lasts_until_it_has_been_read() {
+        let (mut queue, mut blocks, [a, b, c, unused]) = with_blocks();
+        solve(&mut queue, &a, &b);
+        solve(&mut queue, &b, &c);
+        let ids = [unused.id, a.id, b.id];
+        drop((a, b, unused));
+        queue.schedule(&mut blocks);
+        let spent = Vec::from_iter(queue.depths.iter().map(|depth| &depth.spent[..]));
+        assert_eq!(spent, [&ids[..1], &[], &ids[1..2], &ids[2..]]);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::block::Block;
 use super::rectangle::Address;
 use super::stream::Kernel;
-use super::tables::{Lists, THREADS, pair};
+use super::tables::{THREADS, pair};
 use super::{Cuda, lock};
 use crate::backend::{Backend, DeviceArray, Formula};
 use crate::dense::Shape;
@@ -23,35 +23,6 @@ pub(crate) struct Reader {
     /// The kernel's `Source`, but for the two addresses that each launch gives.
     words: [u64; 11],
     _tables: Vec<Block>,
-}
-
-/// Positions, which take no list if they are a run.
-pub(super) enum Lines {
-    From(usize),
-    Listed(Vec<u32>),
-}
-
-impl Lines {
-    pub fn new(positions: &[usize]) -> Self {
-        match positions {
-            [first, ..] if positions.iter().zip(*first..).all(|(&at, next)| at == next) => {
-                Self::From(*first)
-            }
-            _ => Self::Listed(narrowed(positions)),
-        }
-    }
-
-    /// Some of them, as a `Reading` has it.
-    pub fn encode(&self, part: std::ops::Range<usize>, lists: &mut Lists) -> usize {
-        match self {
-            Self::From(first) => !(first + part.start),
-            Self::Listed(lines) => lists.of_lines(&lines[part]),
-        }
-    }
-}
-
-pub(super) fn narrowed(lines: &[usize]) -> Vec<u32> {
-    lines.iter().map(|&line| line as u32).collect()
 }
 
 impl Reader {
@@ -122,7 +93,7 @@ impl Cuda {
     /// Gives a block its memory now.
     pub(super) fn place(&self, block: &Block) -> Result<Address> {
         let device = &mut *lock(&self.device);
-        device.session.run(|_| Ok(block.0.place(&mut device.resources.blocks)?.address))
+        device.session.run(|_| Ok(device.resources.blocks.place(block.id)?.address))
     }
 
     /// Launches a kernel of `kernels/triangle.cu`, after all that is queued.
@@ -155,7 +126,7 @@ impl Cuda {
             )
         };
         let (groups, found) =
-            (groups.map(as_block).transpose()?, Block::new(Field::Real, (2 * keep, array.size)));
+            (groups.map(as_block).transpose()?, self.block(Field::Real, (2 * keep, array.size)));
         let rest = [
             groups.as_ref().map_or(Ok(0), |groups| self.place(groups))?,
             keep as u64,
@@ -166,7 +137,7 @@ impl Cuda {
     }
 
     pub fn column_hashes(&self, array: &DeviceArray) -> Result<Vec<u64>> {
-        let halves = Block::new(Field::Real, (2, array.size));
+        let halves = self.block(Field::Real, (2, array.size));
         self.pass(Kernel::HashColumns, array.size, (array, &[]), &[self.place(&halves)?])?;
         Ok(self
             .fetch(halves)?
@@ -183,7 +154,7 @@ impl Cuda {
 
     /// The diagonal that is stored in the array.
     pub fn diagonal(&self, array: &DeviceArray) -> Result<Vec<f64>> {
-        let whole = Block::borrowed(array.address, Field::Real, (array.size, array.size), array.ld);
+        let whole = self.borrowed(array.address, Field::Real, (array.size, array.size), array.ld);
         Ok(self.receive(self.measure(whole.view(), crate::backend::Measure::Diagonal)?)?.to_vec())
     }
 }

@@ -44,14 +44,14 @@ impl Rectangle {
 
     pub fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
         assert!(rows.end <= self.rows && cols.end <= self.cols);
+        self.at((rows.start, cols.start), (rows.len(), cols.len()))
+    }
+
+    /// A part with this corner and shape.
+    pub fn at(self, (row, col): (usize, usize), (rows, cols): (usize, usize)) -> Self {
         let (down, across) = self.steps();
-        let offset = (rows.start * down + cols.start * across) * size_of::<f64>();
-        Self {
-            address: self.address + offset as Address,
-            rows: rows.len(),
-            cols: cols.len(),
-            ..self
-        }
+        let offset = (row * down + col * across) * size_of::<f64>();
+        Self { address: self.address + offset as Address, rows, cols, ..self }
     }
 
     /// The diagonal, as a column.

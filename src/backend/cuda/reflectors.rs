@@ -4,7 +4,8 @@
 //! lower triangle of VᵀV with ones on its diagonal (Joffrain and others' UT transform).
 
 use super::Cuda;
-use super::block::{Block, Operand, Work};
+use super::block::{Block, Operand};
+use super::operation::Work;
 use super::rectangle::runs;
 use crate::backend::Backend;
 use crate::dense::{Shape, Start, Target, Term, View};
@@ -30,9 +31,9 @@ impl Reflectors {
             let rest = parts.last().map_or(columns, |(_, later)| {
                 later.view().take_rows(WIDEST_PANEL..WIDEST_PANEL + height)
             });
-            let stacked = Block::new(Field::Real, (width + height, width));
+            let stacked = cuda.block(Field::Real, (width + height, width));
             let flops = 2 * width * width * (height - width / 3);
-            cuda.record(&stacked, Work::Reflect(Operand::new(rest.take_cols(0..width))), flops);
+            cuda.record(&stacked, flops, |_| Work::Reflect(Operand::new(rest.take_cols(0..width))));
             let mut later = cuda.evaluate(rest.take_cols(width..rest.cols).term())?;
             if !later.is_empty() {
                 let vectors = stacked.view().take_rows(width..width + height);

@@ -1,6 +1,7 @@
 //! The memory with which steps are run.
 
-use super::pool::{Piece, Pool};
+use super::block::Blocks;
+use super::pool::Pool;
 use super::rectangle::Address;
 use super::stream::Stream;
 use crate::error::{ErrorKind, Result};
@@ -9,7 +10,7 @@ use crate::error::{ErrorKind, Result};
 const NONE_REFUSED: f64 = f64::MAX;
 
 pub(super) struct Resources {
-    pub blocks: Pool,
+    pub blocks: Blocks,
     /// Apart from the blocks, so that all of it can be given back.
     pub scratch: Pool,
     /// A step takes no more work once it has this many bytes of scratch.
@@ -20,7 +21,7 @@ pub(super) struct Resources {
 /// The word in which the device notes the first entry that is not allowed.
 #[derive(Default)]
 pub(super) struct Refusals {
-    word: Option<Piece>,
+    word: Option<Address>,
     is_unchecked: bool,
     pub entry: Option<[usize; 2]>,
 }
@@ -28,21 +29,24 @@ pub(super) struct Refusals {
 impl Refusals {
     /// For a launch that may write the word.
     pub fn address(&mut self, pool: &mut Pool, stream: &mut Stream) -> Result<Address> {
-        let word = match self.word.take() {
+        let word = match self.word {
             Some(word) => word,
-            None => pool
-                .take(size_of::<f64>())
-                .and_then(|word| stream.upload(word.address, &[NONE_REFUSED]).map(|()| word))?,
+            None => {
+                let word = pool.take(size_of::<f64>())?;
+                let uploaded = stream.upload(word, &[NONE_REFUSED]);
+                uploaded.inspect_err(|_| pool.give_back(word, size_of::<f64>()))?;
+                word
+            }
         };
-        self.is_unchecked = true;
-        Ok(self.word.insert(word).address)
+        (self.word, self.is_unchecked) = (Some(word), true);
+        Ok(word)
     }
 
     /// Fails if an entry has been refused, before any result is believed.
     pub fn check(&mut self, stream: &mut Stream) -> Result<()> {
-        if let Some(word) = self.word.as_ref().filter(|_| self.is_unchecked) {
+        if let Some(word) = self.word.filter(|_| self.is_unchecked) {
             let mut found = [NONE_REFUSED];
-            stream.download(&mut found, word.address)?;
+            stream.download(&mut found, word)?;
             let halves = [found[0].to_bits() >> 32, found[0].to_bits() & u64::from(u32::MAX)];
             self.entry = (found[0] != NONE_REFUSED).then(|| halves.map(|half| half as usize));
             self.is_unchecked = false;

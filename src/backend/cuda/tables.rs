@@ -25,20 +25,25 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub fn push(&mut self, words: &[u64]) {
+    pub fn clear(&mut self) {
+        self.words.clear();
+        (self.count, self.blocks) = (0, 0);
+    }
+
+    pub fn push<const N: usize>(&mut self, words: &[u64; N]) {
         self.words.extend_from_slice(words);
         (self.count, self.blocks) = (self.count + 1, self.blocks + 1);
     }
 
     /// A record that takes so many `blocks`. It ends with `last` and the number of its first.
-    pub fn push_wide(&mut self, words: &[u64], last: usize, blocks: usize) {
+    pub fn push_wide<const N: usize>(&mut self, words: &[u64; N], last: usize, blocks: usize) {
         self.words.extend_from_slice(words);
         self.words.push(pair(last, self.blocks));
         (self.count, self.blocks) = (self.count + 1, self.blocks + blocks);
     }
 
     /// The same for a kernel with a thread for each of some `entries`.
-    pub fn push_entries(&mut self, words: &[u64], last: usize, entries: usize) {
+    pub fn push_entries<const N: usize>(&mut self, words: &[u64; N], last: usize, entries: usize) {
         self.push_wide(words, last, entries.div_ceil(RUN));
     }
 }
@@ -85,7 +90,15 @@ pub(super) struct Sums {
 }
 
 impl Sums {
+    pub fn clear(&mut self) {
+        self.targets.clear();
+        self.terms.clear();
+        self.scales.clear();
+        self.claimed = 0;
+    }
+
     /// Adds `scale` times `source`, or times its product with `right`, to the next target.
+    #[inline]
     pub fn term(
         &mut self,
         (row, col): (usize, usize),

@@ -1,16 +1,13 @@
 //! Sums, triangular solves and Cholesky factorizations within a step.
 
 use super::{Single, Step};
-use crate::backend::cuda::block::QueuedTerm;
-use crate::backend::cuda::classes::{Class, is_few, padded, tile};
+use crate::backend::cuda::classes::{Class, is_few, is_large_product, padded, tile};
+use crate::backend::cuda::operation::QueuedTerm;
 use crate::backend::cuda::rectangle::{Address, Rectangle, runs};
 use crate::backend::cuda::tables::Kind;
 use crate::dense::{Start, Target};
 use crate::error::Result;
 
-/// A product of so many multiplications, or with sums so long, is worth a call of cuBLAS.
-const LARGE_PRODUCT: usize = 1 << 25;
-const LONG_SUM: usize = 1024;
 /// The width of the strips in which the part above a diagonal is cleared.
 const STRIP: usize = 32;
 
@@ -27,9 +24,8 @@ impl Step<'_> {
         while let Some(term) = terms.get(taken).filter(|_| !self.is_full()) {
             let mut left = self.input(&term.left)?;
             let mut right = term.right.as_ref().map(|right| self.input(right)).transpose()?;
-            let is_large = |right: &mut Rectangle| {
-                left.entries() * right.cols >= LARGE_PRODUCT || left.cols > LONG_SUM
-            };
+            let is_large =
+                |right: &mut Rectangle| is_large_product(left.rows, left.cols, right.cols);
             if let Some(right) = right.take_if(is_large) {
                 let result = self.scratch(left.rows, right.cols)?;
                 self.singles.push(Single::Product { left, right, result });

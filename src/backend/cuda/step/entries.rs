@@ -1,10 +1,12 @@
 //! The entries that a step evaluates.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Step, launch_table};
 use crate::backend::Formula;
-use crate::backend::cuda::reader::{Lines, Reader};
+use crate::backend::cuda::operation::Lines;
+use crate::backend::cuda::reader::Reader;
 use crate::backend::cuda::rectangle::{Address, Rectangle};
 use crate::backend::cuda::resources::Resources;
 use crate::backend::cuda::stream::Kernel;
@@ -26,7 +28,7 @@ impl Step<'_> {
     pub(super) fn read(
         &mut self,
         reader: &Arc<Reader>,
-        lines: &[Lines; 2],
+        [rows, cols]: [Lines; 2],
         target: Rectangle,
         first: usize,
     ) -> usize {
@@ -45,12 +47,14 @@ impl Step<'_> {
                 entries: 0,
             }),
         };
-        let (part, lists) =
-            (target.part(0..target.rows, first..first + count), &mut self.records.lists);
-        let lines = pair(
-            lines[0].encode(0..target.rows, lists),
-            lines[1].encode(first..first + count, lists),
-        );
+        let part = target.part(0..target.rows, first..first + count);
+        let mut encoded = |lines: Lines, part: Range<usize>| match lines {
+            Lines::From(first) => !(first as usize + part.start),
+            Lines::Listed(run) => {
+                self.records.lists.of_lines(&self.details.lines[run.range()][part])
+            }
+        };
+        let lines = pair(encoded(rows, 0..target.rows), encoded(cols, first..first + count));
         let words = [part.address, readings.entries as u64, pair(part.rows, part.cols), lines];
         readings.table.push_entries(&words, 0, part.entries());
         readings.entries += part.entries();
@@ -84,7 +88,8 @@ impl Step<'_> {
             values = lines[2];
         }
         let Resources { blocks, refusals, .. } = self.resources;
-        let refused = if reader.has_limit() { refusals.address(blocks, self.stream)? } else { 0 };
+        let refused =
+            if reader.has_limit() { refusals.address(&mut blocks.pool, self.stream)? } else { 0 };
         launch_table(
             self.stream,
             Kernel::ReadEntries,

@@ -10,13 +10,12 @@ mod records;
 mod transfer;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::block::{Mailbox, Operand, Operation, Storage, Work};
+use super::block::{Id, Operand};
 use super::classes::Class;
-use super::pool::Piece;
+use super::operation::{Details, Operation, Run, Work};
 use super::rectangle::{Address, Rectangle};
 use super::resources::Resources;
 use super::stream::{Kernel, Stream};
@@ -38,12 +37,19 @@ enum Single {
     Cholesky { block: Rectangle, workspace: Rectangle, info: Address },
 }
 
+/// What every step fills, kept for its memory.
+#[derive(Default)]
+pub(super) struct Tables {
+    before: Sums,
+    records: Records,
+    after: Sums,
+    shipment: Vec<u64>,
+}
+
 pub(super) struct Step<'a> {
     resources: &'a mut Resources,
     stream: &'a mut Stream,
-    /// Held so that no memory is handed out twice within the step.
-    targets: Vec<Arc<Storage>>,
-    scratch: Vec<Piece>,
+    details: &'a Details,
     scratch_bytes: usize,
     uploads: Vec<(&'a Matrix, Rectangle)>,
     /// By class: the triangles and their targets, and the blocks and their reports.
@@ -51,22 +57,23 @@ pub(super) struct Step<'a> {
     choleskys: BTreeMap<usize, Vec<(Rectangle, Option<Rectangle>)>>,
     /// A triangle that several solves read is padded once.
     padded: FxHashMap<Rectangle, Rectangle>,
-    before: Sums,
-    records: Records,
+    before: &'a mut Sums,
+    records: &'a mut Records,
     readings: Vec<Readings>,
     batches: BTreeMap<Class, Batch>,
     singles: Vec<Single>,
-    after: Sums,
-    downloads: Vec<(Arc<Mailbox>, Rectangle)>,
+    after: &'a mut Sums,
+    shipment: &'a mut Vec<u64>,
+    downloads: Vec<(Id, Rectangle)>,
 }
 
 /// All the tables of a step, which go over in one copy.
-struct Shipment {
-    words: Vec<u64>,
+struct Shipment<'a> {
+    words: &'a mut Vec<u64>,
     start: Address,
 }
 
-impl Shipment {
+impl Shipment<'_> {
     fn add(&mut self, words: &[u64]) -> Address {
         let address = self.start + size_of_val(&self.words[..]) as Address;
         self.words.extend_from_slice(words);
@@ -75,16 +82,23 @@ impl Shipment {
 }
 
 impl<'a> Step<'a> {
-    pub fn new(resources: &'a mut Resources, stream: &'a mut Stream) -> Self {
-        resources.scratch.join_holes();
-        resources.blocks.collect();
-        let (targets, scratch, uploads, solves, choleskys, padded) = Default::default();
-        let (before, records, readings, batches, singles, after, downloads) = Default::default();
+    pub fn new(
+        resources: &'a mut Resources,
+        stream: &'a mut Stream,
+        details: &'a Details,
+        Tables { before, records, after, shipment }: &'a mut Tables,
+    ) -> Self {
+        before.clear();
+        records.clear();
+        after.clear();
+        shipment.clear();
+        let (uploads, solves, choleskys, padded) = Default::default();
+        let (readings, batches, singles, downloads) = Default::default();
         Self {
             resources,
             stream,
-            targets,
-            scratch,
+            details,
+            shipment,
             scratch_bytes: 0,
             uploads,
             solves,
@@ -104,35 +118,33 @@ impl<'a> Step<'a> {
         self.scratch_bytes >= self.resources.scratch_limit
     }
 
-    /// Returns false if the step is full and a part of the operation is left for the next.
-    pub fn add(&mut self, operation: &'a mut Operation) -> Result<bool> {
-        if let Some(error) = operation.inherited_failure() {
-            operation.fail(&error);
+    /// Returns false if the step is full and a part of the operation is left for the next. `done`
+    /// counts the terms or columns that steps have taken of it.
+    pub fn add(&mut self, operation: &'a Operation, done: &mut usize) -> Result<bool> {
+        let (details, blocks) = (self.details, &mut self.resources.blocks);
+        if let Some(error) = operation.inherited_failure(details, blocks) {
+            operation.fail(blocks, &error);
             return Ok(true);
         }
-        if let Work::Download(block, mailbox) = &operation.work {
-            let source = block.place(&mut self.resources.blocks)?;
-            mailbox.upgrade().into_iter().for_each(|mailbox| self.download(mailbox, source));
-        }
-        let Some(target) = self.output(operation.target.upgrade())? else { return Ok(true) };
-        match &mut operation.work {
-            Work::Download(..) => {}
+        let (target, lines) =
+            (blocks.place(operation.target)?, |run: &Run| &details.lines[run.range()]);
+        match &operation.work {
+            Work::Download => self.download(operation.target, target),
             Work::Upload(matrix) => self.upload(matrix, target)?,
-            Work::Sum { start, part, terms, done } => {
-                *done += self.sum(
-                    target,
-                    std::mem::replace(start, Start::Contents),
-                    *part,
-                    &terms[*done..],
-                )?;
+            &Work::Sum { start, part, terms, .. } => {
+                let (start, terms) = (
+                    if *done == 0 { start } else { Start::Contents },
+                    &details.terms[terms.range()],
+                );
+                *done += self.sum(target, start, part, &terms[*done..])?;
                 return Ok(*done == terms.len());
             }
-            Work::Read { reader, lines, done } => {
-                *done += self.read(reader, lines, target, *done);
+            Work::Read(reader, lines) => {
+                *done += self.read(reader, *lines, target, *done);
                 return Ok(*done == target.cols);
             }
-            Work::Cholesky { report } => {
-                let report = self.output(report.upgrade())?;
+            &Work::Cholesky { report } => {
+                let report = self.report(report)?;
                 self.cholesky(target, report);
             }
             Work::Solve(triangle) => {
@@ -140,7 +152,7 @@ impl<'a> Step<'a> {
                 self.solve(triangle, target);
             }
             Work::Pivot { gram, goal, report } => {
-                let report = match self.output(report.upgrade())? {
+                let report = match self.report(*report)? {
                     Some(report) => report,
                     None => self.scratch(3 + target.cols, 1)?,
                 };
@@ -151,13 +163,15 @@ impl<'a> Step<'a> {
                 self.input(source).map(|source| self.records.reflect(source, target))?
             }
             Work::Identity => self.after.copy(target, Kind::Identity, target),
-            Work::Gather(source, axis, lines) => self
+            Work::Gather(source, axis, run) => self
                 .input(source)
-                .map(|source| self.records.gather(source, target, *axis, lines))?,
-            Work::SetLines(axis, lines, value) => {
-                self.records.set_lines(target, *axis, lines, *value)
+                .map(|source| self.records.gather(source, target, *axis, lines(run)))?,
+            Work::SetLines(axis, run, value) => {
+                self.records.set_lines(target, *axis, lines(run), *value)
             }
-            Work::Scale(factors) => self.records.scale(target, factors),
+            Work::Scale(factors) => {
+                self.records.scale(target, factors.map(|run| Some(&details.factors[run?.range()])))
+            }
             Work::Measure(source, what) => {
                 self.input(source).map(|source| self.records.measure(source, target, *what))?
             }
@@ -165,25 +179,21 @@ impl<'a> Step<'a> {
         Ok(true)
     }
 
+    #[inline]
     fn input(&mut self, operand: &Operand) -> Result<Rectangle> {
-        operand.place(&mut self.resources.blocks)
+        self.resources.blocks.place_of(operand)
     }
 
-    fn output(&mut self, block: Option<Arc<Storage>>) -> Result<Option<Rectangle>> {
-        let Some(block) = block else { return Ok(None) };
-        let place = block.place(&mut self.resources.blocks)?;
-        self.targets.push(block);
-        Ok(Some(place))
+    /// Its place, unless nobody waits for it.
+    fn report(&mut self, id: Id) -> Result<Option<Rectangle>> {
+        let blocks = &mut self.resources.blocks;
+        blocks.slot(id).is_wanted.then(|| blocks.place(id)).transpose()
     }
 
     fn scratch(&mut self, rows: usize, cols: usize) -> Result<Rectangle> {
         let bytes = rows * cols * size_of::<f64>();
         self.scratch_bytes += bytes;
-        Ok(Rectangle::dense(
-            self.scratch.push_mut(self.resources.scratch.take(bytes)?).address,
-            rows,
-            cols,
-        ))
+        Ok(Rectangle::dense(self.resources.scratch.cut(bytes)?, rows, cols))
     }
 
     pub fn launch(mut self, host: &Host) -> Result<()> {
@@ -197,7 +207,7 @@ impl<'a> Step<'a> {
         let length =
             parts.chain(self.batches.values().flatten().map(Vec::as_slice)).map(<[u64]>::len).sum();
         let start = self.scratch(length, 1)?.address;
-        let mut shipment = Shipment { words: Vec::with_capacity(length), start };
+        let mut shipment = Shipment { words: self.shipment, start };
         let [before, after] =
             [&self.before, &self.after].map(|sums| sums.parts().map(|words| shipment.add(words)));
         let records = self.records.parts().map(|words| shipment.add(words));
@@ -208,7 +218,7 @@ impl<'a> Step<'a> {
             self.batches.values().map(|batch| batch.each_ref().map(|list| shipment.add(list))),
         );
         if length > 0 {
-            self.stream.upload(start, &shipment.words)?;
+            self.stream.upload(start, shipment.words)?;
         }
 
         launch_table(

@@ -32,6 +32,16 @@ fn steps(rectangle: Rectangle) -> u64 {
 }
 
 impl Records {
+    pub fn clear(&mut self) {
+        self.lists.0.clear();
+        for table in
+            [&mut self.edits, &mut self.measurements, &mut self.pivotings, &mut self.panels]
+        {
+            table.clear();
+        }
+        self.largest_gram = 0;
+    }
+
     /// `target` gives the size, and `stepped` the steps.
     fn edit(
         &mut self,
@@ -62,10 +72,9 @@ impl Records {
         self.edit(Change::SetLines, by_rows, Rectangle { rows: lines.len(), ..by_rows }, lists);
     }
 
-    pub fn scale(&mut self, target: Rectangle, factors: &[Option<Vec<f64>>; 2]) {
-        let lists = factors.each_ref().map(|factors| {
-            factors.as_ref().map_or(NO_LIST, |factors| self.lists.of_factors(factors))
-        });
+    pub fn scale(&mut self, target: Rectangle, factors: [Option<&[f64]>; 2]) {
+        let lists = factors
+            .map(|factors| factors.map_or(NO_LIST, |factors| self.lists.of_factors(factors)));
         self.edit(Change::Scale, target, target, lists);
     }
 

@@ -1,9 +1,7 @@
 //! A step's uploads and downloads. The small blocks travel end to end in one copy.
 
-use std::sync::Arc;
-
 use super::Step;
-use crate::backend::cuda::block::Mailbox;
+use crate::backend::cuda::block::Id;
 use crate::backend::cuda::classes::is_large;
 use crate::backend::cuda::rectangle::Rectangle;
 use crate::backend::cuda::tables::Kind;
@@ -26,9 +24,9 @@ impl<'a> Step<'a> {
         Ok(())
     }
 
-    pub(super) fn download(&mut self, mailbox: Arc<Mailbox>, source: Rectangle) {
+    pub(super) fn download(&mut self, block: Id, source: Rectangle) {
         self.scratch_bytes += source.entries() * size_of::<f64>();
-        self.downloads.push((mailbox, source));
+        self.downloads.push((block, source));
     }
 
     pub(super) fn send(&mut self, host: &Host) -> Result<()> {
@@ -68,16 +66,17 @@ impl<'a> Step<'a> {
         self.resources.refusals.check(self.stream)?;
         let mut bundle = host.matrix(outbox.rows, outbox.cols)?;
         self.stream.download(&mut bundle, outbox.address)?;
-        if let [(mailbox, _)] = &self.downloads[..] {
-            *mailbox.contents() = Some(Ok(bundle));
+        let arrivals = &mut self.resources.blocks.arrivals;
+        if let [(block, _)] = self.downloads[..] {
+            arrivals.insert(block, bundle);
             return Ok(());
         }
         let mut first = 0;
-        for (mailbox, source) in &self.downloads {
+        for &(block, source) in &self.downloads {
             let mut matrix = host.matrix(source.rows, source.cols)?;
             matrix.copy_from_slice(&bundle[first..][..source.entries()]);
             first += source.entries();
-            *mailbox.contents() = Some(Ok(matrix));
+            arrivals.insert(block, matrix);
         }
         Ok(())
     }
