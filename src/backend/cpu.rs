@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use super::{Axis, Backend, Measure, Pivots};
+use super::{Axis, Backend, Measure, Pivots, STRONGEST};
 use crate::dense::{
     self, Mixed, Precision, Reflectors, Shape, Start, Target, Term, View, vectorised,
 };
@@ -198,10 +198,23 @@ impl Backend for Cpu {
             Measure::Squares => vec![source.squared_norm_l2()],
             Measure::Diagonal => diagonal().collect(),
             Measure::Trace => vec![diagonal().sum()],
+            Measure::Strongest => return strongest_of_each(&self.0, source),
         })
     }
 
     fn read(&self, reader: &Infallible, _: &[usize], _: &[usize]) -> Result<Mixed> {
         match *reader {}
     }
+}
+
+fn strongest_of_each(host: &Host, block: faer::MatRef<'_, f64>) -> Result<Matrix> {
+    let mut found = host.zeros(block.ncols(), 2 * STRONGEST)?;
+    let block = block.try_as_col_major().expect("no transpose is searched");
+    for (j, column) in block.col_iter().map(|column| column.as_slice()).enumerate() {
+        for (k, row) in dense::strongest(column, STRONGEST, |_| true).into_iter().enumerate() {
+            found.col_mut(k)[j] = column[row].abs();
+            found.col_mut(STRONGEST + k)[j] = row as f64;
+        }
+    }
+    Ok(found)
 }

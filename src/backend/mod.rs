@@ -37,7 +37,13 @@ pub(crate) enum Measure {
     Squares,
     Diagonal,
     Trace,
+    /// A row for each column: the sizes of its [`STRONGEST`] largest entries as
+    /// [`crate::dense::strongest`] orders them, or else zeros, and then their rows.
+    Strongest,
 }
+
+/// As in the device's kernel.
+pub(crate) const STRONGEST: usize = 9;
 
 /// The blocks that go to one rank or come from it.
 pub(crate) type Parcel<T> = (usize, Vec<T>);

@@ -14,6 +14,7 @@ mod planes;
 mod product;
 mod reflectors;
 mod scalar;
+mod strongest;
 mod sum;
 mod symmetric;
 mod term;
@@ -32,6 +33,7 @@ pub(crate) use planes::{conjugate, field_of, in_plane, interleaved, separate, se
 pub(crate) use product::multiply;
 pub(crate) use reflectors::Reflectors;
 pub(crate) use scalar::{Entries, Mixed, Scalar, Stored};
+pub(crate) use strongest::{Strongest, strongest};
 pub(crate) use sum::{evaluate, sum, sum_of};
 pub(crate) use symmetric::symmetric_times;
 pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side};

@@ -20,6 +20,11 @@ impl<'a, B: Backend> Feed<'a, B> {
         Ok(Self { backend, entries, reader })
     }
 
+    /// One through which no entry passes the host, if there can be such.
+    pub fn direct(backend: &'a B, entries: &'a Scaled<'a>) -> Result<Option<Self>> {
+        Ok(Some(Self::new(backend, entries)?).filter(Self::is_direct))
+    }
+
     /// Whether no entry passes through the host.
     pub fn is_direct(&self) -> bool {
         self.reader.is_some()
@@ -41,6 +46,14 @@ impl<'a, B: Backend> Feed<'a, B> {
             return self.block(0, rows, cols);
         }
         self.backend.upload(self.entries.spanning(self.backend.host(), rows, cols)?)
+    }
+
+    /// See [`Scaled::sizes`].
+    pub fn sizes(&self, rows: &[usize], cols: &[usize]) -> Result<B::Block> {
+        if self.is_direct() {
+            return self.block(0, rows, cols);
+        }
+        self.backend.upload(self.entries.sizes(self.backend.host(), rows, cols)?)
     }
 
     /// Replaces the failure that a bad entry has caused on a device by the host's account of it.

@@ -1,7 +1,7 @@
 //! The matrix scaled to a unit diagonal or to rows and columns of about unit norm, indexed by position in the tree.
 
 use super::source::not_symmetric;
-use super::{Memo, Sides, Source};
+use super::{Form, Memo, Sides, Source};
 use crate::dense::{Shape, Start, Target, evaluate, pieces, sum, vectorised};
 use crate::error::{Culprit, ErrorKind, Result};
 use crate::runtime::{Field, Host, Matrix};
@@ -94,9 +94,21 @@ impl<'a> Scaled<'a> {
         if self.copies() == 1 { Ok(spanning) } else { moduli(host, &spanning, self.copies()) }
     }
 
-    /// See [`Source::couples`].
-    pub fn couples(&self, first: usize, second: usize) -> bool {
-        self.source.couples(self.order[first], self.order[second])
+    /// Makes infinite the `distances` from one position to those `others` with which its entry is
+    /// bound to be zero.
+    pub fn part_uncoupled(
+        &self,
+        from: usize,
+        others: impl Iterator<Item = usize>,
+        distances: &mut [f64],
+    ) {
+        let Form::Bordered(border) = self.source.form else { return };
+        let is_row = |position: usize| self.order[position] < border;
+        for (to, distance) in others.zip(distances) {
+            if to != from && is_row(to) == is_row(from) {
+                *distance = f64::INFINITY;
+            }
+        }
     }
 
     /// A complex block is filled unfolded.

@@ -93,11 +93,6 @@ impl<'a> Source<'a> {
         if self.form == Form::General { Sides::Two } else { Sides::One }
     }
 
-    /// Whether the entry between two unknowns may be other than zero.
-    pub fn couples(&self, i: usize, j: usize) -> bool {
-        !matches!(self.form, Form::Bordered(border) if (i < border) == (j < border))
-    }
-
     pub fn fill(&self, rows: &[usize], cols: &[usize], block: &mut [f64], ld: usize) -> Result<()> {
         match (self.copy.get(), self.triangle) {
             _ if rows.is_empty() || cols.is_empty() => Ok(()),

@@ -151,7 +151,7 @@ fn survey_and_factor<B: Backend>(
     let (host, size) = (backend.host(), input.size());
     monitor.enter(Phase::Prepare, 0.0)?;
     let Plan { tree, near, leaf_depth, mut survey, loners, quadratic, memo } =
-        Plan::new(host, team, options, input, source, is_again)?;
+        Plan::new(&**backend, team, options, input, source, is_again)?;
     let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(source, &tree.order) };
     let feed = Feed::new(&**backend, &entries)?;
     let mut attempts =

@@ -4,11 +4,11 @@ use super::engine::{checksum, require_same_on_all_ranks};
 use super::options::Options;
 use super::quadratic::{DENSE_RESORT, Quadratic};
 use super::{Factored, Input};
+use crate::backend::Backend;
 use crate::comm::Team;
 use crate::error::Result;
 use crate::factor::is_small;
 use crate::kernel::{Memo, Scaled, Sides, Source};
-use crate::runtime::Host;
 use crate::survey::{
     EMBEDDING_DIM, Loners, NEGLIGIBLE, Scope, Surroundings, Survey, USUAL_ADMISSIBILITY,
     USUAL_LEAF_SIZE, embed, find_seams,
@@ -30,14 +30,15 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(
-        host: &Host,
+    pub fn new<B: Backend>(
+        backend: &B,
         team: &Team<'_>,
         options: &Options,
         input: Input<'_>,
         source: &Source<'_>,
         reads_all_lines: bool,
     ) -> Result<Self> {
+        let host = backend.host();
         let (size, is_array) = (input.size(), input.array().is_some());
         let is_whole = options.is_adaptive()
             && (is_small(size) || is_array && input.points().is_none() && size < EMBEDDED_SIZE);
@@ -84,7 +85,7 @@ impl Plan {
         let is_one_leaf = leaf_depth == 0 && source.sides() == Sides::Two;
         let survey_depth =
             if is_one_leaf { 0 } else { leaf_depth.max(depth_for(size, USUAL_LEAF_SIZE)) };
-        let survey_of = |tree: &Tree| Survey::new(host, team, source, tree, survey_depth, scope);
+        let survey_of = |tree: &Tree| Survey::new(backend, team, source, tree, survey_depth, scope);
         let mut survey = survey_of(&tree)?;
         let (given, negligible) =
             (input.points().filter(|_| leaf_depth > 0), NEGLIGIBLE * options.tolerance());
@@ -106,6 +107,7 @@ impl Plan {
             let near = NearLists::new(host, &tree, survey_depth, USUAL_ADMISSIBILITY, Vec::new())?;
             let depth = depth_for(size, USUAL_LEAF_SIZE);
             links = find_seams(
+                backend,
                 team,
                 &Surroundings { host, tree: &tree, near: &near, depth, given },
                 &entries,

@@ -1,6 +1,8 @@
 //! How a matrix differs from its transpose, at a unit diagonal.
 
-use crate::error::Error;
+use crate::backend::{Backend, Measure};
+use crate::dense::{Shape, View};
+use crate::error::{Error, Result};
 use crate::kernel::{Scaled, not_symmetric};
 
 #[derive(Clone, Copy, Default)]
@@ -45,4 +47,15 @@ impl Asymmetry {
         let unscaled = |value: f64| value / entries.scale(0, row) / entries.scale(1, col);
         not_symmetric(entries.order[row], entries.order[col], unscaled(value), unscaled(mirrored))
     }
+}
+
+/// The squared norm of the difference between a `block` and the transpose of its `mirror` image.
+pub(super) fn squared_difference<B: Backend>(
+    backend: &B,
+    block: View<'_, B::Block>,
+    mirror: View<'_, B::Block>,
+) -> Result<B::Download> {
+    let difference =
+        backend.build(block.rows, block.cols, &[block.term(), mirror.t().term().scaled(-1.0)])?;
+    backend.measure(difference.view(), Measure::Squares)
 }

@@ -5,8 +5,7 @@ use std::collections::VecDeque;
 
 use faer::{Mat, Side};
 
-use super::strongest::Strongest;
-use crate::dense::norm;
+use crate::dense::{Strongest, norm};
 use crate::error::Result;
 use crate::kernel::{Array, Remote, Square};
 use crate::runtime::Host;

@@ -7,9 +7,8 @@
 use std::ops::Range;
 
 use super::guess::Guess;
-use super::strongest::Strongest;
 use crate::comm::Team;
-use crate::dense::{Shape, norm};
+use crate::dense::{Shape, Strongest, norm};
 use crate::error::{Error, Result};
 use crate::kernel::{Scaled, Scaling, moduli};
 use crate::runtime::{Host, Matrix};

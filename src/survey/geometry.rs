@@ -4,6 +4,7 @@ use super::boundary::Surroundings;
 use super::coordinates;
 use super::labels::Labels;
 use super::seams::find_seams;
+use crate::backend::Cpu;
 use crate::comm::Team;
 use crate::compress::Long;
 use crate::error::Result;
@@ -63,6 +64,7 @@ impl Geometry {
         let (scale, depth) = (&tree.by_position(scale), depth_for(given.count, USUAL_LEAF_SIZE));
         let near = NearLists::new(host, &tree, depth, USUAL_ADMISSIBILITY, Vec::new())?;
         let links = find_seams(
+            &Cpu::of(host),
             team,
             &Surroundings { host, tree: &tree, near: &near, depth, given },
             &Scaled::new(source, &tree.order, scale),

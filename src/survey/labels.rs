@@ -3,7 +3,7 @@
 //! An axis is a distance if moving along it makes blocks low in rank. A label may weaken the
 //! entries, but leaves them as rough as they are within one kind.
 
-use super::strongest::strongest;
+use crate::dense::strongest;
 use crate::error::Result;
 use crate::kernel::Scaled;
 use crate::rank::Truncation;

@@ -1,12 +1,12 @@
 //! What the diagonal block of one leaf tells.
 
-use faer::Par;
-use faer::linalg::triangular_inverse::invert_lower_triangular;
+use std::ops::Range;
 
-use super::asymmetry::Asymmetry;
-use crate::dense::{cholesky, solve_triangular, squared_norm, unit_variance};
+use super::asymmetry::{Asymmetry, squared_difference};
+use crate::backend::{Backend, Cpu, Measure, now, pause, together};
+use crate::dense::{Shape, random_vectors};
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::kernel::{Scaled, Source};
+use crate::kernel::{Feed, Scaled, Source};
 use crate::runtime::{Host, Matrix};
 use crate::tree::Tree;
 
@@ -28,7 +28,8 @@ pub(crate) struct Scope {
 }
 
 pub(super) struct LeafReport {
-    pub block: Matrix,
+    /// Unless a device has read it, and can again.
+    pub block: Option<Matrix>,
     pub scale: Vec<f64>,
     /// Whether single precision holds the entries, and they need most of it.
     pub is_single: bool,
@@ -37,15 +38,73 @@ pub(super) struct LeafReport {
     pub spectrum: Result<Vec<f64>>,
 }
 
-pub(super) fn report(
+/// Of some `leaves` of this depth.
+pub(super) fn reports<B: Backend>(
+    backend: &B,
+    source: &Source<'_>,
+    (tree, depth): (&Tree, usize),
+    leaves: &[usize],
+    scope: Scope,
+) -> Result<Vec<LeafReport>> {
+    let (host, raw) =
+        (backend.host(), Scaled { source, order: &tree.order, scales: None, memo: None });
+    let (spans, mut plain) = (leaves.iter().map(|&leaf| tree.span(depth, leaf)), Vec::new());
+    if let Some(feed) = Feed::direct(backend, &raw)? {
+        let tasks = spans.clone().map(|span| plain_report(&feed, span, scope));
+        plain = together(backend, tasks).map_err(|error| feed.explain(error))?;
+    }
+    plain.resize_with(leaves.len(), || None);
+    host.map(spans.zip(plain), |(span, plain)| {
+        plain.map_or_else(|| report(host, source, tree, span, scope), Ok)
+    })
+}
+
+/// On a device. A leaf that is unsymmetric or not definite is left to the host, which can say why.
+async fn plain_report<B: Backend>(
+    feed: &Feed<'_, B>,
+    span: Range<usize>,
+    scope: Scope,
+) -> Result<Option<LeafReport>> {
+    let (backend, positions) = (feed.backend, Vec::from_iter(span.clone()));
+    let (mut block, size) = (feed.block(0, &positions, &positions)?, span.len());
+    let diagonal = backend.measure(block.view(), Measure::Diagonal)?;
+    let first =
+        backend.download(backend.evaluate(block.view().take_cols(0..size.min(1)).term())?)?;
+    pause::<B>().await;
+    let (diagonal, first) = (backend.receive(diagonal)?, backend.receive(first)?);
+    let unknowns = &feed.entries.order[span.clone()];
+    let scale = unknowns
+        .iter()
+        .zip(diagonal.iter())
+        .map(|(&i, &entry)| scale_of(feed.entries.source, i, entry));
+    let scale = scale.collect::<Result<Vec<f64>>>()?;
+    backend.scale(&mut block, Some(&scale), Some(&scale))?;
+    let difference = scope
+        .symmetry
+        .then(|| squared_difference(backend, block.view(), block.view()))
+        .transpose()?;
+    let spectrum = spectrum(backend, block, (unknowns, span.start), scope).await?;
+    pause::<B>().await;
+    let is_symmetric = difference
+        .map(|square| backend.receive(square))
+        .transpose()?
+        .is_none_or(|square| square[0] == 0.0);
+    Ok((is_symmetric && spectrum.is_ok()).then(|| LeafReport {
+        block: None,
+        scale,
+        is_single: is_single(first.get(1..).unwrap_or_default()),
+        asymmetry: Asymmetry::default(),
+        spectrum,
+    }))
+}
+
+fn report(
     host: &Host,
     source: &Source<'_>,
     tree: &Tree,
-    depth: usize,
-    leaf: usize,
+    span: Range<usize>,
     scope: Scope,
 ) -> Result<LeafReport> {
-    let span = tree.span(depth, leaf);
     let (unknowns, size) = (&tree.order[span.clone()], span.len());
     let mut block = host.matrix(size, size)?;
     source.fill(unknowns, unknowns, &mut block, size)?;
@@ -65,12 +124,10 @@ pub(super) fn report(
         }
     }
     asymmetry.squares *= 2.0;
-    let spectrum = if scope.eigenvalues {
-        spectrum(host, &block, unknowns, span.start)
-    } else {
-        Ok(vec![0.0; 2])
-    };
-    Ok(LeafReport { block, scale, is_single, asymmetry, spectrum })
+    let cpu = Cpu::of(host);
+    let copy = cpu.upload(host.copy(block.mat())?)?;
+    let spectrum = now(spectrum(&cpu, copy, (unknowns, span.start), scope))?;
+    Ok(LeafReport { block: Some(block), scale, is_single, asymmetry, spectrum })
 }
 
 pub(super) fn is_single(entries: &[f64]) -> bool {
@@ -95,27 +152,37 @@ fn scale_of(source: &Source<'_>, unknown: usize, diagonal: f64) -> Result<f64> {
 
 /// A leaf's log-determinant; an estimate of the trace of its inverse's square; and for each
 /// loner its variance given the others, relative to the median, and its position.
-fn spectrum(host: &Host, block: &Matrix, unknowns: &[usize], first: usize) -> Result<Vec<f64>> {
-    let (size, mut lower) = (unknowns.len(), host.copy(block.mat())?);
-    if let Some(pivot) = cholesky(host, &mut lower)? {
-        return Err(Error::indefinite_at(unknowns[pivot]));
+/// The inner error is a failed pivot.
+async fn spectrum<B: Backend>(
+    backend: &B,
+    mut lower: B::Block,
+    (unknowns, first): (&[usize], usize),
+    scope: Scope,
+) -> Result<Result<Vec<f64>>> {
+    if !scope.eigenvalues {
+        return Ok(Ok(vec![0.0; 2]));
     }
-    let mut random = fastrand::Rng::with_seed(unknowns.first().map_or(0, |&first| first as u64));
-    let mut vector = host.matrix(size, 1)?;
-    vector.fill_with(|| unit_variance(&mut random));
-    solve_triangular(host, lower.mat(), false, vector.mat_mut())?;
-    solve_triangular(host, lower.mat(), true, vector.mat_mut())?;
-    let log_determinant = 2.0 * lower.iter().step_by(size + 1).map(|pivot| pivot.ln()).sum::<f64>();
-
-    let mut inverse = host.zeros(size, size)?;
-    invert_lower_triangular(inverse.mat_mut(), lower.mat(), Par::Seq);
-    host.count_flops(size.pow(3) / 3);
-    let mut precisions: Vec<(f64, usize)> =
-        (0..size).map(|j| (squared_norm(&inverse.col(j)[j..]), j)).collect();
+    let (size, verdict) = (unknowns.len(), backend.cholesky(&mut lower)?);
+    pause::<B>().await;
+    let log_determinant = match backend.pivots(verdict)? {
+        Ok(pivots) => 2.0 * pivots.iter().map(|pivot| pivot.ln()).sum::<f64>(),
+        Err(pivot) => return Ok(Err(Error::indefinite_at(unknowns[pivot]))),
+    };
+    let seed = unknowns.first().map_or(0, |&first| first as u64);
+    let vector = backend.upload(random_vectors(backend.host(), size, 1, seed)?)?;
+    let mut inverse = backend.identity(size)?;
+    backend.solve(&lower, false, &mut inverse)?;
+    let half = backend.evaluate(inverse.view().times(vector.view()))?;
+    let solved = backend.evaluate(inverse.view().t().times(half.view()))?;
+    let square = backend.measure(solved.view(), Measure::Squares)?;
+    let precisions = backend.measure(inverse.view(), Measure::ColumnSquares)?;
+    drop((lower, inverse));
+    pause::<B>().await;
+    let mut precisions = Vec::from_iter(backend.receive(precisions)?.iter().copied().zip(0..));
     precisions.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let ratios = precisions
         .iter()
         .map(|&(precision, j)| [precisions[size / 2].0 / precision, (first + j) as f64]);
     let loners = ratios.take_while(|&[ratio, _]| ratio > LONER_RATIO).flatten();
-    Ok([log_determinant, squared_norm(&vector)].into_iter().chain(loners).collect())
+    Ok(Ok([log_determinant, backend.receive(square)?[0]].into_iter().chain(loners).collect()))
 }

@@ -7,7 +7,7 @@ use crate::comm::Team;
 use crate::error::Result;
 use crate::kernel::{Scaled, WholeColumns};
 use crate::runtime::{Host, Matrix};
-use crate::tree::Tree;
+use crate::tree::{Cloud, Tree};
 
 /// So many loners have their columns read.
 const EXAMINED: usize = 48;
@@ -49,11 +49,10 @@ impl Loners {
             return Ok(Self { long: Vec::new(), others: examined.to_vec() });
         }
         let columns = WholeColumns { host, team, entries, positions: examined.to_vec() }.read()?;
-        let verdicts = host.map(examined.iter().enumerate(), |(j, &position)| {
-            Ok(!sticking_out(tree, position, columns.col(j), negligible).is_empty())
-        })?;
+        let verdicts = sticking_out(host, tree, examined, &columns, negligible)?;
         let with = |wanted: bool| {
-            let chosen = examined.iter().zip(&verdicts).filter(|&(_, &verdict)| verdict == wanted);
+            let chosen =
+                examined.iter().zip(&verdicts).filter(|(_, rows)| rows.is_empty() != wanted);
             Vec::from_iter(chosen.map(|(&position, _)| position))
         };
         let (mut long, others) = (with(true), with(false));
@@ -73,10 +72,7 @@ pub(super) fn conspicuous_rows(
     columns: &Matrix,
     negligible: f64,
 ) -> Result<Vec<usize>> {
-    let in_column = |(j, &position): (usize, &usize)| {
-        Ok(sticking_out(tree, position, columns.col(j), negligible))
-    };
-    let mut rows = host.map(positions.iter().enumerate(), in_column)?.concat();
+    let mut rows = sticking_out(host, tree, positions, columns, negligible)?.concat();
     rows.sort_unstable();
     let mut runs = Vec::from_iter(rows.chunk_by(usize::eq).filter(|run| run.len() >= SIGHTINGS));
     runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
@@ -84,21 +80,45 @@ pub(super) fn conspicuous_rows(
     Ok(runs.iter().filter(|_| are_few).map(|run| run[0]).collect())
 }
 
-/// The rows of a column whose entries are larger than those of much closer rows.
-fn sticking_out(tree: &Tree, position: usize, column: &[f64], negligible: f64) -> Vec<usize> {
+/// For each of the whole `columns` of the unknowns at `positions`, the rows whose entries are larger
+/// than those of much closer rows.
+fn sticking_out(
+    host: &Host,
+    tree: &Tree,
+    positions: &[usize],
+    columns: &Matrix,
+    negligible: f64,
+) -> Result<Vec<Vec<usize>>> {
+    let points = Cloud::new(tree.dim(), (0..tree.order.len()).map(|i| tree.point(i)));
     let exponent = |square: f64| (square.to_bits() >> 52) as usize;
     let widest = exponent(tree.bounds(0, 0).diameter().powi(2));
-    let shell_of = |i: usize| {
-        (widest.saturating_sub(exponent(tree.squared_distance(position, i))) / 2).min(SHELLS - 1)
-    };
+    host.map(positions.iter().enumerate(), |(j, &position)| {
+        let squares = points.squares_from(position);
+        let shell_of = |i: usize| (widest.saturating_sub(exponent(squares[i])) / 2).min(SHELLS - 1);
+        Ok(beyond_shells(position, columns.col(j), shell_of, negligible))
+    })
+}
+
+fn beyond_shells(
+    position: usize,
+    column: &[f64],
+    shell_of: impl Fn(usize) -> usize,
+    negligible: f64,
+) -> Vec<usize> {
     let rows = || (0..column.len()).filter(|&i| i != position);
     // The count, the sum and the largest of the entries in each shell, the outermost first.
     let mut shells = [(0.0, 0.0, 0.0_f64); SHELLS];
+    // Neighbouring rows share a shell, which so stays in registers.
+    let (mut open, mut tally) = (0, shells[0]);
     for i in rows() {
-        let (count, sum, largest) = &mut shells[shell_of(i)];
-        (*count, *sum, *largest) =
-            (*count + 1.0, *sum + column[i].abs(), largest.max(column[i].abs()));
+        if shell_of(i) != open {
+            (shells[open], open) = (tally, shell_of(i));
+            tally = shells[open];
+        }
+        let size = column[i].abs();
+        tally = (tally.0 + 1.0, tally.1 + size, if size > tally.2 { size } else { tally.2 });
     }
+    shells[open] = tally;
     let bars: [f64; SHELLS] = std::array::from_fn(|shell| {
         let bar = |(inwards, rise): (usize, f64)| {
             let closer = shells.iter().skip(shell + inwards).find(|(count, ..)| *count > 0.0);

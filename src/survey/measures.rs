@@ -6,11 +6,12 @@ use super::asymmetry::Asymmetry;
 use super::coordinates::{self, Coordinates};
 use super::geometry::surveyed_columns;
 use super::labels::Labels;
-use super::leaf::{Scope, report};
+use super::leaf::{Scope, reports};
 use super::loners::{Loners, conspicuous_rows};
 use super::noise::measure_noise;
 use super::norms::Norms;
 use super::witness::Witness;
+use crate::backend::Backend;
 use crate::comm::Team;
 use crate::compress::Noise;
 use crate::error::{ErrorKind, Result};
@@ -54,21 +55,21 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    pub fn new(
-        host: &Host,
+    pub fn new<B: Backend>(
+        backend: &B,
         team: &Team<'_>,
         source: &Source<'_>,
         tree: &Tree,
         depth: usize,
         scope: Scope,
     ) -> Result<Self> {
+        let host = backend.host();
         if source.sides() == Sides::Two {
             return Self::of_general(host, team, source, tree, depth, scope);
         }
         let count = tree.order.len();
         let owned = team.owned(depth, 0..1 << depth);
-        let mut reports =
-            host.map(&owned, |&leaf| report(host, source, tree, depth, leaf, scope))?;
+        let mut reports = reports(backend, source, (tree, depth), &owned, scope)?;
         let scale = team
             .gather_level(
                 depth,
@@ -82,7 +83,7 @@ impl Survey {
         let (columns, mut random) = (surveyed_columns(count), fastrand::Rng::with_seed(0));
         let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
         let (values, entry_seconds) = source.timed(|| whole.read())?;
-        let norms = Norms::measure(&whole, &values, scope.symmetry)?;
+        let norms = Norms::measure(backend, &whole, &values, scope.symmetry)?;
         let singles = reports.iter().map(|report| vec![report.is_single.into()]).collect();
         let singles = team.gather_level(depth, singles)?.concat();
         let per_row = (within_leaves.squares / count.max(1) as f64)
@@ -120,7 +121,10 @@ impl Survey {
             loners: loners.iter().map(|loner| loner[1] as usize).collect(),
             leaves: Leaves::new(
                 depth,
-                owned.into_iter().zip(reports).map(|(leaf, report)| (leaf, report.block)),
+                owned
+                    .into_iter()
+                    .zip(reports)
+                    .filter_map(|(leaf, report)| Some((leaf, report.block?))),
             ),
             small_eigenvalue: mean(1).sqrt().recip().min(1.0),
             typical_eigenvalue: mean(0).exp(),

@@ -18,7 +18,6 @@ mod noise;
 mod norms;
 mod partners;
 mod seams;
-mod strongest;
 mod witness;
 
 pub(crate) use boundary::Surroundings;

@@ -1,10 +1,11 @@
 //! The norm and the asymmetry of the matrix, from a few whole columns.
 
-use super::asymmetry::Asymmetry;
+use super::asymmetry::{Asymmetry, squared_difference};
+use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::{Shape, sum_of};
 use crate::error::Result;
-use crate::kernel::WholeColumns;
+use crate::kernel::{Feed, WholeColumns};
 use crate::rank::Truncation;
 use crate::rank::on_host::gram_factor;
 use crate::runtime::{Host, Matrix};
@@ -26,7 +27,12 @@ pub(super) struct Norms {
 impl Norms {
     /// From the `values` of the columns. With `mirrored`, they are also compared with the rows of
     /// the same unknowns.
-    pub fn measure(whole: &WholeColumns<'_>, values: &Matrix, mirrored: bool) -> Result<Self> {
+    pub fn measure<B: Backend>(
+        backend: &B,
+        whole: &WholeColumns<'_>,
+        values: &Matrix,
+        mirrored: bool,
+    ) -> Result<Self> {
         let WholeColumns { host, team, entries, positions } = whole;
         let columns = positions.len();
         let compare = |rows: &[usize]| {
@@ -39,7 +45,8 @@ impl Norms {
             }
             Ok(asymmetry.record())
         };
-        let own = Asymmetry::total(if mirrored { whole.map_rows(compare)? } else { Vec::new() });
+        let may_differ = mirrored && !equal_their_rows(backend, whole)?;
+        let own = Asymmetry::total(if may_differ { whole.map_rows(compare)? } else { Vec::new() });
         let asymmetry = Asymmetry::total(team.all_gather(own.record())?);
         let of_rows = |rows: &[usize]| {
             let part = values.view().take_rows(rows[0]..rows[0] + rows.len());
@@ -56,6 +63,18 @@ impl Norms {
         let [row, unlucky_row] = typical_and_unlucky(host, team, gram)?;
         Ok(Self { row, unlucky_row, asymmetry })
     }
+}
+
+/// Whether a device finds that this rank's part of the columns does, which spares their download.
+fn equal_their_rows<B: Backend>(backend: &B, whole: &WholeColumns<'_>) -> Result<bool> {
+    let Some(feed) = Feed::direct(backend, whole.entries)? else { return Ok(false) };
+    let differences = whole.map_rows(|rows| {
+        let [block, mirror] =
+            [feed.block(0, rows, &whole.positions)?, feed.block(0, &whole.positions, rows)?];
+        squared_difference(backend, block.view(), mirror.view())
+    })?;
+    let squares = differences.into_iter().map(|square| Ok(backend.receive(square)?[0]));
+    Ok(squares.sum::<Result<f64>>().map_err(|error| feed.explain(error))? == 0.0)
 }
 
 /// The root mean square norm of some columns, and what an unlucky vector sees of it, from their

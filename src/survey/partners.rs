@@ -1,9 +1,10 @@
 //! The unknowns with which a few chosen ones have their largest entries.
 
-use super::strongest::strongest;
+use crate::dense::strongest;
 use crate::error::Result;
 use crate::kernel::Scaled;
 use crate::runtime::{Host, Matrix};
+use crate::tree::Cloud;
 
 /// Boxes larger than this are few, and shape the cost little.
 const MOST_PARTNERS: usize = 2048;
@@ -27,13 +28,9 @@ impl Partners {
 
     /// The logarithm of how many more points than partners lie as close as most partners do. It is
     /// zero if entries fall with distance. Partners across a seam are too few to matter.
-    fn misfit(&self, entries: &Scaled<'_>, points: &[f64], dim: usize) -> f64 {
-        let centre = &points[self.position * dim..][..dim];
-        let square = |point: &[f64]| point.iter().zip(centre).map(|(a, b)| (a - b) * (a - b)).sum();
-        let of_rival = |(i, point): (usize, &[f64])| {
-            if entries.couples(self.position, i) { square(point) } else { f64::INFINITY }
-        };
-        let squares = Vec::from_iter(points.chunks_exact(dim).enumerate().map(of_rival));
+    fn misfit(&self, entries: &Scaled<'_>, points: &Cloud) -> f64 {
+        let mut squares = points.squares_from(self.position);
+        entries.part_uncoupled(self.position, 0.., &mut squares);
         let in_neighbourhood = |size: usize| {
             let mut reaches = Vec::from_iter(self.strongest.iter().take(size).map(|&i| squares[i]));
             let within = reaches.len() * 3 / 4;
@@ -56,6 +53,7 @@ pub(super) fn misfit(
     points: &[f64],
     dim: usize,
 ) -> Result<f64> {
-    let misfits = host.map(partners, |partners| Ok(partners.misfit(entries, points, dim)))?;
+    let points = Cloud::new(dim, points.chunks_exact(dim));
+    let misfits = host.map(partners, |partners| Ok(partners.misfit(entries, &points)))?;
     Ok((misfits.iter().sum::<f64>() / partners.len() as f64).exp())
 }

@@ -4,16 +4,17 @@
 //! boundary points: as pairs that are much stronger than their distance explains.
 
 use super::boundary::{Surroundings, boundary};
-use super::strongest::strongest;
+use crate::backend::{Backend, Cpu, Measure, STRONGEST};
 use crate::comm::Team;
+use crate::dense::Shape;
 use crate::error::Result;
-use crate::kernel::Scaled;
-use crate::runtime::Host;
-use crate::tree::{Link, Tree, holder};
+use crate::kernel::{Feed, Scaled};
+use crate::tree::{Cloud, Link, Tree, holder};
 
 /// In more dimensions nearly every point is on the boundary.
 const MOST_AXES: usize = 8;
-const PARTNERS: usize = 8;
+/// A point's own entry may be among its strongest.
+const PARTNERS: usize = STRONGEST - 1;
 const COLUMNS_PER_BLOCK: usize = 32;
 /// A pair is a link if it is this many times as far apart as its strength says.
 const DETOUR: f64 = 3.0;
@@ -31,7 +32,8 @@ struct Pair {
 }
 
 /// Links in both directions, the same on every rank. Entries below `negligible` make none.
-pub(crate) fn find_seams(
+pub(crate) fn find_seams<B: Backend>(
+    backend: &B,
     team: &Team<'_>,
     surroundings: &Surroundings<'_>,
     entries: &Scaled<'_>,
@@ -42,7 +44,12 @@ pub(crate) fn find_seams(
         return Ok(Vec::new());
     }
     let (count, boundary) = (tree.order.len(), boundary(surroundings)?);
-    let mut pairs = strong_pairs(host, team, entries, tree, &boundary)?;
+    let mut pairs = match Feed::direct(backend, entries)? {
+        Some(feed) => {
+            strong_pairs(team, &feed, tree, &boundary).map_err(|error| feed.explain(error))
+        }
+        None => strong_pairs(team, &Feed::new(&Cpu::of(host), entries)?, tree, &boundary),
+    }?;
     pairs.retain(|pair| pair.strength > negligible);
     pairs.sort_unstable_by(|a, b| b.strength.total_cmp(&a.strength).then(a.ends.cmp(&b.ends)));
 
@@ -65,30 +72,35 @@ pub(crate) fn find_seams(
     Ok(links)
 }
 
-fn strong_pairs(
-    host: &Host,
+fn strong_pairs<B: Backend>(
     team: &Team<'_>,
-    entries: &Scaled<'_>,
+    feed: &Feed<'_, B>,
     tree: &Tree,
     boundary: &[usize],
 ) -> Result<Vec<Pair>> {
-    let blocks = boundary.chunks(COLUMNS_PER_BLOCK).skip(team.rank()).step_by(team.size());
-    let records = host.map(blocks, |cols| {
-        let (block, mut records) = (entries.sizes(host, boundary, cols)?, Vec::new());
-        for (j, &from) in cols.iter().enumerate() {
-            let others = boundary.iter().filter(|&&to| to == from || entries.couples(from, to));
-            let to_each = others.map(|&to| tree.squared_distance(from, to));
-            let mut nearest = [f64::INFINITY; PARTNERS + 1];
-            for square in to_each {
-                if square < nearest[PARTNERS] {
-                    nearest[PARTNERS] = square;
-                    nearest.sort_unstable_by(f64::total_cmp);
-                }
-            }
-            let partners = strongest(block.col(j), PARTNERS, |i| boundary[i] != from);
-            for (i, by_rank) in partners.into_iter().zip(&nearest[1..]) {
-                let (to, strength) = (boundary[i], block.col(j)[i].abs());
-                records.extend([from as f64, to as f64, strength, by_rank.sqrt()]);
+    let (backend, host) = (feed.backend, feed.backend.host());
+    let points = Cloud::new(tree.dim(), boundary.iter().map(|&at| tree.point(at)));
+    let blocks =
+        boundary.chunks(COLUMNS_PER_BLOCK).enumerate().skip(team.rank()).step_by(team.size());
+    let asked = host.map(blocks, |(number, cols)| {
+        Ok((number, backend.measure(feed.sizes(boundary, cols)?.view(), Measure::Strongest)?))
+    })?;
+    let records = host.map(asked, |(number, strongest)| {
+        let (strongest, mut records) = (backend.receive(strongest)?, Vec::new());
+        for (j, own) in (0..strongest.rows()).zip(number * COLUMNS_PER_BLOCK..) {
+            let mut squares = points.squares_from(own);
+            feed.entries.part_uncoupled(boundary[own], boundary.iter().copied(), &mut squares);
+            let partner =
+                |k: usize| (strongest.col(k)[j], strongest.col(STRONGEST + k)[j] as usize);
+            let partners =
+                (0..STRONGEST).map(partner).filter(|&(strength, i)| strength > 0.0 && i != own);
+            for ((strength, i), by_rank) in partners.zip(&least(&squares, own)[1..]) {
+                records.extend([
+                    boundary[own] as f64,
+                    boundary[i] as f64,
+                    strength,
+                    by_rank.sqrt(),
+                ]);
             }
         }
         Ok(records)
@@ -98,4 +110,19 @@ fn strong_pairs(
         Pair { ends, strength, distance: tree.squared_distance(ends[0], ends[1]).sqrt(), by_rank }
     };
     Ok(team.all_gather(records.concat())?.concat().as_chunks().0.iter().map(pair).collect())
+}
+
+/// The least few `squares`, ascending. Those around `own` come first, since they are small.
+fn least(squares: &[f64], own: usize) -> [f64; PARTNERS + 1] {
+    let (mut least, (before, after)) =
+        ([f64::INFINITY; PARTNERS + 1], squares.split_at(own.saturating_sub(PARTNERS)));
+    let mut offer = |&square: &f64| {
+        if square < least[PARTNERS] {
+            least[PARTNERS] = square;
+            least.sort_unstable_by(f64::total_cmp);
+        }
+    };
+    after.iter().for_each(&mut offer);
+    before.iter().rev().for_each(offer);
+    least
 }

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod boxes;
+mod cloud;
 mod flock;
 mod near;
 mod outlook;
@@ -9,6 +10,7 @@ mod points;
 
 pub(crate) use bounds::Bounds;
 pub(crate) use boxes::{Tree, depth_for, descendants, holder, span};
+pub(crate) use cloud::Cloud;
 pub(crate) use flock::Flock;
 pub(crate) use near::{Link, NearLists};
 pub(crate) use outlook::Outlook;

@@ -32,7 +32,7 @@ pub(crate) use loader::{device_count, require_device};
 pub(crate) use reader::Reader;
 pub(crate) use session::{Session, Sessions};
 
-use super::{Axis, Backend, Formula, Measure, Outline, Parcel, Pivots, Poll};
+use super::{Axis, Backend, Formula, Measure, Outline, Parcel, Pivots, Poll, STRONGEST};
 use crate::dense::{Precision, Shape, Start, Target, Term, View, field_of, in_plane};
 use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
@@ -311,9 +311,12 @@ impl Backend for Cuda {
     }
 
     fn measure(&self, source: View<'_, Block>, what: Measure) -> Result<Download> {
-        let length =
-            if matches!(what, Measure::Squares | Measure::Trace) { 1 } else { source.cols };
-        self.download(self.made((length, 1), |_| Work::Measure(Operand::new(source), what)))
+        let shape = match what {
+            Measure::Squares | Measure::Trace => (1, 1),
+            Measure::ColumnSquares | Measure::Diagonal => (source.cols, 1),
+            Measure::Strongest => (source.cols, 2 * STRONGEST),
+        };
+        self.download(self.made(shape, |_| Work::Measure(Operand::new(source), what)))
     }
 
     fn reader(

@@ -31,13 +31,34 @@ extern "C" __global__ void edit(Global<const Edit> edits, int count, Global<cons
     });
 }
 
-enum Quantity { column_squares, all_squares, diagonal_entries, trace };
+enum Quantity { column_squares, all_squares, diagonal_entries, trace, largest_entries };
+constexpr int largest_kept = 9;
 
 struct Measurement {
     Global<const double> source;
     Global<double> target;
     int down, across, rows, cols, quantity, first_block;
 };
+
+// See Measure::Strongest.
+__device__ __forceinline__ void write_largest(const Measurement &own, long long j) {
+    double sizes[largest_kept] = {};
+    int rows[largest_kept] = {};
+    for (int i = 0; i < own.rows; ++i) {
+        const double size = fabs(own.source[(long long)i * own.down + j * own.across]);
+        if (!(size > sizes[largest_kept - 1])) continue;
+#pragma unroll
+        for (int k = largest_kept - 1; k >= 0; --k) {
+            if (k > 0 && size > sizes[k - 1]) sizes[k] = sizes[k - 1], rows[k] = rows[k - 1];
+            else if (size > sizes[k]) sizes[k] = size, rows[k] = i;
+        }
+    }
+#pragma unroll
+    for (int k = 0; k < largest_kept; ++k) {
+        own.target[j + (long long)k * own.cols] = sizes[k];
+        own.target[j + (long long)(largest_kept + k) * own.cols] = rows[k];
+    }
+}
 
 // A total takes one block, and any other quantity a thread for each column.
 extern "C" __global__ void measure(Global<const Measurement> measurements, int count) {
@@ -57,6 +78,7 @@ extern "C" __global__ void measure(Global<const Measurement> measurements, int c
         for (int j = first; j < own.cols; j += threads) total += entry(j, j);
     } else {
         if (first >= own.cols) return;
+        if (own.quantity == largest_entries) return write_largest(own, first);
         for (int i = 0; i < own.rows && own.quantity == column_squares; ++i) {
             const double value = entry(i, first);
             total += value * value;

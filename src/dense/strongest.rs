@@ -2,7 +2,7 @@
 
 /// Of equal entries, those with the lower index count as the larger. Zeros are left out.
 #[derive(Clone)]
-pub(super) struct Strongest {
+pub(crate) struct Strongest {
     most: usize,
     /// No entry that is not above this can still be among them.
     bar: f64,
@@ -39,7 +39,7 @@ impl Strongest {
 }
 
 /// The rows of the `most` largest entries among the `allowed`, the largest first.
-pub(super) fn strongest(
+pub(crate) fn strongest(
     column: &[f64],
     most: usize,
     allowed: impl Fn(usize) -> bool,

@@ -1,0 +1,34 @@
+//! Distances from one point to many.
+
+use crate::dense::vectorised;
+
+/// Points whose coordinates lie axis by axis.
+pub(crate) struct Cloud {
+    by_axis: Vec<f64>,
+    count: usize,
+}
+
+impl Cloud {
+    pub fn new<'a>(dim: usize, points: impl ExactSizeIterator<Item = &'a [f64]> + Clone) -> Self {
+        let (count, mut by_axis) = (points.len(), Vec::with_capacity(dim * points.len()));
+        (0..dim).for_each(|axis| by_axis.extend(points.clone().map(|point| point[axis])));
+        Self { by_axis, count }
+    }
+
+    /// The squared distances of all from one of them.
+    pub fn squares_from(&self, own: usize) -> Vec<f64> {
+        let mut squares = vec![0.0; self.count];
+        vectorised(
+            #[inline(always)]
+            || {
+                for values in self.by_axis.chunks_exact(self.count) {
+                    let centre = values[own];
+                    for (square, value) in squares.iter_mut().zip(values) {
+                        *square += (value - centre) * (value - centre);
+                    }
+                }
+            },
+        );
+        squares
+    }
+}
