@@ -17,9 +17,11 @@ const FAVOUR: i32 = 2;
 /// A far field within this factor of the sample is taken whole, which needs no check.
 const TAKEN_WHOLE: f64 = 2.5;
 /// A stratum up to this size keeps a list of its members.
-const LISTED: usize = 96;
+const LISTED: usize = Listed::NUMBERS * 3 / 4;
 /// So does one only within this many diameters of the box; further out its members are much alike.
 const LISTED_REACH: f64 = 2.0;
+/// About so many members are listed in all.
+const USUALLY_LISTED: usize = 2048;
 /// Strata beyond so many diameters are many. If the kernel is smooth there, they are also much
 /// alike, and a sample takes a column from only some: the fewer, the less such a column was seen to
 /// add.
@@ -45,7 +47,8 @@ impl<'a> FarField<'a> {
         let Compressor { tree, near, depth, expected, density, .. } = *compressor;
         let outlook = Outlook::new(tree, near, depth, index);
         let random = fastrand::Rng::with_seed(((1 << depth) + index) as u64);
-        let mut field = Self { compressor, outlook, strata: Vec::new(), list: Vec::new(), random };
+        let list = Vec::with_capacity(USUALLY_LISTED);
+        let mut field = Self { compressor, outlook, strata: Vec::new(), list, random };
         let boxes = Vec::from_iter(near.far_field(depth, index));
         let mut strata = vectorised(
             #[inline(always)]
@@ -130,12 +133,11 @@ impl<'a> FarField<'a> {
             return;
         }
         let (positions, first) = (&partners.positions[stratum.members.clone()], list.len());
-        let points = (tree.bounds(stratum.depth, stratum.index), positions);
+        let points = (tree.bounds(stratum.depth, stratum.index), stratum.gap, positions);
         list.resize(first + size, Listed::default());
-        let listed = |at: usize, square: f64| Listed::new(stratum.members.start + at, square);
-        self.outlook.squares(points, &mut list[first..], listed);
+        self.outlook.squares(points, &mut list[first..], Listed::new);
         if !long.positions().is_empty() {
-            let is_long = |listed: &mut Listed| long.holds(partners.positions[listed.member()]);
+            let is_long = |listed: &mut Listed| long.holds(positions[listed.number()]);
             list.extract_if(first.., is_long).for_each(drop);
         }
         stratum.untaken = Some(first..list.len());

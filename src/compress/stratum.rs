@@ -3,24 +3,25 @@
 //! Most of what a sample can miss lies in the few columns that are closest to the box in some
 //! direction. So a small stratum hands out its closest members first.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// A survivor, and for how many it stands.
 pub(super) type Drawn = (usize, f64);
 
-/// A survivor with its squared gap, as one number that sorts as the gap does.
+/// A member's number within its stratum and its squared gap, as one word that sorts as the gap does.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Listed(u64);
+pub(super) struct Listed(u32);
 
 impl Listed {
+    pub const NUMBERS: usize = 128;
+
     #[inline(always)]
-    pub fn new(member: usize, square: f64) -> Self {
-        Self(square.to_bits() >> 31 << 31 | member as u64)
+    pub fn new(number: usize, square: f64) -> Self {
+        Self((square as f32).to_bits() & !(Self::NUMBERS as u32 - 1) | number as u32)
     }
 
-    pub fn member(self) -> usize {
-        (self.0 % (1 << 31)) as usize
+    pub fn number(self) -> usize {
+        self.0 as usize % Self::NUMBERS
     }
 }
 
@@ -51,12 +52,13 @@ impl Stratum {
         drawn: &mut Vec<Drawn>,
     ) {
         let count = (self.count.round() as usize).max(1).min(self.left());
+        let start = self.members.start;
         let mut in_slot = |slot: usize, count: usize, size: usize| {
             random.usize(slot * size / count..(slot + 1) * size / count)
         };
         let Some(run) = &mut self.untaken else {
             // Evenly spread, each at a random place in its share.
-            let (start, size) = (self.members.start, self.members.len());
+            let size = self.members.len();
             let members = (0..count).map(|slot| start + in_slot(slot, count, size));
             drawn.extend(members.map(|member| (member, size as f64 / count as f64)));
             self.untaken = (count == size).then_some(0..0);
@@ -68,20 +70,17 @@ impl Stratum {
         let size = untaken.len() - count.div_ceil(2);
         if count == 1 {
             // The closest errs most, so it overstates the rest if anything.
-            let (mut at, mut closest) = (size, untaken[size]);
-            for (other, &member) in untaken.iter().enumerate() {
-                (at, closest) =
-                    select_unpredictable(member < closest, (other, member), (at, closest));
-            }
+            let closest = Listed(untaken.iter().fold(u32::MAX, |least, other| least.min(other.0)));
+            let at = untaken.iter().position(|&other| other == closest).unwrap_or(size);
             untaken.swap(at, size);
-            drawn.push((closest.member(), untaken.len() as f64));
+            drawn.push((start + closest.number(), untaken.len() as f64));
             return;
         }
         untaken.sort_unstable_by(|a, b| b.cmp(a));
-        drawn.extend(untaken[size..].iter().map(|closest| (closest.member(), 1.0)));
+        drawn.extend(untaken[size..].iter().map(|closest| (start + closest.number(), 1.0)));
         for slot in (0..count / 2).rev() {
             let at = in_slot(slot, count / 2, size);
-            drawn.push((untaken[at].member(), size as f64 / (count / 2) as f64));
+            drawn.push((start + untaken[at].number(), size as f64 / (count / 2) as f64));
             untaken[at..].rotate_left(1);
         }
     }

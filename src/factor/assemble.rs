@@ -1,7 +1,7 @@
 //! A box's blocks, made only when its wave needs them: from the kernel on the first level, and
 //! from what the level below has left on the others.
 
-use super::gauge::GAUGE_WIDTH;
+use super::gauge::{GAUGE_WIDTH, random_signs};
 use super::level::{Key, Made, Remainder, Workbench};
 use crate::backend::Backend;
 use crate::comm::Place;
@@ -154,10 +154,7 @@ impl<B: Backend> Workbench<'_, B> {
     fn gauge(&self, i: usize) -> Result<B::Block> {
         let (backend, size) = (self.job.backend, self.layout.sizes[i]);
         let Some(below) = &self.below else {
-            let mut signs = backend.host().matrix(size, GAUGE_WIDTH)?;
-            let mut random = fastrand::Rng::with_seed(i as u64);
-            signs.fill_with(|| if random.bool() { 1.0 } else { -1.0 });
-            return backend.upload(signs);
+            return random_signs(backend, &self.sign_patterns, i, size);
         };
         let of_child = |(child, offset): (usize, usize)| {
             below.shelf.view(Key::Gauge(child)).term().at(offset, 0)

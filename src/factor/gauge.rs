@@ -4,13 +4,38 @@
 //! smooth kernels ranges over many decades. So each box carries a *gauge*: a few random vectors,
 //! transformed so that their rows estimate those lengths.
 
-use crate::backend::{Backend, Measure, pause};
+use crate::backend::{Axis, Backend, Measure, pause};
 use crate::dense::{Precision, Shape, View, side_by_side, squared_norm};
 use crate::error::Result;
 
 pub(super) const GAUGE_WIDTH: usize = 8;
 /// The precision of U leaves room for later transforms that magnify its errors up to this.
 pub(super) const MILD_MAGNIFICATION: f64 = 4.0;
+
+/// Every row that a gauge of signs can have. A device then takes a number for each, not its entries.
+pub(super) fn sign_patterns<B: Backend>(backend: &B) -> Result<B::Block> {
+    let mut patterns = backend.host().matrix(1 << GAUGE_WIDTH, GAUGE_WIDTH)?;
+    for (j, column) in patterns.chunks_exact_mut(1 << GAUGE_WIDTH).enumerate() {
+        for (pattern, sign) in column.iter_mut().enumerate() {
+            *sign = if pattern >> j & 1 == 1 { 1.0 } else { -1.0 };
+        }
+    }
+    backend.upload(patterns)
+}
+
+/// The gauge of box `i` of the first level.
+pub(super) fn random_signs<B: Backend>(
+    backend: &B,
+    patterns: &B::Block,
+    i: usize,
+    size: usize,
+) -> Result<B::Block> {
+    let (mut rows, mut random) = (vec![0; size], fastrand::Rng::with_seed(i as u64));
+    for j in 0..GAUGE_WIDTH {
+        rows.iter_mut().for_each(|pattern| *pattern |= usize::from(random.bool()) << j);
+    }
+    backend.gather(patterns.view(), Axis::Rows, &rows)
+}
 
 /// What a box's rounding errors amount to.
 #[derive(Clone, Copy)]

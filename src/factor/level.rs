@@ -1,6 +1,7 @@
 //! One level's waves: the order of their steps, and the blocks that each leaves.
 
 use super::basis::BoxBasis;
+use super::gauge::sign_patterns;
 use super::schedule::ProgressSpan;
 use super::{Findings, Job, Layout, Transform};
 use crate::backend::{Backend, pause, together};
@@ -70,6 +71,7 @@ pub(super) struct Workbench<'a, B: Backend> {
     pub survivors: &'a Survivors,
     /// An identity matrix as large as any skeleton below.
     pub identity: B::Block,
+    pub sign_patterns: B::Block,
     skeletons: Found<B>,
     boxes: Vec<Option<Eliminated<B>>>,
 }
@@ -92,9 +94,9 @@ impl<'a, B: Backend> Workbench<'a, B> {
             );
             largest = below.layout.stats().max_rank;
         }
-        let identity = backend.identity(largest)?;
+        let (identity, sign_patterns) = (backend.identity(largest)?, sign_patterns(backend)?);
         let boxes = layout.sizes.iter().map(|_| None).collect();
-        Ok(Self { job, layout, shelf, below, survivors, identity, skeletons, boxes })
+        Ok(Self { job, layout, shelf, below, survivors, identity, sign_patterns, skeletons, boxes })
     }
 
     /// The block between `i` and a neighbour as it now stands, with the rows of `i`.

@@ -128,6 +128,14 @@ impl Host {
         items: impl IntoIterator<Item = T>,
         work: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
+        if self.model.is_none() && !Self::has_helpers() {
+            let items = items.into_iter();
+            let mut results = Vec::with_capacity(items.size_hint().0);
+            for item in items {
+                results.push((&work as &dyn Fn(T) -> Result<R>)(item)?);
+            }
+            return Ok(results);
+        }
         let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new((Some(item), None))));
         self.run_tasks(slots.len(), &|index| {
             let (item, result) = &mut *slots[index].lock().unwrap_or_else(PoisonError::into_inner);
@@ -137,12 +145,16 @@ impl Host {
         Ok(slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.1).collect())
     }
 
+    fn has_helpers() -> bool {
+        worker_index().is_some() && rayon::current_num_threads() > 1
+    }
+
     /// Not generic, since a copy of rayon's machinery for each loop would be a third of the code.
     fn run_tasks(&self, count: usize, task: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
         if let Some(model) = &self.model {
             return model.run((0..count).map(task)).into_iter().collect();
         }
-        if count < 2 || worker_index().is_none() || rayon::current_num_threads() == 1 {
+        if count < 2 {
             return (0..count).try_for_each(task);
         }
         // Tasks after a failure are skipped but none before it, so every run reports the same one.

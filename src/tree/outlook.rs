@@ -76,14 +76,30 @@ impl<'a> Outlook<'a> {
     }
 
     /// Fills `found` with what `made` makes of the number and the squared gap of each point at
-    /// some `positions` within `other`.
+    /// some `positions` within `other`, which is so far away.
     #[inline(always)]
     pub fn squares<T>(
         &self,
-        (other, positions): (Bounds<'_>, &[usize]),
+        (other, gap, positions): (Bounds<'_>, f64, &[usize]),
         found: &mut [T],
         made: impl Fn(usize, f64) -> T,
     ) {
+        let points = found.iter_mut().zip(positions).enumerate();
+        if self.exits.is_empty() {
+            let is_afar = gap > self.diameter;
+            for (at, (found, &position)) in points {
+                let spot = self.tree.spot(position);
+                *found = made(
+                    at,
+                    if is_afar {
+                        self.whole.squared_gap(spot)
+                    } else {
+                        self.parts.squared_gap(spot)
+                    },
+                );
+            }
+            return;
+        }
         let mut facing = [(f64::INFINITY, None); FACING];
         for exit in &self.exits {
             let mut way = (exit.1 + exit.0.gap(other), Some(exit));
@@ -93,7 +109,7 @@ impl<'a> Outlook<'a> {
                 }
             }
         }
-        for (at, (found, &position)) in found.iter_mut().zip(positions).enumerate() {
+        for (at, (found, &position)) in points {
             let spot = self.tree.spot(position);
             let ways = facing.iter().map_while(|way| way.1);
             let squares = ways.map(|(exit, length)| (length + exit.gap(spot)).powi(2));

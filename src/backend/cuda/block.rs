@@ -157,15 +157,37 @@ impl Blocks {
         self.free.push(id);
     }
 
+    pub fn spoil(&mut self, id: Id, error: &Error) {
+        if self.slot(id).is_wanted {
+            self.failures.entry(id).or_insert_with(|| error.clone());
+        }
+    }
+
+    pub fn entries(&self, id: Id) -> usize {
+        self.slots[id as usize].shape.into_iter().map(|size| size as usize).product()
+    }
+
+    pub fn is_placed(&self, id: Id) -> bool {
+        self.slots[id as usize].address != 0
+    }
+
+    /// Gives a block memory that is not its own.
+    pub fn lend(&mut self, id: Id, address: Address) {
+        let slot = self.slot(id);
+        (slot.address, slot.is_borrowed) = (address, true);
+    }
+
     /// Whether its download has, or has failed.
     pub fn has_arrived(&self, id: Id) -> bool {
         self.arrivals.contains_key(&id) || self.failures.contains_key(&id)
     }
 
     pub fn take_arrival(&mut self, id: Id) -> Result<Matrix> {
-        let failure =
-            || self.failures.get(&id).expect("a run delivers every download, or its failure");
-        self.arrivals.remove(&id).ok_or_else(|| failure().clone())
+        let arrival = self.arrivals.remove(&id);
+        match self.failures.get(&id) {
+            Some(failure) => Err(failure.clone()),
+            None => Ok(arrival.expect("a run delivers every download, or its failure")),
+        }
     }
 
     /// Gives the block its memory, if it has none.

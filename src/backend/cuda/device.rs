@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::outbox::Outbox;
 use super::queue::Queue;
 use super::resources::Resources;
 use super::session::Session;
@@ -34,11 +35,18 @@ impl Device {
         // Taken out, so that not even a panic lets an operation run twice.
         let (mut queue, Self { resources, tables, session, .. }) =
             (std::mem::take(&mut self.queue), &mut *self);
-        let outcome = if queue.schedule(&mut resources.blocks) {
-            session.run(|stream| resources.run(host, stream, &mut queue, tables))
-        } else {
-            Ok(())
-        };
+        let (mut outcome, mut outbox) = (Ok(()), Outbox::default());
+        if queue.schedule(&mut resources.blocks) {
+            outcome = session.run(|stream| {
+                outbox.pack(&mut resources.blocks, &queue.downloads)?;
+                resources.run(host, stream, &mut queue, tables)?;
+                if !queue.downloads.is_empty() {
+                    resources.refusals.check(stream)?;
+                }
+                outbox.deliver(host, stream, &mut resources.blocks)
+            });
+        }
+        outbox.close(&mut resources.blocks);
         queue.clear(&mut resources.blocks, outcome.as_ref().err());
         resources.scratch.reset();
         self.queue = queue;

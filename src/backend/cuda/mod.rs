@@ -13,6 +13,7 @@ mod foreign;
 mod link;
 mod loader;
 mod operation;
+mod outbox;
 mod pool;
 mod queue;
 mod reader;
@@ -167,7 +168,7 @@ impl Backend for Cuda {
     }
 
     fn download(&self, block: Block) -> Result<Download> {
-        self.record(&block, 0, |_| Work::Download);
+        lock(&self.device).queue.downloads.extend((!block.is_empty()).then_some(block.id));
         Ok(Download(block))
     }
 

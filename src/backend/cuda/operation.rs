@@ -100,12 +100,11 @@ pub(super) enum Work {
     Scale([Option<Run>; 2]),
     Measure(Operand, Measure),
     Read(Arc<Reader>, [Lines; 2]),
-    Download,
 }
 
 pub(super) struct Operation {
     pub work: Work,
-    /// What it writes, or downloads.
+    /// What it writes.
     pub target: Id,
     pub flops: usize,
 }
@@ -131,8 +130,7 @@ impl Operation {
             | Work::Identity
             | Work::SetLines(..)
             | Work::Scale(_)
-            | Work::Read(..)
-            | Work::Download => {}
+            | Work::Read(..) => {}
         }
     }
 
@@ -156,11 +154,7 @@ impl Operation {
 
     /// Passes `error` on to whoever uses the results, and to nobody else.
     pub fn fail(&self, blocks: &mut Blocks, error: &Error) {
-        for id in [self.target].into_iter().chain(self.report()) {
-            if blocks.slot(id).is_wanted {
-                blocks.failures.entry(id).or_insert_with(|| error.clone());
-            }
-        }
+        [self.target].into_iter().chain(self.report()).for_each(|id| blocks.spoil(id, error));
     }
 
     pub fn may_take_scratch(&self) -> bool {
@@ -170,8 +164,7 @@ impl Operation {
             | Work::Cholesky { .. }
             | Work::Solve(_)
             | Work::Pivot { .. }
-            | Work::Read(..)
-            | Work::Download => true,
+            | Work::Read(..) => true,
             Work::Reflect(_)
             | Work::Identity
             | Work::Gather(..)

@@ -22,8 +22,10 @@ pub(super) struct Depth {
 pub(super) struct Queue {
     pub operations: Vec<Operation>,
     pub details: Details,
+    /// They come last. Nothing can write to a block after it is given up for that.
+    pub downloads: Vec<Id>,
     /// The first has no operations. Uploads have the second to themselves, which lines up the steps
-    /// of all boxes, and downloads the last.
+    /// of all boxes.
     pub depths: Vec<Depth>,
     wanted: Vec<usize>,
     dropped: Vec<Id>,
@@ -37,14 +39,10 @@ impl Queue {
         for &id in &self.dropped {
             blocks.slot(id).forget_depths();
         }
+        self.downloads.retain(|&id| blocks.slot(id).is_wanted);
         self.find_wanted(blocks);
-        let (mut deepest, mut downloads) = (0, Vec::new());
         for &number in self.wanted.iter().rev() {
             let operation = &self.operations[number];
-            if let Work::Download = operation.work {
-                downloads.push(number);
-                continue;
-            }
             let target = *blocks.slot(operation.target);
             let least = u32::from(!matches!(operation.work, Work::Upload(_)));
             let mut after = least.max(target.written_at).max(target.read_at);
@@ -54,16 +52,8 @@ impl Queue {
                 let source = blocks.slot(id);
                 source.read_at = source.read_at.max(depth);
             });
-            (blocks.slot(operation.target).written_at, deepest) = (depth, deepest.max(depth));
+            blocks.slot(operation.target).written_at = depth;
             at(&mut self.depths, depth).add(number, operation, target.shape);
-        }
-        for number in downloads {
-            let operation = &self.operations[number];
-            at(&mut self.depths, deepest + 1).add(
-                number,
-                operation,
-                blocks.slot(operation.target).shape,
-            );
         }
         for id in self.dropped.drain(..) {
             let slot = blocks.slot(id);
@@ -74,7 +64,7 @@ impl Queue {
             bulky.sort_unstable();
             numbers.extend(bulky.drain(..).map(|(.., number)| number));
         }
-        !self.wanted.is_empty()
+        !self.wanted.is_empty() || !self.downloads.is_empty()
     }
 
     /// From the last to the first.
@@ -95,7 +85,7 @@ impl Queue {
         }
     }
 
-    /// Ends a run. Its `failure` spoils the results of what it has not issued.
+    /// Ends a run. Its `failure` spoils the results of what it has not issued, and all downloads.
     pub fn clear(&mut self, blocks: &mut Blocks, failure: Option<&Error>) {
         for Depth { numbers, issued, .. } in &mut self.depths {
             if let Some(error) = failure {
@@ -105,6 +95,9 @@ impl Queue {
             }
             numbers.clear();
             *issued = 0;
+        }
+        for id in self.downloads.drain(..) {
+            failure.into_iter().for_each(|error| blocks.spoil(id, error));
         }
         self.depths.iter_mut().for_each(|depth| depth.release(blocks));
         self.operations.clear();

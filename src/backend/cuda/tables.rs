@@ -1,13 +1,10 @@
 //! The records that tell a kernel what to do, as little-endian words.
 
-use super::rectangle::Rectangle;
-use crate::dense::{Start, Target};
+use std::ops::Range;
 
-/// As in `kernels/common.cuh` and `kernels/sums.cu`.
+/// As in `kernels/common.cuh`.
 pub(super) const THREADS: usize = 64;
 const RUN: usize = 2048;
-const TILE: usize = 32;
-const RECENT_SCALES: usize = 8;
 /// Stands for a list that there is not.
 pub(super) const NO_LIST: usize = usize::MAX;
 
@@ -67,87 +64,58 @@ impl Lists {
     }
 }
 
-/// Numbered as in the kernel.
-#[derive(Clone, Copy)]
-pub(super) enum Kind {
-    Whole,
-    LowerTriangle,
-    /// Only the source's shape counts.
-    Identity,
-    /// One 32-bit integer.
-    Integer,
-}
-
-/// One launch of `add_up`. No target may overlap another, or a term.
+/// All the tables of a step, which go over in one copy.
 #[derive(Default)]
-pub(super) struct Sums {
-    pub targets: Table,
-    terms: Table,
-    /// The few factors that the terms have, as bits.
-    scales: Vec<u64>,
-    /// The terms that belong to a target already.
-    claimed: usize,
+pub(super) struct Shipment(pub Vec<u64>);
+
+impl Shipment {
+    /// Returns where they lie within it, in bytes.
+    pub fn add(&mut self, words: &[u64]) -> u64 {
+        self.0.extend_from_slice(words);
+        (size_of_val(&self.0[..]) - size_of_val(words)) as u64
+    }
+
+    /// The same for records of `N` words, of which those in `pairs` become half as many if all their
+    /// numbers fit in 16 bits. Also returns whether they do.
+    #[inline]
+    pub fn add_shortened<const N: usize>(
+        &mut self,
+        words: &[u64],
+        pairs: Range<usize>,
+    ) -> (u64, bool) {
+        let (first, mut excess) = (self.0.len(), 0);
+        let mut shortened = |pair: u64| {
+            let halves = [pair as u32, (pair >> 32) as u32];
+            excess |= (halves[0].wrapping_add(1 << 15) | halves[1].wrapping_add(1 << 15)) >> 16;
+            u64::from(halves[0] as u16) | u64::from(halves[1] as u16) << 16
+        };
+        for record in words.as_chunks::<N>().0 {
+            self.0.extend_from_slice(&record[..pairs.start]);
+            let twos = record[pairs.clone()].as_chunks().0.iter();
+            self.0.extend(twos.map(|&[low, high]| shortened(low) | shortened(high) << 32));
+            self.0.extend_from_slice(&record[pairs.end..]);
+        }
+        if excess != 0 {
+            self.0.truncate(first);
+            self.add(words);
+        }
+        ((first * size_of::<u64>()) as u64, excess == 0)
+    }
 }
 
-impl Sums {
-    pub fn clear(&mut self) {
-        self.targets.clear();
-        self.terms.clear();
-        self.scales.clear();
-        self.claimed = 0;
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    /// Adds `scale` times `source`, or times its product with `right`, to the next target.
-    #[inline]
-    pub fn term(
-        &mut self,
-        (row, col): (usize, usize),
-        scale: f64,
-        kind: Kind,
-        source: Rectangle,
-        right: Option<Rectangle>,
-    ) {
-        let across = right.unwrap_or(source).t_if(true);
-        let known =
-            self.scales.iter().rev().take(RECENT_SCALES).position(|&bits| bits == scale.to_bits());
-        self.scales.extend(known.is_none().then_some(scale.to_bits()));
-        let inner = if right.is_some() { source.cols } else { (kind as usize).wrapping_neg() };
-        self.terms.push(&[
-            source.address,
-            across.address,
-            pair(row, col),
-            pair(source.rows, across.rows),
-            pair(source.signed_ld(), across.signed_ld()),
-            pair(inner, self.scales.len() - 1 - known.unwrap_or(0)),
-        ]);
-    }
-
-    /// What has to be on the device, in the order of the kernel's parameters.
-    pub fn parts(&self) -> [&[u64]; 3] {
-        [&self.targets.words, &self.terms.words, &self.scales].map(Vec::as_slice)
-    }
-
-    /// Takes the terms since the last target.
-    pub fn target(&mut self, target: Rectangle, start: Start, part: Target) {
-        let flags = usize::from(start == Start::Contents) + 2 * usize::from(part == Target::Lower);
-        let (contents, tiles) = (
-            4 * (self.terms.count - self.claimed) + flags,
-            target.rows.div_ceil(TILE) * target.cols.div_ceil(TILE),
-        );
-        if tiles > 0 {
-            let words = [
-                target.address,
-                pair(target.signed_ld(), target.rows),
-                pair(target.cols, contents),
-            ];
-            self.targets.push_wide(&words, self.claimed, tiles);
+    #[test]
+    fn a_table_is_shortened_only_if_every_number_fits() {
+        let record = |last: isize| [7, pair(1, -2_isize as usize), pair(32_767, last as usize), 9];
+        let mut shipment = Shipment::default();
+        assert_eq!(shipment.add_shortened::<4>(&record(-32_768), 1..3), (0, true));
+        assert_eq!(shipment.0, [7, 0x8000_7fff_fffe_0001, 9]);
+        for (last, at) in [(32_768, 24), (-32_769, 56)] {
+            assert_eq!(shipment.add_shortened::<4>(&record(last), 1..3), (at, false));
+            assert!(shipment.0.ends_with(&record(last)));
         }
-        self.claimed = self.terms.count;
-    }
-
-    /// Copies `source` to the corner of `target`, and clears the rest.
-    pub fn copy(&mut self, target: Rectangle, kind: Kind, source: Rectangle) {
-        self.term((0, 0), 1.0, kind, source, None);
-        self.target(target, Start::Zero, Target::Full);
     }
 }

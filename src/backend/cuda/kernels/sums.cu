@@ -1,25 +1,37 @@
 // Sums of products and copies of any sizes, in one launch. A block makes one tile of a target.
 
-struct Sum {
+// Records come with short numbers where all of a table's fit, which saves a third of the traffic.
+template <class Number> struct SumOf {
     Global<double> target;
-    int ld, rows, cols;
-    int contents; // four times the number of terms, plus the flags
+    Number ld, rows, cols;
+    Number contents; // four times the number of terms, plus the flags
     int first_term, first_block;
 };
+using Sum = SumOf<int>;
 constexpr int keeps_target = 1, lower_only = 2;
 
-enum Kind { whole, lower_triangle, identity, integer };
+enum Kind { whole, lower_triangle, identity, integer, padded_triangle };
 
 // A negative leading dimension stands for a transpose. A product is `left` times the transpose of
-// `right`. A copy has minus its kind for `inner`. `scale` is an index.
-struct Term {
+// `right`. A copy has minus its kind for `inner`. `scale` is an index. A triangle that is padded has its
+// own order for `right_ld`.
+template <class Number> struct TermOf {
     union {
         Global<const double> left;
         Global<const int> integers;
     };
     Global<const double> right;
-    int row, col, rows, cols, left_ld, right_ld, inner, scale;
+    Number row, col, rows, cols, left_ld, right_ld, inner, scale;
 };
+using Term = TermOf<int>;
+
+__device__ __forceinline__ Sum widened(const SumOf<short> &s) {
+    return {s.target, s.ld, s.rows, s.cols, s.contents, s.first_term, s.first_block};
+}
+
+__device__ __forceinline__ Term widened(const TermOf<short> &t) {
+    return {{t.left}, t.right, t.row, t.col, t.rows, t.cols, t.left_ld, t.right_ld, t.inner, t.scale};
+}
 
 // A thread holds `share` squared entries of a tile, which lie `side` apart.
 constexpr int side = 8, share = 4, tile = side * share, depth = 16;
@@ -31,7 +43,8 @@ __device__ __forceinline__ long long offset(int ld, int i, int j) {
 __device__ __forceinline__ double copied(const Term &term, int i, int j) {
     if (-term.inner == identity) return i == j;
     if (-term.inner == integer) return term.integers[0];
-    if (-term.inner == lower_triangle && i < j) return 0;
+    if (-term.inner == padded_triangle && i >= term.right_ld) return i == j;
+    if (-term.inner != whole && i < j) return 0;
     return term.left[offset(term.left_ld, i, j)];
 }
 
@@ -47,11 +60,13 @@ __device__ __forceinline__ void stage(double (&staged)[depth][tile + 1],
     }
 }
 
-extern "C" __global__ void add_up(Global<const Sum> sums, int count, Global<const Term> terms,
-                                  Global<const double> scales) {
+// Of each table, one form is null.
+extern "C" __global__ void add_up(Global<const Sum> sums, Global<const SumOf<short>> short_sums,
+                                  Global<const Term> terms, Global<const TermOf<short>> short_terms,
+                                  Global<const double> scales, int count) {
     __shared__ Term met[threads];
     __shared__ double left[depth][tile + 1], right[depth][tile + 1];
-    const Sum sum = own_record(sums, count);
+    const Sum sum = sums ? own_record(sums, count) : widened(own_record(short_sums, count));
     const int number = (int)blockIdx.x - sum.first_block, tall = (sum.rows + tile - 1) / tile;
     const int top = number % tall * tile, front = number / tall * tile;
     if ((sum.contents & lower_only) && top < front) return;
@@ -64,7 +79,8 @@ extern "C" __global__ void add_up(Global<const Sum> sums, int count, Global<cons
         // Each thread looks at one term, since most of a large sum's lie elsewhere.
         const int batch = min(threads, sum.contents / 4 - done);
         if ((int)threadIdx.x < batch) {
-            Term term = terms[sum.first_term + done + threadIdx.x];
+            const int at = sum.first_term + done + threadIdx.x;
+            Term term = terms ? Term(terms[at]) : widened(short_terms[at]);
             term.row -= top, term.col -= front;
             if (term.row >= tile || term.col >= tile || term.row + term.rows <= 0 ||
                 term.col + term.cols <= 0)

@@ -1,10 +1,10 @@
 //! Sums, triangular solves and Cholesky factorizations within a step.
 
+use super::sums::Kind;
 use super::{Single, Step};
 use crate::backend::cuda::classes::{Class, is_few, is_large_product, padded, tile};
 use crate::backend::cuda::operation::QueuedTerm;
 use crate::backend::cuda::rectangle::{Address, Rectangle, runs};
-use crate::backend::cuda::tables::Kind;
 use crate::dense::{Start, Target};
 use crate::error::Result;
 
@@ -93,17 +93,8 @@ impl Step<'_> {
 
     /// A copy of a lower triangle, with ones on the rest of the diagonal.
     fn padded_triangle(&mut self, order: usize, lower: Rectangle) -> Result<Rectangle> {
-        let (copy, rest) = (self.scratch(order, order)?, lower.rows..order);
-        if !rest.is_empty() {
-            self.before.term(
-                (lower.rows, lower.rows),
-                1.0,
-                Kind::Identity,
-                copy.part(rest.clone(), rest),
-                None,
-            );
-        }
-        self.before.copy(copy, Kind::LowerTriangle, lower);
+        let copy = self.scratch(order, order)?;
+        self.before.pad(copy, lower);
         Ok(copy)
     }
 

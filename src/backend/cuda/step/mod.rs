@@ -7,7 +7,8 @@
 mod algebra;
 mod entries;
 mod records;
-mod transfer;
+mod sums;
+mod uploads;
 
 use std::collections::BTreeMap;
 
@@ -19,12 +20,13 @@ use super::operation::{Details, Operation, Run, Work};
 use super::rectangle::{Address, Rectangle};
 use super::resources::Resources;
 use super::stream::{Kernel, Stream};
-use super::tables::{Kind, Sums, THREADS, Table};
+use super::tables::{Shipment, THREADS, Table};
 use crate::dense::Start;
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 use entries::Readings;
 use records::Records;
+use sums::{Kind, Sums};
 
 /// The addresses of each operand of a class, member by member. The second of a Cholesky
 /// factorization is one plain array, of `info`.
@@ -43,7 +45,7 @@ pub(super) struct Tables {
     before: Sums,
     records: Records,
     after: Sums,
-    shipment: Vec<u64>,
+    shipment: Shipment,
 }
 
 pub(super) struct Step<'a> {
@@ -63,22 +65,7 @@ pub(super) struct Step<'a> {
     batches: BTreeMap<Class, Batch>,
     singles: Vec<Single>,
     after: &'a mut Sums,
-    shipment: &'a mut Vec<u64>,
-    downloads: Vec<(Id, Rectangle)>,
-}
-
-/// All the tables of a step, which go over in one copy.
-struct Shipment<'a> {
-    words: &'a mut Vec<u64>,
-    start: Address,
-}
-
-impl Shipment<'_> {
-    fn add(&mut self, words: &[u64]) -> Address {
-        let address = self.start + size_of_val(&self.words[..]) as Address;
-        self.words.extend_from_slice(words);
-        address
-    }
+    shipment: &'a mut Shipment,
 }
 
 impl<'a> Step<'a> {
@@ -91,9 +78,9 @@ impl<'a> Step<'a> {
         before.clear();
         records.clear();
         after.clear();
-        shipment.clear();
+        shipment.0.clear();
         let (uploads, solves, choleskys, padded) = Default::default();
-        let (readings, batches, singles, downloads) = Default::default();
+        let (readings, batches, singles) = Default::default();
         Self {
             resources,
             stream,
@@ -110,7 +97,6 @@ impl<'a> Step<'a> {
             batches,
             singles,
             after,
-            downloads,
         }
     }
 
@@ -129,7 +115,6 @@ impl<'a> Step<'a> {
         let (target, lines) =
             (blocks.place(operation.target)?, |run: &Run| &details.lines[run.range()]);
         match &operation.work {
-            Work::Download => self.download(operation.target, target),
             Work::Upload(matrix) => self.upload(matrix, target)?,
             &Work::Sum { start, part, terms, .. } => {
                 let (start, terms) = (
@@ -199,17 +184,9 @@ impl<'a> Step<'a> {
     pub fn launch(mut self, host: &Host) -> Result<()> {
         self.send(host)?;
         self.plan_triangles()?;
-        let outbox = self.pack_downloads()?;
 
-        let sums = [&self.before, &self.after].map(|sums| sums.parts());
-        let parts = sums.into_iter().flatten().chain(self.records.parts());
-        let parts = parts.chain(self.readings.iter().map(|readings| &readings.table.words[..]));
-        let length =
-            parts.chain(self.batches.values().flatten().map(Vec::as_slice)).map(<[u64]>::len).sum();
-        let start = self.scratch(length, 1)?.address;
-        let mut shipment = Shipment { words: self.shipment, start };
-        let [before, after] =
-            [&self.before, &self.after].map(|sums| sums.parts().map(|words| shipment.add(words)));
+        let shipment = &mut *self.shipment;
+        let [before, after] = [&self.before, &self.after].map(|sums| sums.ship(shipment));
         let records = self.records.parts().map(|words| shipment.add(words));
         let readings = Vec::from_iter(
             self.readings.iter().map(|readings| shipment.add(&readings.table.words)),
@@ -217,21 +194,18 @@ impl<'a> Step<'a> {
         let batches = Vec::from_iter(
             self.batches.values().map(|batch| batch.each_ref().map(|list| shipment.add(list))),
         );
-        if length > 0 {
-            self.stream.upload(start, shipment.words)?;
+        let start = self.scratch(self.shipment.0.len(), 1)?.address;
+        if !self.shipment.0.is_empty() {
+            self.stream.upload(start, &self.shipment.0)?;
         }
 
-        launch_table(
-            self.stream,
-            Kernel::AddUp,
-            (&self.before.targets, before[0]),
-            &[&before[1..2], &before[2..]],
-        )?;
-        self.records.launch(self.stream, records)?;
+        self.before.launch(self.stream, start, before)?;
+        self.records.launch(self.stream, records.map(|at| start + at))?;
         for (readings, table) in std::mem::take(&mut self.readings).iter().zip(readings) {
-            self.launch_readings(readings, table, records[0])?;
+            self.launch_readings(readings, start + table, start + records[0])?;
         }
         for ((&class, [members, second]), lists) in self.batches.iter().zip(batches) {
+            let lists = lists.map(|at| start + at);
             let second = if matches!(class, Class::Cholesky { .. }) { second[0] } else { lists[1] };
             self.stream.batch(class, [lists[0], second], members.len())?;
         }
@@ -244,13 +218,7 @@ impl<'a> Step<'a> {
                 }
             }?;
         }
-        launch_table(
-            self.stream,
-            Kernel::AddUp,
-            (&self.after.targets, after[0]),
-            &[&after[1..2], &after[2..]],
-        )?;
-        self.deliver(host, outbox)
+        self.after.launch(self.stream, start, after)
     }
 }
 
