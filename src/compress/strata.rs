@@ -187,15 +187,16 @@ impl<'a> FarField<'a> {
     pub fn aim(&mut self, novelties: &[f64]) -> f64 {
         let distant =
             self.strata.iter().zip(novelties).filter(|(stratum, _)| self.is_distant(stratum));
-        let distant =
-            Vec::from_iter(distant.map(|(stratum, novelty)| novelty / stratum.count.max(1.0)));
+        let (total, count) = distant.fold((0.0, 0.0_f64), |(total, count), (stratum, novelty)| {
+            (total + novelty / stratum.count.max(1.0), count + 1.0)
+        });
         for (stratum, novelty) in self.strata.iter_mut().zip(novelties) {
             // Those left to chance are checked more thinly still.
             let chance = stratum.count.min(1.0);
             stratum.count = (CHECK_SHARE * novelty).max(chance * chance.sqrt());
         }
         self.strata.retain(|stratum| stratum.left() > 0);
-        distant.iter().sum::<f64>() / distant.len().max(1) as f64
+        total / count.max(1.0)
     }
 
     /// After a check that failed, zooms in on the strata whose squared error was above `allowed`.

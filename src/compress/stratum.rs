@@ -17,7 +17,7 @@ impl Listed {
 
     #[inline(always)]
     pub fn new(number: usize, square: f64) -> Self {
-        Self((square as f32).to_bits() & !(Self::NUMBERS as u32 - 1) | number as u32)
+        Self((square.to_bits() >> 31) as u32 & !(Self::NUMBERS as u32 - 1) | number as u32)
     }
 
     pub fn number(self) -> usize {

@@ -37,7 +37,7 @@ impl<B: Backend> Workbench<'_, B> {
             &mut diagonal,
             Start::Contents,
             self.diagonal_part(),
-            &self.updates(0, i, i),
+            &Vec::from_iter(self.updates(0, i, i)),
         )?;
         let mut made: Made<B> = later.iter().map(|&j| Key::Pair(0, i, j)).zip(blocks).collect();
         if layout.sides == Sides::Two {

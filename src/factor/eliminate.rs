@@ -31,7 +31,12 @@ struct Panel<'a, M> {
 }
 
 impl<'a, M> Panel<'a, M> {
-    fn push(&mut self, key: Option<Key>, block: Term<'a, M>, updates: Vec<Term<'a, M>>) {
+    fn push(
+        &mut self,
+        key: Option<Key>,
+        block: Term<'a, M>,
+        updates: impl IntoIterator<Item = Term<'a, M>>,
+    ) {
         let columns = self.width..self.width + block.cols();
         self.terms.extend([block].into_iter().chain(updates).map(|term| term.at(0, columns.start)));
         self.width = columns.end;
@@ -91,7 +96,7 @@ impl<B: Backend> Workbench<'_, B> {
                 panel.push(
                     layout.precedes(j, i).then_some(key),
                     whitened.view().t().times(columns),
-                    Vec::new(),
+                    None,
                 );
             } else {
                 panel.push(Some(key), self.pair(side, i, j).term(), self.updates(side, i, j));
@@ -103,9 +108,7 @@ impl<B: Backend> Workbench<'_, B> {
         let fills = layout.sources(i).map(|source| Key::Fill(side, source, i));
         untouched.extend(fills.filter_map(|key| Some((key, shelf.find(key)?))));
         if transform.is_none() {
-            untouched
-                .drain(..)
-                .for_each(|(key, block)| panel.push(Some(key), block.term(), Vec::new()));
+            untouched.drain(..).for_each(|(key, block)| panel.push(Some(key), block.term(), None));
         }
 
         let mut row = backend.build_in(precision, size, panel.width, &panel.terms)?;
@@ -146,8 +149,11 @@ impl<B: Backend> Workbench<'_, B> {
             } else {
                 precision.max(block.block.precision())
             };
-            let terms = Vec::from_iter([skeleton.times(block)].into_iter().chain(update));
-            Ok((key, backend.build_in(precision, rank, block.cols, &terms)?))
+            let terms = match update {
+                Some(update) => &[skeleton.times(block), update][..],
+                None => &[skeleton.times(block)],
+            };
+            Ok((key, backend.build_in(precision, rank, block.cols, terms)?))
         })?;
         Ok((coupling, made))
     }

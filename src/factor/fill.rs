@@ -35,14 +35,19 @@ pub(super) fn updates<B: Backend>(
 
 impl<B: Backend> Workbench<'_, B> {
     /// The updates that the block between `i` and the near box `j` lacks at the turn of `i`.
-    pub fn updates(&self, side: usize, i: usize, j: usize) -> Vec<Term<'_, B::Block>> {
+    pub fn updates(
+        &self,
+        side: usize,
+        i: usize,
+        j: usize,
+    ) -> impl Iterator<Item = Term<'_, B::Block>> {
         let layout = &self.layout;
-        let is_missing = |&&source: &&usize| {
+        let is_missing = move |&&source: &&usize| {
             layout.precedes(source, i) && (!layout.precedes(j, i) || layout.precedes(j, source))
         };
         let sources = layout.neighbours[i].iter().filter(is_missing);
         let sources = sources.map(|&source| layout.place(source));
-        updates(&self.shelf, sources, (side, i), (layout.sides.opposite(side), j)).collect()
+        updates(&self.shelf, sources, (side, i), (layout.sides.opposite(side), j))
     }
 
     /// The rows of box `i` of every U that is carried into its level.

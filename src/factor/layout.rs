@@ -163,7 +163,11 @@ impl Layout {
 fn with_far_partner(near: &NearLists, boxes: &[usize], lower: usize, depth: usize) -> Vec<usize> {
     let mut ancestors = Vec::from_iter(boxes.iter().map(|i| i >> (lower - depth)));
     ancestors.dedup();
-    let has_far = |&i: &usize| ancestors.iter().any(|&j| !near.are_near(depth, i, j));
+    // Both lists ascend.
+    let has_far = |&i: &usize| {
+        let mut near = near.level(depth)[i].iter();
+        !ancestors.iter().all(|j| near.any(|other| other == j))
+    };
     ancestors.iter().copied().filter(has_far).collect()
 }
 

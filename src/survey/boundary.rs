@@ -67,9 +67,10 @@ fn exposed_parts(tree: &Tree, near: &NearLists, depth: usize, i: usize) -> Vec<(
             }
         }
         let along = |point: &[f64]| point.iter().zip(&outward).map(|(a, b)| a * b).sum::<f64>();
-        let mut points = Vec::from_iter(tree.span(depth + levels, part));
-        points.sort_by(|&a, &b| along(tree.point(b)).total_cmp(&along(tree.point(a))));
-        points.truncate(POINTS_PER_PART);
+        let mut points =
+            Vec::from_iter(tree.span(depth + levels, part).map(|at| (along(tree.point(at)), at)));
+        points.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let points = points.into_iter().map(|(_, at)| at).take(POINTS_PER_PART).collect();
         // `max` replaces the NaN of coincident points.
         ((along(&outward).sqrt() / (f64::from(neighbours) * radius)).max(0.0), points)
     };

@@ -114,15 +114,18 @@ fn strong_pairs<B: Backend>(
 
 /// The least few `squares`, ascending. Those around `own` come first, since they are small.
 fn least(squares: &[f64], own: usize) -> [f64; PARTNERS + 1] {
+    const RUN: usize = 16;
     let (mut least, (before, after)) =
         ([f64::INFINITY; PARTNERS + 1], squares.split_at(own.saturating_sub(PARTNERS)));
-    let mut offer = |&square: &f64| {
-        if square < least[PARTNERS] {
-            least[PARTNERS] = square;
-            least.sort_unstable_by(f64::total_cmp);
+    for run in after.chunks(RUN).chain(before.rchunks(RUN)) {
+        if run.iter().fold(false, |any, &square| any | (square < least[PARTNERS])) {
+            for &square in run {
+                // It sinks to its place, and the largest drops out.
+                least.iter_mut().fold(square, |passing, kept| {
+                    if passing < *kept { std::mem::replace(kept, passing) } else { passing }
+                });
+            }
         }
-    };
-    after.iter().for_each(&mut offer);
-    before.iter().rev().for_each(offer);
+    }
     least
 }

@@ -1,7 +1,7 @@
-/* Usage: counts PROBLEM N TOLERANCE built-in|device|host
+/* Usage: counts PROBLEM N TOLERANCE built-in|device|host [MEGABYTES]
    Prints what the stand-ins count for one factorization and one solve, on one thread, with entries
    from a built-in kernel, a device callback or a host callback. The host's time is all that is not
-   spent within the stand-ins or the device callback. */
+   spent within the stand-ins or the device callback. It fails if more than MEGABYTES cross the bus. */
 #include <time.h>
 
 #include "device_kernel.h"
@@ -27,17 +27,18 @@ static int timed_entries(int64_t count, const int64_t *rows, const int64_t *cols
     return status;
 }
 
-/* Without what the device callback has done in place of a kernel. */
-static void print_counts(const char *what, DeviceKernel kernel) {
+/* Without what the device callback has done in place of a kernel. Returns the MB both ways. */
+static double print_counts(const char *what, DeviceKernel kernel) {
     const cuda_standin_counters_t counts = cuda_standin_counters();
     const double calls = (double)kernel.calls, entries = (double)kernel.entries;
+    const double up = ((double)counts.bytes_to_device - 8 * entries) / 1e6,
+                 down = ((double)counts.bytes_to_host - 16 * entries) / 1e6;
     printf("%s: %.0f launches, %.0f copies, %.0f waits; %.1f MB to the device, %.1f MB from it, "
            "peak %.1f MB, %.1f MB held\n",
            what, (double)counts.launches + calls, (double)counts.copies - 3 * calls,
-           (double)counts.synchronizations - calls,
-           ((double)counts.bytes_to_device - 8 * entries) / 1e6,
-           ((double)counts.bytes_to_host - 16 * entries) / 1e6, (double)counts.peak_bytes / 1e6,
+           (double)counts.synchronizations - calls, up, down, (double)counts.peak_bytes / 1e6,
            (double)counts.live_bytes / 1e6);
+    return up + down;
 }
 
 /* The default check goes by the time spent, and would take that of the stand-ins for the host's. */
@@ -62,7 +63,7 @@ static double cpu_seconds(Problem *problem, double tol, int is_built_in) {
 }
 
 int main(int argc, char **argv) {
-    if (argc < 5) fail("usage: counts PROBLEM N TOLERANCE built-in|device|host");
+    if (argc < 5) fail("usage: counts PROBLEM N TOLERANCE built-in|device|host [MEGABYTES]");
     MUST(cuInit(0));
     Problem problem = named_problem(argv[1], atol(argv[2]));
     const double tol = atof(argv[3]), on_cpu = cpu_seconds(&problem, tol, *argv[4] == 'b');
@@ -76,7 +77,7 @@ int main(int argc, char **argv) {
                                                      problem.dim, timed_entries, &kernel, NULL);
     const double on_host = host_seconds() - start - callback_seconds;
     if (CHECK_OK(handle, status)) {
-        print_counts("factorization", kernel);
+        CHECK_AT_MOST(print_counts("factorization", kernel), argc > 5 ? atof(argv[5]) : HUGE_VAL);
         printf("%d waves; the host keeps %.3f s, %.1f%% of the CPU back end's %.2f s\n",
                count_waves(handle), on_host, 100 * on_host / on_cpu, on_cpu);
         cuda_standin_reset_counters();

@@ -25,8 +25,9 @@ cuda_on_standins := LD_LIBRARY_PATH=$(cuda_libraries) CUDA_STANDIN_ABORT=1
 cuda_run = $(call c_test_run,$(1) H2ULV_TEST_BACKEND=cuda,$(2))
 
 .PHONY: test-cuda test-cuda-ptx test-cuda-availability test-cuda-backend test-cuda-device \
-	cuda-ptx cuda-counts gpu-trial packages-cuda
+	test-cuda-traffic cuda-ptx cuda-counts gpu-trial packages-cuda
 test: test-cuda
+test-long: test-cuda-traffic
 test-cuda: test-cuda-ptx test-cuda-standin test-cuda-availability test-cuda-backend test-cuda-device
 
 test-cuda-backend: cuda-standin c-tests $(cuda_portable_tests) $(cuda_standin_tests)
@@ -48,6 +49,9 @@ test-cuda-ptx: $(cuda_test_dir)/kernels.ptx | $(cuda_ptxas)
 
 cuda-ptx: $(cuda_test_dir)/kernels.ptx
 	cp $< $(cuda_ptx)
+
+test-cuda-traffic: cuda-standin $(cuda_test_dir)/counts
+	$(cuda_on_standins) $(cuda_test_dir)/counts bem 65536 1e-6 device 100
 
 cuda-counts: cuda-standin $(cuda_test_dir)/counts
 	for source in built-in device host; do \

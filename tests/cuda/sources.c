@@ -1,4 +1,5 @@
 /* Entries that the device finds by itself, and arrays in pinned and managed memory. */
+#include "../support/field_cases.h"
 #include "device_kernel.h"
 
 enum { N = 600, LEAF = 40 };
@@ -108,6 +109,80 @@ static void test_callback(void) {
     free_problem(&problem);
 }
 
+/* A matrix whose entries above the diagonal are off, if their points are as far apart as asked. */
+typedef struct {
+    Problem *problem;
+    double nearest, furthest, factor;
+} Skewed;
+
+static int skewed_entries(int64_t m, const int64_t *rows, int64_t n, const int64_t *cols,
+                          double *block, int64_t ld, void *user) {
+    const Skewed *a = user;
+    problem_entries(m, rows, n, cols, block, ld, a->problem);
+    for (int64_t j = 0; j < n; j++)
+        for (int64_t i = 0; i < m; i++) {
+            const double gap = fabs(a->problem->x[rows[i]] - a->problem->x[cols[j]]);
+            if (rows[i] < cols[j] && a->nearest <= gap && gap <= a->furthest)
+                block[i + j * ld] *= a->factor;
+        }
+    return 0;
+}
+
+/* Factors it by a device callback and by the host's, and returns the status that both must give. */
+static h2_status_t check_like_the_host(ExactMatrix matrix, int64_t dim, const double *x,
+                                       int64_t ldx) {
+    h2_handle_t device = cuda_handle(1e-4, H2_METHOD_AUTO, LEAF),
+                host = cuda_handle(1e-4, H2_METHOD_AUTO, LEAF);
+    DeviceKernel kernel = {.matrix = matrix};
+    int64_t info, expected_info;
+    MUST(h2_set_backend(host, H2_BACKEND_CPU));
+    const h2_status_t expected =
+        h2_potrf(host, matrix.n, dim, x, ldx, matrix.kernel, matrix.user, &expected_info);
+    CHECK_STATUS(device,
+                 h2_potrf_device(device, matrix.n, dim, x, ldx, device_entries, &kernel, &info),
+                 expected);
+    CHECK_EQUAL(info, expected_info);
+    if (expected == H2_SUCCESS) {
+        CHECK_AT_MOST(solve_residual(device, matrix), 1e-4);
+        CHECK_EQUAL(level_stat_of(device, 0, H2_LEVEL_NEAR_BLOCKS),
+                    level_stat_of(host, 0, H2_LEVEL_NEAR_BLOCKS));
+    } else {
+        CHECK_MESSAGE(device, h2_last_error(host));
+    }
+    h2_destroy(device), h2_destroy(host);
+    return expected;
+}
+
+static void check_refused(ExactMatrix matrix, const Problem *line, h2_status_t status) {
+    CHECK_EQUAL(check_like_the_host(matrix, 1, line->x, 1), status);
+}
+
+static void test_survey(void) {
+    begin_case("the device finds a seam");
+    Field field = field_case("periodic", 2 * N, 1);
+    CHECK_EQUAL(check_like_the_host(field_matrix(&field), field.dim, field.x, FIELD_DIM),
+                H2_SUCCESS);
+    free_field(&field);
+
+    Problem line = make_problem(N, 1, cube_points(N, 1), RADIAL_EXPONENTIAL, 200, 1.1);
+    for (int i = 0; i < N; i++) line.x[i] = i;
+    begin_case("asymmetry within leaves, and only between them");
+    check_refused((ExactMatrix){N, skewed_entries, &(Skewed){&line, 1, 1, 0.8}}, &line,
+                  H2_NOT_SYMMETRIC);
+    check_refused((ExactMatrix){N, skewed_entries, &(Skewed){&line, N / 4, N, 0.8}}, &line,
+                  H2_NOT_SYMMETRIC);
+
+    const Spoilt spoilt[] = {{&line, 301, 301, -1, 1},  {&line, 301, 300, 1.1, 1},
+                             {&line, 301, 300, -1, 1},  {&line, 301, 301, NAN, 1},
+                             {&line, 301, 301, INFINITY, 1}};
+    for (int k = 0; k < COUNT_OF(spoilt); k++) {
+        begin_case("%g at (%ld, %ld)", spoilt[k].value, (long)spoilt[k].row, (long)spoilt[k].col);
+        check_refused((ExactMatrix){N, spoilt_entries, (void *)&spoilt[k]}, &line,
+                      isfinite(spoilt[k].value) ? H2_NOT_POSITIVE_DEFINITE : H2_NOT_FINITE);
+    }
+    free_problem(&line);
+}
+
 static double *whole_array(Problem *problem) {
     int64_t n = problem->n, *all = all_indices(n);
     double *a = new_array(n * n, sizeof *a);
@@ -190,6 +265,7 @@ int main(void) {
         test_built_in(radial, radial % 2 ? H2_CHECK_SAMPLED : H2_CHECK_COMPLETE);
     test_tabulated();
     test_callback();
+    test_survey();
     test_array_without_points(gpu);
     for (int k = 0; k < 4; k++)
         test_host_visible(gpu, k % 2, k / 2 ? H2_BACKEND_CUDA : H2_BACKEND_CPU);

@@ -22,9 +22,7 @@ type Dropped = Arc<Mutex<Vec<Id>>>;
 
 pub(crate) struct Block {
     pub(super) id: Id,
-    /// Those of both planes, if it is complex.
-    pub(super) rows: usize,
-    pub(super) cols: usize,
+    shape: [u32; 2],
     field: Field,
     home: Option<Dropped>,
 }
@@ -45,7 +43,7 @@ impl Drop for Block {
 
 impl Shape for Block {
     fn shape(&self) -> (usize, usize) {
-        (self.rows / self.field.planes(), self.cols)
+        (self.shape[0] as usize, self.shape[1] as usize)
     }
 
     fn field(&self) -> Field {
@@ -75,6 +73,7 @@ pub(super) struct Slot {
     /// Zero until the first operation on the block runs.
     address: Address,
     ld: usize,
+    /// With the rows of both planes, if it is complex.
     pub shape: [u32; 2],
     /// The depths of the last operations on it in the run that is being scheduled.
     pub written_at: u32,
@@ -94,10 +93,38 @@ impl Slot {
     }
 }
 
+/// The free numbers, as bits. The lowest go first, so that blocks made together have their slots
+/// together.
+#[derive(Default)]
+struct Vacancies {
+    words: Vec<u64>,
+    /// Those before this one are zero.
+    first: usize,
+}
+
+impl Vacancies {
+    fn take(&mut self) -> Option<Id> {
+        while *self.words.get(self.first)? == 0 {
+            self.first += 1;
+        }
+        let word = &mut self.words[self.first];
+        let bit = word.trailing_zeros();
+        *word &= *word - 1;
+        Some(self.first as Id * u64::BITS + bit)
+    }
+
+    fn give_back(&mut self, id: Id) {
+        let at = (id / u64::BITS) as usize;
+        self.words.resize(self.words.len().max(at + 1), 0);
+        self.words[at] |= 1 << (id % u64::BITS);
+        self.first = self.first.min(at);
+    }
+}
+
 pub(super) struct Blocks {
     pub pool: Pool,
     slots: Vec<Slot>,
-    free: Vec<Id>,
+    free: Vacancies,
     dropped: Dropped,
     /// Why an operation that writes or downloads the block did not run.
     pub failures: FxHashMap<Id, Error>,
@@ -119,11 +146,11 @@ impl Blocks {
         (rows, cols): (usize, usize),
         borrowed: Option<(Address, usize)>,
     ) -> Block {
-        let rows = rows * field.planes();
+        let (own, rows) = ([rows as u32, cols as u32], rows * field.planes());
         if rows == 0 || cols == 0 {
-            return Block { id: EMPTY, rows, cols, field, home: None };
+            return Block { id: EMPTY, shape: own, field, home: None };
         }
-        let id = self.free.pop().unwrap_or_else(|| {
+        let id = self.free.take().unwrap_or_else(|| {
             self.slots.push(Slot::default());
             (self.slots.len() - 1) as Id
         });
@@ -131,7 +158,7 @@ impl Blocks {
         let shape = [rows as u32, cols as u32];
         *self.slot(id) =
             Slot { address, ld, shape, is_wanted: true, is_borrowed, ..Slot::default() };
-        Block { id, rows, cols, field, home: Some(Arc::clone(&self.dropped)) }
+        Block { id, shape: own, field, home: Some(Arc::clone(&self.dropped)) }
     }
 
     pub fn slot(&mut self, id: Id) -> &mut Slot {
@@ -154,7 +181,7 @@ impl Blocks {
             self.failures.remove(&id);
             self.arrivals.remove(&id);
         }
-        self.free.push(id);
+        self.free.give_back(id);
     }
 
     pub fn spoil(&mut self, id: Id, error: &Error) {

@@ -42,7 +42,7 @@ use classes::{Class, is_large_product};
 use device::Device;
 use figures::Figures;
 use link::{Gather, Link};
-use operation::{Details, Operation, QueuedTerm, Run, Work};
+use operation::{Details, QueuedTerm, Run, Work};
 use rectangle::Address;
 use reflectors::Reflectors;
 
@@ -125,21 +125,15 @@ impl Cuda {
 
     /// A new real block, which `work` writes.
     fn made(&self, shape: (usize, usize), work: impl FnOnce(&mut Details) -> Work) -> Block {
-        let block = self.block(Field::Real, shape);
-        self.record(&block, 0, work);
+        let mut device = lock(&self.device);
+        let block = device.resources.blocks.add(Field::Real, shape, None);
+        device.queue.record(&block, 0, work);
         block
     }
 
     fn record(&self, target: &Block, flops: usize, work: impl FnOnce(&mut Details) -> Work) {
-        if target.is_empty() {
-            return;
-        }
-        if flops > 0 {
-            self.host.count_flops(flops);
-        }
-        let queue = &mut lock(&self.device).queue;
-        let work = work(&mut queue.details);
-        queue.operations.push(Operation { work, target: target.id, flops });
+        self.host.count_flops(flops);
+        lock(&self.device).queue.record(target, flops, work);
     }
 }
 
@@ -173,17 +167,16 @@ impl Backend for Cuda {
     }
 
     fn receive(&self, Download(block): Download) -> Result<Matrix> {
-        let stored = if block.is_empty() {
-            self.host.matrix(block.rows, block.cols)?
-        } else {
-            let mut device = lock(&self.device);
-            // An earlier run may have brought it, or failed to.
-            if !device.resources.blocks.has_arrived(block.id) {
-                device.run(&self.host)?;
-            }
-            device.resources.blocks.take_arrival(block.id)?
-        };
-        Ok(stored.unstacked(block.field().planes()).folded(block.field()))
+        let (field, (rows, cols)) = (block.field(), block.shape());
+        if block.is_empty() {
+            return self.host.matrix_over(field, rows, cols);
+        }
+        let mut device = lock(&self.device);
+        // An earlier run may have brought it, or failed to.
+        if !device.resources.blocks.has_arrived(block.id) {
+            device.run(&self.host)?;
+        }
+        Ok(device.resources.blocks.take_arrival(block.id)?.unstacked(field.planes()).folded(field))
     }
 
     fn sum(
@@ -199,9 +192,10 @@ impl Backend for Cuda {
             return self.sum(target, start, part, &real);
         }
         let flops = terms.iter().map(|term| term.flops(part)).sum();
+        let (height, width) = (target.shape().0 * target.field().planes(), target.shape().1);
         let queued = |term: &Term<'_, Block>| {
             let Term { row, col, scale, left, right } = *term;
-            assert!(row + term.rows() <= target.rows && col + term.cols() <= target.cols);
+            assert!(row + term.rows() <= height && col + term.cols() <= width);
             (left.rows > 0 && left.cols > 0 && term.cols() > 0).then(|| QueuedTerm {
                 corner: [row as u32, col as u32],
                 scale,
@@ -224,7 +218,7 @@ impl Backend for Cuda {
     }
 
     fn cholesky(&self, block: &mut Block) -> Result<Download> {
-        let order = block.rows;
+        let order = block.shape().0;
         let report = self.block(Field::Real, (if order == 0 { 0 } else { order + 1 }, 1));
         let flops = Class::Cholesky { order }.flops();
         self.record(block, flops, |_| Work::Cholesky { report: report.id });

@@ -3,7 +3,7 @@
 //! A piece can be reused as soon as it is given back, even with work on it still queued, because all
 //! work runs in the order of one stream. Only giving memory back to the driver needs a wait.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::api::call;
 use super::rectangle::Address;
@@ -11,37 +11,46 @@ use crate::error::{ErrorKind, Result};
 
 const ALIGNMENT: u64 = 256;
 const LEAST_GROWTH: u64 = 8 << 20;
-/// Smaller pieces are rounded up to so many sizes for each power of two, which then repeat.
-const LARGEST_CLASSED: usize = 4 << 20;
+/// Holes are kept in so many classes for each power of two.
 const CLASSES_PER_DOUBLING: u64 = 16;
+/// Smaller pieces are rounded up to a class, so that their sizes repeat.
+const LARGEST_ROUNDED: usize = 4 << 20;
 /// Joining holes takes a sort, so the pool rather grows until one part in so many has come back.
 const JOINED_ONE_IN: u64 = 16;
 
 /// A size in bytes and an address.
 type Hole = (u64, Address);
 
-/// The size of the piece for so many `bytes`, and the number of its class. Large ones have class 0.
-fn classed(bytes: usize) -> (u64, usize) {
-    let units = (bytes.max(1) as u64).div_ceil(ALIGNMENT);
-    if bytes > LARGEST_CLASSED {
-        return (units * ALIGNMENT, 0);
-    }
-    let shift = units.ilog2().saturating_sub(CLASSES_PER_DOUBLING.ilog2());
-    let steps = units.div_ceil(1 << shift);
-    ((steps << shift) * ALIGNMENT, (u64::from(shift) * CLASSES_PER_DOUBLING + steps) as usize)
+/// The step between the sizes of classes around this one, as a power of two.
+fn shift(bytes: u64) -> u32 {
+    (bytes / CLASSES_PER_DOUBLING).max(ALIGNMENT).ilog2()
+}
+
+/// The last class whose size is not above this.
+fn class(bytes: u64) -> usize {
+    (u64::from(shift(bytes) - ALIGNMENT.ilog2()) * CLASSES_PER_DOUBLING + (bytes >> shift(bytes)))
+        as usize
+}
+
+fn aligned(bytes: usize) -> u64 {
+    (bytes.max(1) as u64).next_multiple_of(ALIGNMENT)
+}
+
+fn rounded(bytes: usize) -> u64 {
+    let exact = aligned(bytes);
+    if bytes > LARGEST_ROUNDED { exact } else { exact.next_multiple_of(1 << shift(exact)) }
 }
 
 /// The calls that reach the driver need the device's context to be current.
 #[derive(Default)]
 pub(super) struct Pool {
     allocations: BTreeMap<Address, u64>,
-    /// With their neighbours joined, which is done only when none fits.
-    holes: BTreeSet<Hole>,
+    /// By class. Neighbours are joined only when none fits.
+    holes: Vec<Vec<Hole>>,
     /// What is left of the hole that was cut last, so that small pieces need no search.
     open: Hole,
-    /// By class, the pieces that have come back since, and the bytes of them all.
-    recent: Vec<Vec<Hole>>,
-    recent_bytes: u64,
+    /// The bytes that have come back since holes were joined, less those that were taken as they were.
+    unjoined: u64,
 }
 
 impl Pool {
@@ -51,10 +60,14 @@ impl Pool {
     }
 
     pub fn take(&mut self, bytes: usize) -> Result<Address> {
-        let (bytes, class) = classed(bytes);
-        match self.recent.get_mut(class).and_then(|recent| recent.pop_if(|hole| hole.0 == bytes)) {
+        let bytes = rounded(bytes);
+        match self
+            .holes
+            .get_mut(class(bytes))
+            .and_then(|holes| holes.pop_if(|hole| hole.0 == bytes))
+        {
             Some((_, address)) => {
-                self.recent_bytes -= bytes;
+                self.unjoined = self.unjoined.saturating_sub(bytes);
                 Ok(address)
             }
             None => self.cut(bytes as usize),
@@ -62,36 +75,47 @@ impl Pool {
     }
 
     pub fn give_back(&mut self, address: Address, bytes: usize) {
-        let (bytes, class) = classed(bytes);
-        if self.recent.len() <= class {
-            self.recent.resize_with(class + 1, Vec::new);
+        self.add_hole((rounded(bytes), address));
+        self.unjoined += rounded(bytes);
+    }
+
+    fn add_hole(&mut self, hole: Hole) {
+        if hole.0 > 0 {
+            self.holes.resize_with(self.holes.len().max(class(hole.0) + 1), Vec::new);
+            self.holes[class(hole.0)].push(hole);
         }
-        self.recent[class].push((bytes, address));
-        self.recent_bytes += bytes;
     }
 
     /// Takes back every piece.
     pub fn reset(&mut self) {
-        (self.open, self.recent, self.recent_bytes) = Default::default();
-        self.holes = self.allocations.iter().map(|(&address, &bytes)| (bytes, address)).collect();
+        (self.open, self.unjoined) = Default::default();
+        self.holes.iter_mut().for_each(Vec::clear);
+        let whole =
+            Vec::from_iter(self.allocations.iter().map(|(&address, &bytes)| (bytes, address)));
+        whole.into_iter().for_each(|hole| self.add_hole(hole));
     }
 
-    /// A piece of just this size, which only [`Self::reset`] takes back unless that is a class's.
+    /// One of the smallest that have room.
+    fn fitting(&mut self, bytes: u64) -> Option<Hole> {
+        self.holes.iter_mut().skip(class(bytes)).find_map(|holes| {
+            holes.iter().rposition(|hole| hole.0 >= bytes).map(|at| holes.swap_remove(at))
+        })
+    }
+
+    /// A piece that is not rounded, and that only [`Self::reset`] takes back.
     pub fn cut(&mut self, bytes: usize) -> Result<Address> {
-        let bytes = (bytes.max(1) as u64).next_multiple_of(ALIGNMENT);
+        let (bytes, mut is_joined) = (aligned(bytes), false);
         while self.open.0 < bytes {
-            match self.holes.range((bytes, 0)..).next().copied() {
+            match self.fitting(bytes) {
                 Some(hole) => {
-                    self.holes.remove(&hole);
                     let rest = std::mem::replace(&mut self.open, hole);
-                    self.holes.extend((rest.0 > 0).then_some(rest));
+                    self.add_hole(rest);
                 }
-                None if JOINED_ONE_IN * self.recent_bytes > self.bytes() as u64 => {
-                    self.join_holes()
-                }
+                None if JOINED_ONE_IN * self.unjoined > self.bytes() as u64 => self.join_holes(),
                 None => match self.grow(bytes) {
-                    Err(error) if error.kind == ErrorKind::OutOfMemory && self.recent_bytes > 0 => {
-                        self.join_holes()
+                    Err(error) if error.kind == ErrorKind::OutOfMemory && !is_joined => {
+                        is_joined = true;
+                        self.join_holes();
                     }
                     outcome => outcome?,
                 },
@@ -103,22 +127,27 @@ impl Pool {
     }
 
     fn join_holes(&mut self) {
-        self.recent_bytes = 0;
-        let recent = self.recent.iter_mut().flat_map(|recent| recent.drain(..));
+        self.joined_holes().into_iter().for_each(|hole| self.add_hole(hole));
+    }
+
+    /// Takes out all holes, with their neighbours joined.
+    fn joined_holes(&mut self) -> Vec<Hole> {
+        self.unjoined = 0;
         let open = Some(std::mem::take(&mut self.open)).filter(|open| open.0 > 0);
-        let mut holes = Vec::from_iter(recent.chain(std::mem::take(&mut self.holes)).chain(open));
+        let mut holes = Vec::from_iter(open);
+        self.holes.iter_mut().for_each(|class| holes.append(class));
         holes.sort_unstable_by_key(|&(_, address)| address);
         holes.dedup_by(|&mut (size, address), (before, start)| {
             let joins = *start + *before == address && !self.allocations.contains_key(&address);
             *before += if joins { size } else { 0 };
             joins
         });
-        self.holes = BTreeSet::from_iter(holes);
+        holes
     }
 
-    /// Grows by an eighth, or by less if the device is nearly full.
+    /// Grows by a twelfth, or by less if the device is nearly full.
     fn grow(&mut self, needed: u64) -> Result<()> {
-        let mut bytes = (self.bytes() as u64 / 8).max(LEAST_GROWTH);
+        let mut bytes = (self.bytes() as u64 / 12).max(LEAST_GROWTH);
         loop {
             bytes = bytes.next_multiple_of(ALIGNMENT).max(needed);
             let mut address = 0;
@@ -126,7 +155,7 @@ impl Pool {
             match unsafe { call!(driver::cuMemAlloc_v2(&mut address, bytes as usize)) } {
                 Ok(()) => {
                     self.allocations.insert(address, bytes);
-                    self.holes.insert((bytes, address));
+                    self.add_hole((bytes, address));
                     return Ok(());
                 }
                 Err(error) if error.kind != ErrorKind::OutOfMemory => return Err(error),
@@ -138,16 +167,16 @@ impl Pool {
 
     /// Frees the allocations of which no piece is in use. The stream must be idle.
     pub fn trim(&mut self) -> Result<()> {
-        self.join_holes();
         let mut outcome = Ok(());
-        self.allocations.retain(|&address, &mut bytes| {
-            let is_unused = self.holes.remove(&(bytes, address));
-            if is_unused {
-                // SAFETY: the allocation is the pool's own, and is forgotten here.
-                outcome = outcome.clone().and(unsafe { call!(driver::cuMemFree_v2(address)) });
+        for (bytes, address) in self.joined_holes() {
+            if self.allocations.get(&address) == Some(&bytes) {
+                self.allocations.remove(&address);
+                // SAFETY: the allocation was the pool's own, and has been forgotten.
+                outcome = outcome.and(unsafe { call!(driver::cuMemFree_v2(address)) });
+            } else {
+                self.add_hole((bytes, address));
             }
-            !is_unused
-        });
+        }
         outcome
     }
 
@@ -164,11 +193,12 @@ mod tests {
 
     #[test]
     fn a_class_has_one_size_which_is_close_above() {
-        let mut sizes = BTreeMap::new();
-        for bytes in (0..=LARGEST_CLASSED).step_by(248) {
-            let (size, class) = classed(bytes);
-            assert!(class > 0 && *sizes.entry(class).or_insert(size) == size);
+        let mut last = (0, 0);
+        for bytes in (0..=LARGEST_ROUNDED).step_by(248) {
+            let (size, number) = (rounded(bytes), class(rounded(bytes)));
+            assert!((size, number) == last || size > last.0 && number == last.1 + 1);
             assert!((bytes..=bytes * 17 / 16 + 256).contains(&(size as usize)));
+            last = (size, number);
         }
     }
 }

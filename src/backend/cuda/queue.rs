@@ -2,7 +2,7 @@
 //!
 //! Every list here keeps its memory from run to run.
 
-use super::block::{Blocks, Id};
+use super::block::{Block, Blocks, Id};
 use super::operation::{Details, Operation, Work};
 use crate::error::Error;
 
@@ -12,8 +12,8 @@ pub(super) struct Depth {
     /// Their numbers, and how many have been issued.
     pub numbers: Vec<usize>,
     pub issued: usize,
-    /// Those that may take scratch, with what they are sorted by.
-    bulky: Vec<(u64, usize, usize)>,
+    /// Those that may take scratch: rows, columns, a digest of the flops, and the number.
+    bulky: Vec<u128>,
     /// The blocks that nothing needs after these operations.
     pub spent: Vec<Id>,
 }
@@ -32,6 +32,18 @@ pub(super) struct Queue {
 }
 
 impl Queue {
+    pub fn record(
+        &mut self,
+        target: &Block,
+        flops: usize,
+        work: impl FnOnce(&mut Details) -> Work,
+    ) {
+        if !target.is_empty() {
+            let work = work(&mut self.details);
+            self.operations.push(Operation { work, target: target.id, flops });
+        }
+    }
+
     /// Fills the depths, and returns whether there is work in any. A result that nobody holds or
     /// reads is not computed.
     pub fn schedule(&mut self, blocks: &mut Blocks) -> bool {
@@ -62,7 +74,7 @@ impl Queue {
         // A full step then ends at the same shape, whichever thread stated its work first.
         for Depth { numbers, bulky, .. } in &mut self.depths {
             bulky.sort_unstable();
-            numbers.extend(bulky.drain(..).map(|(.., number)| number));
+            numbers.extend(bulky.drain(..).map(|key| key as u32 as usize));
         }
         !self.wanted.is_empty() || !self.downloads.is_empty()
     }
@@ -115,7 +127,9 @@ fn at(depths: &mut Vec<Depth>, depth: u32) -> &mut Depth {
 impl Depth {
     fn add(&mut self, number: usize, operation: &Operation, [rows, cols]: [u32; 2]) {
         if operation.may_take_scratch() {
-            self.bulky.push((u64::from(rows) << 32 | u64::from(cols), operation.flops, number));
+            let parts =
+                [rows, cols, (operation.flops ^ operation.flops >> 32) as u32, number as u32];
+            self.bulky.push(parts.into_iter().fold(0, |key, part| key << 32 | u128::from(part)));
         } else {
             self.numbers.push(number);
         }
@@ -128,14 +142,13 @@ impl Depth {
 
 #[cfg(test)]
 mod tests {
-    use super::super::block::{Block, Operand};
+    use super::super::block::Operand;
     use super::*;
     use crate::dense::Shape;
     use crate::runtime::Field;
 
     fn solve(queue: &mut Queue, lower: &Block, target: &Block) {
-        let work = Work::Solve(Operand::new(lower.view()));
-        queue.operations.push(Operation { work, target: target.id, flops: 0 });
+        queue.record(target, 0, |_| Work::Solve(Operand::new(lower.view())));
     }
 
     fn with_blocks<const N: usize>() -> (Queue, Blocks, [Block; N]) {
