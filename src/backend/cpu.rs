@@ -141,13 +141,12 @@ impl Backend for Cpu {
         for j in 0..cols {
             if axis == Axis::Cols {
                 gathered.mat_mut().col_mut(j).copy_from(source.col(lines[j]));
-            } else {
-                let column = source.col(j);
-                gathered
-                    .col_mut(j)
-                    .iter_mut()
-                    .zip(lines)
-                    .for_each(|(entry, &i)| *entry = column[i]);
+                continue;
+            }
+            let (column, entries) = (source.col(j), gathered.col_mut(j).iter_mut().zip(lines));
+            match column.try_as_col_major() {
+                Some(column) => entries.for_each(|(entry, &i)| *entry = column.as_slice()[i]),
+                None => entries.for_each(|(entry, &i)| *entry = column[i]),
             }
         }
         Ok(Mixed::Double(gathered))

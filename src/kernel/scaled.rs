@@ -164,7 +164,11 @@ impl<'a> Scaled<'a> {
 
     /// The caller's indices of some rows or columns, and their scales.
     fn named(&self, side: usize, positions: &[usize]) -> (Vec<usize>, Vec<f64>) {
-        positions.iter().map(|&at| (self.order[at], self.scale(side, at))).unzip()
+        let scales = match self.scales {
+            Some(scales) => positions.iter().map(|&at| scales[side][at]).collect(),
+            None => vec![1.0; positions.len()],
+        };
+        (positions.iter().map(|&at| self.order[at]).collect(), scales)
     }
 
     /// Scales raw entries, given the caller's indices and the scales of the rows and columns.
