@@ -93,9 +93,9 @@ fn differentiate(
     let moments = wants_trace.then(|| direction.moments(&system, inverse)).transpose()?;
     let Direction { operator, quadratic, .. } = direction;
     let mut form = quadratic.as_ref().zip(weights.as_mut());
-    let goal = quadratic.as_ref().map_or(0.0, |quadratic| {
+    let goal = form.as_ref().map_or(0.0, |(quadratic, weights)| {
         let share = SHARE * PROMISE * norm;
-        quadratic.goal(share + (share - quadratic.operator_doubt).max(0.0))
+        quadratic.goal(share + (share - quadratic.operator_doubt(weights)).max(0.0))
     });
     // It is kept only for weights that have to change.
     let operator = Some(operator)
@@ -169,20 +169,23 @@ impl Direction {
     ) -> Result<Self> {
         let (magnitude, root) = (Magnitude::measure(site)?, (system.size() as f64).sqrt());
         // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most.
-        let demand = |of_form: f64| (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE));
+        let demand = |coherence: f64| {
+            let of_form = weights.map_or(0.0, |weights| form_error(weights, coherence));
+            (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE))
+        };
         let guess = FIRST_GUESS * magnitude.norm
             / magnitude.unit
             / magnitude.unit
             / system.factor().row_norm;
-        let mut aim = guess / demand(weights.map_or(0.0, |weights| form_error(weights, 1.0)));
+        let mut aim = guess / demand(1.0);
         for attempt in 1.. {
             let operator = Checked::new(site, magnitude, system.demand(aim))?;
             let images = whitened_product(system, &operator, &solved)?;
             let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
             let of_weights = |weights| Quadratic::new(system, (site, &operator), weights);
             let quadratic = weights.map(of_weights).transpose()?;
-            let of_form = quadratic.as_ref().map_or(0.0, |quadratic| quadratic.per_row_error);
-            let (error, needed) = (operator.row_error, norm / demand(of_form));
+            let coherence = quadratic.as_ref().map_or(1.0, |quadratic| quadratic.coherence);
+            let (error, needed) = (operator.row_error, norm / demand(coherence));
             if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
                 return Ok(Self { operator, images, norm, quadratic });
             }

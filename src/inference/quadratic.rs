@@ -16,9 +16,9 @@ pub(super) fn form_error(weights: &Weights, coherence: f64) -> f64 {
 pub(super) struct Quadratic {
     /// D α
     pub image: Matrix,
-    /// What the operator's error does to the form: for each unit of it in a row, and in all.
-    pub per_row_error: f64,
-    pub operator_doubt: f64,
+    /// That of the operator's product with α, and its error in a row.
+    pub coherence: f64,
+    row_error: f64,
     /// A residual ρ of α changes it by 2 ρᵀ A⁻¹ D α, or by this times its [`Weights::effect`].
     reach: f64,
 }
@@ -34,9 +34,12 @@ impl Quadratic {
         let coherence = operator.coherence(site, &weights.values, &image)?;
         let solved = system.apply(Operation::SOLVE, system.host.copy(image.mat())?)?;
         let length = (system.size() as f64).sqrt() * system.root_mean_square(&solved)?;
-        let per_row_error = form_error(weights, coherence);
-        let operator_doubt = operator.row_error * per_row_error;
-        Ok(Self { image, per_row_error, operator_doubt, reach: 2.0 * MARGIN * length })
+        Ok(Self { image, coherence, row_error: operator.row_error, reach: 2.0 * MARGIN * length })
+    }
+
+    /// What the operator's error does to the form.
+    pub fn operator_doubt(&self, weights: &Weights) -> f64 {
+        self.row_error * form_error(weights, self.coherence)
     }
 
     /// The [`Weights::effect`] that changes the form by what is `allowed`.
@@ -54,6 +57,6 @@ impl Quadratic {
         let apply = |operator: &Checked| operator.apply(system.team, false, &weights.values);
         let image = operator.map(apply).transpose()?;
         let form = dot(&weights.values, image.as_ref().unwrap_or(&self.image));
-        Ok((-form, self.operator_doubt + self.reach * weights.effect()))
+        Ok((-form, self.operator_doubt(weights) + self.reach * weights.effect()))
     }
 }

@@ -224,8 +224,10 @@ fn are_transposes(first: &Matrix, second: &Matrix) -> bool {
     let ((rows, cols), height) = (first.shape(), first.rows());
     // With no early exit, which would cost a branch for each entry.
     let agree = |plane: usize, i: usize| {
-        let (across, down) = (&first[plane * rows + i..], &second.col(i)[plane * cols..][..cols]);
-        down.iter().enumerate().fold(true, |same, (j, &entry)| same & (across[j * height] == entry))
+        let (start, down) = (plane * rows + i, &second.col(i)[plane * cols..][..cols]);
+        down.iter()
+            .enumerate()
+            .fold(true, |same, (j, &entry)| same & (first[start + j * height] == entry))
     };
     (0..first.field().planes()).all(|plane| (0..rows).all(|i| agree(plane, i)))
 }
