@@ -44,6 +44,13 @@ impl Callback {
         Self { field: Field::Complex, function, user }
     }
 
+    /// Whether it is known to be the library's own.
+    pub fn is_built_in(self) -> bool {
+        let own: h2_kernel_fn = Some(super::builtin::h2_kernel_entries);
+        self.field == Field::Real
+            && self.function.zip(own).is_some_and(|(given, own)| std::ptr::fn_addr_eq(given, own))
+    }
+
     /// # Safety
     /// The function does what its type says, given `user`.
     pub unsafe fn kernel(self, position: usize) -> Result<impl Kernel> {

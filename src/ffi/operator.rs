@@ -56,7 +56,13 @@ unsafe fn create(
             let (engine, check) =
                 (&solver.engine, || usable_info.and_then(|()| check(context.stream())));
             together(engine.transport.as_deref(), check, |(sides, kernel, target)| {
-                let operator = Rectangular::new(engine, sides, &kernel, callback.field)?;
+                let operator = Rectangular::new(
+                    engine,
+                    sides,
+                    &kernel,
+                    callback.field,
+                    callback.is_built_in(),
+                )?;
                 let shortfall = operator.shortfall.clone();
                 *target = Box::into_raw(Box::new(h2_operator(operator)));
                 shortfall.map_or(Ok(()), Err)

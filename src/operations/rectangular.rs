@@ -36,16 +36,19 @@ struct Task<'a> {
     options: &'a Options,
     kernel: &'a dyn Kernel,
     field: Field,
+    is_symmetric: bool,
     rows: Points<'a>,
     cols: Points<'a>,
 }
 
 impl Rectangular {
+    /// If the kernel `is_symmetric` by construction, no entry is compared with its mirror image.
     pub fn new(
         engine: &Engine,
         [rows, cols]: [Points<'_>; 2],
         kernel: &dyn Kernel,
         field: Field,
+        is_symmetric: bool,
     ) -> Result<Self> {
         let (options, entries) = (&engine.options, rows.count * cols.count);
         let checked =
@@ -64,9 +67,12 @@ impl Rectangular {
                         ("the check", options.check as u8 as f64),
                     ]
                 })?;
-                let host = &Host::new(options.memory_limit);
+                let (host, is_symmetric) =
+                    (&Host::new(options.memory_limit), !team.any(!is_symmetric)?);
                 (entries > 0)
-                    .then(|| Task { host, team, options, kernel, field, rows, cols }.run())
+                    .then(|| {
+                        Task { host, team, options, kernel, field, is_symmetric, rows, cols }.run()
+                    })
                     .transpose()
             })?;
         let missed = checked.as_ref().filter(|checked| checked.error > options.tolerance());
@@ -156,7 +162,9 @@ impl Task<'_> {
         if Checked::is_small(rows.count, cols.count) {
             return self.checked(&site, magnitude);
         }
-        if rows.values().eq(cols.values()) && self.seems_symmetric(&site, magnitude)? {
+        if rows.values().eq(cols.values())
+            && (self.is_symmetric || self.seems_symmetric(&site, magnitude)?)
+        {
             let magnitude = Magnitude { peak: magnitude.peak.map(|i| i % border), ..magnitude };
             let checked = self.placed(&self.source(Form::Square), rows, magnitude)?;
             if checked.error <= options.tolerance() {
@@ -219,7 +227,11 @@ impl Task<'_> {
             .map(|run| Side::of(&geometry.tree, run));
         let ones = vec![1.0; count];
         let entries = Scaled::new(source, &geometry.tree.order, &ones);
-        let symmetry = if source.form == Form::Square { Symmetry::Far } else { Symmetry::None };
+        let symmetry = match source.form {
+            Form::Square if self.is_symmetric => Symmetry::Whole,
+            Form::Square => Symmetry::Far,
+            _ => Symmetry::None,
+        };
         self.checked(&Site { host, team, geometry, entries, rows, cols, symmetry }, magnitude)
     }
 }

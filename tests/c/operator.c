@@ -177,6 +177,29 @@ static void test_smooth_refinement(Radial radial, double nugget, double tol, h2_
     free_problem(&problem);
 }
 
+/* It is taken to be symmetric, if the rows and the columns have the same points. */
+static void test_built_in(int64_t m, int64_t n, double tol) {
+    begin_case("a built-in kernel, %ld by %ld, tolerance %g", (long)m, (long)n, tol);
+    Problem problem = gp2d_problem(n);
+    h2_handle_t handle = handle_with(tol, H2_METHOD_AUTO, 0);
+    h2_kernel_t kernel;
+    h2_operator_t op = NULL;
+    CHECK_OK(handle, h2_kernel_create(handle, H2_KERNEL_MATERN32, n, 2, problem.x, 2, 1, 1,
+                                      &problem.length, 1, &(double){0.01}, &kernel));
+    CHECK_OK(handle, h2_operator_create(handle, m, n, 2, problem.x, 2, problem.x, 2,
+                                        h2_kernel_entries, kernel, &op, NULL));
+    double *b = normal_vector(n, 3), *c = constant_vector(n, NAN);
+    memset(b + m, 0, (size_t)(n - m) * sizeof *b);
+    double *exact = exact_product(matrix_of(&problem), 1, b);
+    for (const char *trans = "NT"; *trans; trans++) {
+        CHECK_OK(handle, h2_operator_apply(handle, op, *trans, 1, b, n, c, n, NULL));
+        CHECK_AT_MOST(relative_difference(*trans == 'N' ? m : n, c, exact), tol);
+    }
+    h2_operator_destroy(op), h2_kernel_destroy(kernel), h2_destroy(handle);
+    free(b), free(c), free(exact);
+    free_problem(&problem);
+}
+
 int main(int count, char **arguments) {
     if (count > 1 && !strcmp(arguments[1], "long")) {
         for (int k = 0; k < COUNT_OF(FIELD_CASES); k++) {
@@ -189,7 +212,9 @@ int main(int count, char **arguments) {
     test_shapes();
     test_unsymmetric_neighbours();
     test_refinement();
+    test_built_in(sized(6000, 900), sized(6000, 900), 1e-8);
     if (test_is_small()) return finish_checks("operator");
+    test_built_in(3000, 5000, 1e-6);
     test_smooth_refinement(RADIAL_EXPONENTIAL, 1, 1e-7, H2_SUCCESS);
     test_smooth_refinement(RADIAL_GAUSSIAN, 1e-6, 1e-4, H2_TOLERANCE_NOT_MET);
     test_field("seconds", 5000, H2_CHECK_SAMPLED);
