@@ -129,7 +129,12 @@ impl<'a> System<'a> {
             progress: None,
             ..self.options.clone()
         };
-        Factored::new(self.team, &options, Input::Placed(kernel, self.given, pencil))
+        Factored::new(
+            &self.host.sibling(),
+            self.team,
+            &options,
+            Input::Placed(kernel, self.given, pencil),
+        )
     }
 
     /// Solves with such a factor, in this one's scaling.

@@ -69,11 +69,8 @@ impl Rectangular {
                 })?;
                 let (host, is_symmetric) =
                     (&Host::new(options.memory_limit), !team.any(!is_symmetric)?);
-                (entries > 0)
-                    .then(|| {
-                        Task { host, team, options, kernel, field, is_symmetric, rows, cols }.run()
-                    })
-                    .transpose()
+                let task = Task { host, team, options, kernel, field, is_symmetric, rows, cols };
+                (entries > 0).then(|| task.run().inspect(|_| host.trim())).transpose()
             })?;
         let missed = checked.as_ref().filter(|checked| checked.error > options.tolerance());
         let shortfall = missed.map(|Checked { error, noise, .. }| {

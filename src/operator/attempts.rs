@@ -160,7 +160,6 @@ impl Checked {
                         started.elapsed().as_secs_f64()
                     )
                 });
-                host.trim();
                 return Ok(Self {
                     host: Arc::clone(host),
                     compressed,

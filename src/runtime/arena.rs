@@ -33,6 +33,11 @@ impl Budget {
         Arc::new(Self { limit, ..Self::default() })
     }
 
+    /// With the same limit, and nothing used.
+    pub fn afresh(&self) -> Arc<Self> {
+        Self::new(self.limit)
+    }
+
     pub fn peak(&self) -> usize {
         self.peak.load(Relaxed)
     }
@@ -59,16 +64,24 @@ impl Budget {
 
 pub(super) struct Arena {
     budget: Arc<Budget>,
-    heap: Mutex<Heap>,
+    pages: Arc<Pages>,
 }
+
+#[derive(Default)]
+struct Pages(Mutex<Heap>);
 
 impl Arena {
     pub fn new(budget: &Arc<Budget>) -> Arc<Self> {
-        Arc::new(Self { budget: Arc::clone(budget), heap: Mutex::default() })
+        Arc::new(Self { budget: Arc::clone(budget), pages: Arc::default() })
+    }
+
+    /// One that takes from the same pages, on another account.
+    pub fn charging(&self, budget: &Arc<Budget>) -> Arc<Self> {
+        Arc::new(Self { budget: Arc::clone(budget), pages: Arc::clone(&self.pages) })
     }
 
     fn heap(&self) -> MutexGuard<'_, Heap> {
-        self.heap.lock().unwrap_or_else(PoisonError::into_inner)
+        self.pages.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Returns `bytes` of aligned memory that holds zeros or earlier values, never undefined ones.
@@ -121,15 +134,15 @@ impl Arena {
     }
 }
 
-impl Drop for Arena {
+impl Drop for Pages {
     fn drop(&mut self) {
-        for &(start, length) in &self.heap().mappings {
+        for &(start, length) in &self.0.get_mut().unwrap_or_else(PoisonError::into_inner).mappings {
             let mut start = std::ptr::with_exposed_provenance_mut(start);
             if length == SMALLEST_STEP + HUGE_PAGE {
                 start = SPARE.swap(start, AcqRel);
             }
             if !start.is_null() {
-                // SAFETY: every block holds its arena, so none is left.
+                // SAFETY: every block holds these pages, so none is left.
                 unsafe { libc::munmap(start, length) };
             }
         }
@@ -164,5 +177,18 @@ mod tests {
         assert_eq!(arena.allocate(200).unwrap_err().kind(), ErrorKind::OutOfMemory);
         arena.release(first, 4000);
         assert!(arena.allocate(200).is_ok());
+    }
+
+    #[test]
+    fn shared_pages_are_reused_under_each_limit_and_outlive_the_first_arena() {
+        let budget = Budget::new(Some(4096));
+        let arena = Arena::new(&budget);
+        let (other, first) = (arena.charging(&budget.afresh()), arena.allocate(4000).unwrap());
+        arena.release(first, 4000);
+        assert_eq!(other.allocate(4000).unwrap(), first);
+        assert_ne!(arena.allocate(4000).unwrap(), first);
+        drop(arena);
+        assert_eq!(other.heap().mappings.len(), 1);
+        assert_eq!(other.allocate(200).unwrap_err().kind(), ErrorKind::OutOfMemory);
     }
 }

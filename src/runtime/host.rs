@@ -30,6 +30,18 @@ impl Host {
         let budget = Budget::new(memory_limit);
         let arenas =
             (0..threads.div_ceil(THREADS_PER_ARENA)).map(|_| Arena::new(&budget)).collect();
+        Self::of(budget, arenas, threads)
+    }
+
+    /// One with accounts and a limit of its own, that reuses the pages which this one frees, and
+    /// the other way round. The system has to clear every fresh page.
+    pub fn sibling(&self) -> Arc<Self> {
+        let budget = self.budget.afresh();
+        let arenas = self.arenas.iter().map(|arena| arena.charging(&budget)).collect();
+        Self::of(budget, arenas, self.threads)
+    }
+
+    fn of(budget: Arc<Budget>, arenas: Vec<Arc<Arena>>, threads: usize) -> Arc<Self> {
         let model = Model::from_environment().filter(|_| threads == 1);
         Arc::new_cyclic(|this| Self {
             this: this.clone(),

@@ -31,7 +31,8 @@ impl Engine {
     pub fn factor(&self, input: Input<'_>) -> Result<Factored> {
         let mut factored =
             self.run(self.transport.as_deref(), input.size() > THREADED_SIZE, |team| {
-                Factored::new(team, &self.options, input)
+                let host = Host::new(self.options.memory_limit);
+                Factored::new(&host, team, &self.options, input).inspect(|_| host.trim())
             })?;
         factored.transport = self.transport.clone();
         Ok(factored)
@@ -58,18 +59,22 @@ impl Options {
 
 impl Factored {
     /// A step of a collective call.
-    pub fn new(team: &Team<'_>, options: &Options, input: Input<'_>) -> Result<Self> {
-        let host = Host::new(options.memory_limit);
-        let monitor = Monitor::new(&host, team.caller, options.progress.as_deref());
-        admit(&host, team, options, input)?;
+    pub fn new(
+        host: &Arc<Host>,
+        team: &Team<'_>,
+        options: &Options,
+        input: Input<'_>,
+    ) -> Result<Self> {
+        let monitor = Monitor::new(host, team.caller, options.progress.as_deref());
+        admit(host, team, options, input)?;
         let (factored, figures) = if options.cuda {
-            let cuda = options.cuda_backend(&host, team, input.size())?;
+            let cuda = options.cuda_backend(host, team, input.size())?;
             let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
             cuda.settle()?;
             (factored, cuda.session.figures().to_string())
         } else {
             let factored =
-                factorize(Arc::new(Cpu(Arc::clone(&host))), team, &monitor, options, input)?;
+                factorize(Arc::new(Cpu(Arc::clone(host))), team, &monitor, options, input)?;
             let modelled = host.model.as_ref().map(|model| {
                 let share = 1.0 - model.saved_seconds() / factored.stats.total().seconds;
                 format!("h2ulv: on {} cores, modelled_speedup={:.1}\n", model.cores, share.recip())
@@ -133,8 +138,6 @@ fn factorize<B: Backend>(
         None => start(true)?.expect("the second scaling is kept"),
     };
     (factored.stats.entries, factored.stats.kernel_calls) = source.counts();
-    drop(source);
-    backend.host().trim();
     factored.stats.phases = monitor.switch(Phase::Check);
     Ok(factored)
 }
@@ -155,7 +158,7 @@ fn survey_and_factor<B: Backend>(
     let entries = Scaled { memo: memo.as_ref(), ..survey.scaling.of(source, &tree.order) };
     let feed = Feed::new(&**backend, &entries)?;
     let mut attempts =
-        Attempts::new(&survey, options, input.kind(), leaf_depth == 0, quadratic.may_go_dense);
+        Attempts::new(&survey, options, input, leaf_depth == 0, quadratic.may_go_dense);
     attempts.long.extend(&loners.long);
     if matches!(input, Input::Placed(_, known, _) if known.stats.retries > 0) {
         attempts.forestall_retry();
