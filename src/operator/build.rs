@@ -1,10 +1,12 @@
 //! One attempt at compressing a matrix: the levels that pay, and the entries between them.
 
-use super::product::{Bases, Basis, Compressed, Panel};
+use super::panel::{Panel, centred};
+use super::product::{Bases, Basis, Compressed};
+use super::slots::Slots;
 use super::{Site, Symmetry};
 use crate::backend::{Backend, Cpu};
 use crate::compress::{Compressor, Expected, Long, Noise, Skeletons, Survivors, Trial};
-use crate::dense::{Mixed, Precision, Shape, evaluate, squared_norm};
+use crate::dense::{Mixed, Precision, Shape, evaluate, root_mean_square, squared_norm};
 use crate::error::Result;
 use crate::kernel::Feed;
 use crate::runtime::Matrix;
@@ -12,6 +14,8 @@ use crate::tree::{NearLists, depth_for, descendants};
 
 /// With this, the errors of all levels and both sides come to about the one aimed at.
 const LEVEL_SHARE: f64 = 0.75;
+/// The share of it that single precision may add in each stage, where not all is single.
+const ROUNDING_SHARE: f64 = 0.25;
 /// A level that keeps more is cheaper as part of the next.
 const WORST_SHARE: f64 = 0.85;
 /// Above the leaves, boxes merge while they have at most so many candidates. Each box costs a sample,
@@ -143,7 +147,7 @@ impl Builder<'_> {
             let rows = host.gather_rows(skeleton.bases.double(), &others)?;
             let interpolation = self.stored(host.copy(rows.mat().subcols(0, skeleton.rank()))?)?;
             let [members, others] = [members, others]
-                .map(|rows| rows.into_iter().map(|row| slots.start + row).collect());
+                .map(|rows| Slots::new(&Vec::from_iter(rows.iter().map(|row| slots.start + row))));
             Ok(Basis { members, kept: left.within(tree.span(depth, i)), others, interpolation })
         })?;
         Ok((Bases { boxes, kept: left.positions.len() }, left))
@@ -169,8 +173,10 @@ impl Builder<'_> {
             });
             holders[before(boxes.start)..before(boxes.end)].iter().copied()
         };
-        let mut wanted = Vec::new();
-        for i in rows.occupied(tree, fine).into_iter().filter(|&i| team.speaks_for(fine, i)) {
+        let (boxes, mut wanted) = (rows.occupied(tree, fine), Vec::new());
+        let rounding = (depth > 0 && self.settings.precision == Precision::Double)
+            .then(|| ROUNDING_SHARE * self.settings.error / (boxes.len() as f64).sqrt());
+        for i in boxes.into_iter().filter(|&i| team.speaks_for(fine, i)) {
             let parents = &self.near.level(depth)[i >> (fine - depth)];
             let partners = parents.iter().flat_map(holders_below);
             let is_new = |&j: &usize| below.is_none() || !self.near.are_near(fine, i, j);
@@ -199,9 +205,19 @@ impl Builder<'_> {
                 None => vec![(block, [true, is_mirrored])],
             };
             let panel = |(block, serves): (Matrix, [bool; 2])| {
-                let squares = squared_norm(&block) * if serves == [true; 2] { 2.0 } else { 1.0 };
-                let (rows, cols, entries) = (own.clone(), slots.clone(), self.stored(block)?);
-                Ok((Panel { rows, cols, entries, serves }, squares))
+                let copies = if serves == [true; 2] { 2.0 } else { 1.0 };
+                let squares = copies * squared_norm(&block);
+                let weight = f64::sqrt(copies) * root_mean_square(&rows.weights[own.clone()]);
+                let weights = || slots.iter().map(|&slot| weight * cols.weights[slot]);
+                let single = rounding.map(|allowed| centred(host, &block, weights(), allowed));
+                let entries = match single.transpose()?.flatten() {
+                    Some(single) => Mixed::Single(single),
+                    None => self.stored(block)?,
+                };
+                Ok((
+                    Panel { rows: own.clone(), cols: Slots::new(&slots), entries, serves },
+                    squares,
+                ))
             };
             blocks.into_iter().map(panel).collect::<Result<Vec<_>>>()
         })?;
@@ -211,7 +227,7 @@ impl Builder<'_> {
             team.add_up(std::slice::from_mut(&mut compressed.near_squares))?;
         }
         let panels = panels.into_iter().map(|(panel, _)| panel);
-        compressed.stages.push(panels.filter(|panel| !panel.cols.is_empty()).collect());
+        compressed.stages.push(panels.filter(|panel| panel.cols.count() > 0).collect());
         Ok(())
     }
 

@@ -9,8 +9,10 @@ mod attempts;
 mod build;
 mod check;
 mod magnitude;
+mod panel;
 mod product;
 mod site;
+mod slots;
 
 pub(crate) use attempts::{Checked, Demand, Goal};
 pub(crate) use magnitude::{Magnitude, spread};

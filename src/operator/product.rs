@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use super::panel::{Addend, Panel, times};
+use super::slots::Slots;
 use crate::comm::Team;
-use crate::dense::{Mixed, Shape, View, evaluate};
+use crate::dense::{Mixed, Shape};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -13,10 +15,10 @@ const BATCH: usize = 128;
 /// How one side of a box follows from its skeleton.
 pub(super) struct Basis {
     /// The slots of the skeleton before the level, and after it.
-    pub members: Vec<usize>,
+    pub members: Slots,
     pub kept: Range<usize>,
     /// The other slots, and a row of coefficients for each.
-    pub others: Vec<usize>,
+    pub others: Slots,
     pub interpolation: Mixed,
 }
 
@@ -24,15 +26,6 @@ pub(super) struct Basis {
 pub(super) struct Bases {
     pub boxes: Vec<Basis>,
     pub kept: usize,
-}
-
-/// The entries between the rows of one box and some columns.
-pub(super) struct Panel {
-    pub rows: Range<usize>,
-    pub cols: Vec<usize>,
-    pub entries: Mixed,
-    /// Whether they are a block of the matrix, and whether of its transpose.
-    pub serves: [bool; 2],
 }
 
 /// This rank's share. There is one more stage than there are levels.
@@ -43,9 +36,6 @@ pub(super) struct Compressed {
     /// The squared norm of the first stage, whose entries are exact.
     pub near_squares: f64,
 }
-
-/// Rows to be added to those at some slots.
-type Addend = (Vec<usize>, Matrix);
 
 impl Compressed {
     pub fn bytes(&self) -> usize {
@@ -104,7 +94,7 @@ fn add_all<T: Sync>(
         let made = host.map(parts, &addends)?;
         host.each(target.chunks_mut(height).enumerate(), |(j, column)| {
             for (slots, rows) in made.iter().flatten() {
-                slots.iter().zip(rows.col(j)).for_each(|(&slot, value)| column[slot] += value);
+                slots.add(column, rows.col(j));
             }
             Ok(())
         })?;
@@ -118,51 +108,19 @@ fn reached(vectors: &Matrix) -> Vec<bool> {
     (0..vectors.rows()).map(is_reached).collect()
 }
 
-fn times(host: &Host, block: View<'_, Mixed>, vectors: Matrix) -> Result<Matrix> {
-    let vectors = Mixed::Double(vectors.folded(block.field));
-    Ok(evaluate(host, block.times(vectors.view()))?.unfolded())
-}
-
 impl Basis {
     fn restrict(&self, host: &Host, below: &Matrix) -> Result<Vec<Addend>> {
-        let others = host.gather_rows(below, &self.others)?;
+        let others = self.others.gather(host, below)?;
         let parts = [
-            host.gather_rows(below, &self.members)?,
+            self.members.gather(host, below)?,
             times(host, self.interpolation.view().t(), others)?,
         ];
-        Ok(parts.map(|part| (self.kept.clone().collect(), part)).into())
+        Ok(parts.map(|part| (self.kept.clone().into(), part)).into())
     }
 
     fn interpolate(&self, host: &Host, above: &Matrix) -> Result<Vec<Addend>> {
         let own = || host.copy(above.mat().subrows(self.kept.start, self.kept.len()));
         let others = times(host, self.interpolation.view(), own()?)?;
         Ok(vec![(self.members.clone(), own()?), (self.others.clone(), others)])
-    }
-}
-
-impl Panel {
-    fn multiply(
-        &self,
-        host: &Host,
-        transposed: bool,
-        (input, is_reached): (&Matrix, &[bool]),
-    ) -> Result<Vec<Addend>> {
-        let matters = |&transposed: &bool| {
-            if transposed {
-                is_reached[self.rows.clone()].contains(&true)
-            } else {
-                self.cols.iter().any(|&slot| is_reached[slot])
-            }
-        };
-        let directions =
-            [false, true].into_iter().filter(|&t| self.serves[usize::from(t != transposed)]);
-        let product = |transposed: bool| {
-            let (rows, cols) = (self.rows.clone().collect(), self.cols.clone());
-            let (to, from): (Vec<usize>, Vec<usize>) =
-                if transposed { (cols, rows) } else { (rows, cols) };
-            let block = self.entries.view().t_if(transposed);
-            Ok((to, times(host, block, host.gather_rows(input, &from)?)?))
-        };
-        directions.filter(matters).map(product).collect()
     }
 }
