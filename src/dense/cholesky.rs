@@ -30,7 +30,8 @@ pub(crate) fn cholesky(host: &Host, matrix: &mut Matrix) -> Result<Option<usize>
     Ok(failed)
 }
 
-fn factor_lower(host: &Host, matrix: &mut Matrix) -> Result<Option<usize>> {
+/// The same, but what lies above the diagonal is left arbitrary.
+pub(crate) fn factor_lower(host: &Host, matrix: &mut Matrix) -> Result<Option<usize>> {
     let size = matrix.rows();
     let width = if size <= TILE { TILE } else { (size / 12).clamp(64, TILE).next_multiple_of(16) };
     for step in pieces(size, width) {

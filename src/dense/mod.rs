@@ -24,7 +24,7 @@ mod thin;
 mod tiles;
 mod vectors;
 
-pub(crate) use cholesky::{cholesky, solve_triangular};
+pub(crate) use cholesky::{cholesky, factor_lower, solve_triangular};
 pub(crate) use determinant::Determinant;
 pub(crate) use halves::Halves;
 pub(crate) use lu::Lu;

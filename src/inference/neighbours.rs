@@ -39,12 +39,13 @@ pub(super) fn groups(atlas: &Atlas, columns: &[usize], width: usize) -> Vec<Vec<
 pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
     let (tree, members) = (&atlas.geometry.tree, &atlas.unknowns.members);
     let anchors = Flock::new(tree.dim(), anchors(atlas, group).into_iter().map(|at| tree.spot(at)));
-    // The bits of a positive number sort as it does.
-    let distance = |bounds: Bounds<'_>| {
-        vectorised(
+    // One number sorts fastest, and the bits of a positive distance sort as it does.
+    let queued = |bounds: Bounds<'_>, depth: usize, index: usize| {
+        let gap = vectorised(
             #[inline(always)]
-            || anchors.squared_gap(bounds).to_bits(),
-        )
+            || anchors.squared_gap(bounds),
+        );
+        Reverse(u128::from(gap.to_bits()) << 64 | (depth << 32 | index) as u128)
     };
     let always = group
         .iter()
@@ -54,8 +55,9 @@ pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
         Vec::from_iter(always.flat_map(|position| members.within(position..position + 1)));
     // A depth beyond the finest marks a single slot.
     let (single, nearest) = (tree.finest_depth() + 1, NEAREST_SHARE * size as f64);
-    let (mut heap, mut passed, mut due) = (BinaryHeap::from([Reverse((0, 0, 0))]), 0.0, 0.0);
-    while let Some(Reverse((_, depth, index))) = heap.pop() {
+    let (mut heap, mut passed, mut due) = (BinaryHeap::from([Reverse(0)]), 0.0, 0.0);
+    while let Some(Reverse(next)) = heap.pop() {
+        let [depth, index] = [next >> 32, next].map(|part: u128| part as u32 as usize);
         let within = if depth == single {
             index..index + 1
         } else {
@@ -71,15 +73,12 @@ pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
             }
         } else if depth + 1 == single {
             heap.extend(
-                within.map(|slot| {
-                    Reverse((distance(tree.spot(members.positions[slot])), single, slot))
-                }),
+                within.map(|slot| queued(tree.spot(members.positions[slot]), single, slot)),
             );
         } else {
             heap.extend(
-                descendants(index, 1).map(|child| {
-                    Reverse((distance(tree.bounds(depth + 1, child)), depth + 1, child))
-                }),
+                descendants(index, 1)
+                    .map(|child| queued(tree.bounds(depth + 1, child), depth + 1, child)),
             );
         }
     }

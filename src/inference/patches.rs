@@ -9,7 +9,7 @@ use super::estimate::{Estimate, Subject, VARIANCE_FLOOR, are_twins, rounding, st
 use super::neighbours;
 use super::system::{MARGIN, System};
 use crate::dense::{
-    Shape, Start, Target, cholesky, column_squares, evaluate, norm, pieces, random_vectors,
+    Shape, Start, Target, column_squares, factor_lower, norm, pieces, random_vectors,
     solve_triangular, squared_norm, sum,
 };
 use crate::error::Result;
@@ -18,6 +18,8 @@ use crate::runtime::Matrix;
 use crate::sweeps::{Action, Operation};
 
 pub(super) const PROBES_PER_BATCH: usize = 64;
+/// A sweep takes several times the memory of its vectors.
+const PROBES_PER_SWEEP: usize = 32;
 /// A remainder lies further from its estimate than so many deviations once in three million.
 const DEVIATIONS: f64 = 5.0;
 /// The lower triangle of a patch is read in strips of this width.
@@ -75,32 +77,41 @@ impl<'a> Patches<'a> {
     }
 
     pub fn add_probes(&mut self, wanted: usize, operator: Option<&Checked>) -> Result<()> {
-        let system = self.system;
         self.row_error = self.row_error.max(operator.map_or(0.0, |operator| operator.row_error));
         while self.probes() < wanted {
-            let random = || {
-                random_vectors(
-                    &system.host,
-                    system.size(),
-                    PROBES_PER_BATCH,
-                    6 + self.batches.len() as u64,
-                )
-            };
-            let transposed = |vectors: Matrix| evaluate(&system.host, vectors.view().t().term());
-            let coloured =
-                transposed(system.apply(Operation::half(Action::Multiply, false), random()?)?)?;
-            let solved = system.apply(Operation::half(Action::Solve, true), random()?)?;
-            if self.batches.is_empty() {
-                self.inverse = column_squares(solved.mat().transpose());
-                self.inverse.iter_mut().for_each(|square| *square /= PROBES_PER_BATCH as f64);
-            }
-            let whole = transposed(match operator {
-                Some(operator) => operator.apply(system.team, false, &solved)?,
-                None => solved,
-            })?;
-            self.batches.push(Batch { coloured, whole });
+            let batch = self.batch(operator)?;
+            self.batches.push(batch);
         }
         Ok(())
+    }
+
+    fn batch(&mut self, operator: Option<&Checked>) -> Result<Batch> {
+        let (system, host, size) = (self.system, &*self.system.host, self.system.size());
+        let columns = operator.map_or(size, |_| self.atlas.places.len());
+        let mut batch = Batch {
+            coloured: host.matrix(PROBES_PER_BATCH, size)?,
+            whole: host.matrix(PROBES_PER_BATCH, columns)?,
+        };
+        for run in pieces(PROBES_PER_BATCH, PROBES_PER_SWEEP) {
+            let half = |action: Action, transposed: bool| {
+                let seed = (PROBES_PER_BATCH + self.probes() + run.start) as u64;
+                let random = random_vectors(host, size, run.len(), seed)?;
+                system.apply(Operation::half(action, transposed), random)
+            };
+            let store = |rows: &mut Matrix, vectors: Matrix| {
+                let rows = rows.mat_mut().subrows_mut(run.start, run.len());
+                sum(host, rows, Start::Zero, Target::Full, &[vectors.view().t().term()])
+            };
+            store(&mut batch.coloured, half(Action::Multiply, false)?)?;
+            let solved = half(Action::Solve, true)?;
+            if self.inverse.is_empty() {
+                self.inverse = column_squares(solved.mat().transpose());
+                self.inverse.iter_mut().for_each(|square| *square /= run.len() as f64);
+            }
+            let whole = operator.map(|operator| operator.apply(system.team, false, &solved));
+            store(&mut batch.whole, whole.transpose()?.unwrap_or(solved))?;
+        }
+        Ok(batch)
     }
 
     /// For each group an outcome for each column, or none if its patch is singular to rounding.
@@ -135,7 +146,7 @@ impl<'a> Patches<'a> {
             let target = &mut lower[strip.start * (size + 1)..];
             system.entries().fill(host, &patch[strip.start..], &patch[strip], target, size)?;
         }
-        if cholesky(host, &mut lower)?.is_some() {
+        if factor_lower(host, &mut lower)?.is_some() {
             return Ok(Vec::new());
         }
         let mut weights = self.subject.block(system, &patch, group)?;
