@@ -1,5 +1,5 @@
-//! Skeletons that serve A + t D and A − t D alike, so that the second factorization takes those of
-//! the first.
+//! Skeletons that serve A + t D at two steps t alike, so that the second factorization takes those
+//! of the first.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -19,7 +19,7 @@ type Kept = FxHashMap<(usize, usize), (Vec<usize>, Skeleton<Matrix>)>;
 pub(crate) struct Pencil<'a> {
     /// Outlives both factors.
     host: &'a Host,
-    /// A and t D, both with the scaling of A.
+    /// A and the longer step times D, both with the scaling of A.
     parts: [Scaled<'a>; 2],
     kept: Mutex<Kept>,
 }

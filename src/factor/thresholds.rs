@@ -40,6 +40,9 @@ pub(crate) struct Thresholds {
     pub may_thin: bool,
     /// The least that any block may have.
     pub precision: Precision,
+    /// Rounding falls on a box's largest eigenvalues, and so moves the log-determinant far more
+    /// than a truncation of the same size does.
+    pub is_for_determinant: bool,
 }
 
 impl Thresholds {
@@ -51,7 +54,8 @@ impl Thresholds {
     /// For the blocks that hold the matrix itself, and for a transform that magnifies their
     /// rounding errors by this factor.
     pub fn precision_of_rows(&self, magnification: f64) -> Precision {
-        self.precision_for(ROUNDINGS * magnification, self.relative_error)
+        let enough = self.precision_for(ROUNDINGS * magnification, self.relative_error);
+        if self.is_for_determinant { Precision::Double } else { enough }
     }
 
     /// For a block of a box of so many points, which has this `norm` in the original unknowns.

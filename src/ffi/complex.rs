@@ -2,10 +2,11 @@
 
 use std::ffi::{c_int, c_void};
 
+use super::builtin::h2_builtin_kernel;
 use super::kernels::{callback, h2_kernel_fn};
 use crate::dense::separate;
 use crate::error::Result;
-use crate::kernel::Kernel;
+use crate::kernel::{Builtin, Kernel};
 use crate::runtime::Field;
 
 /// cbindgen:ignore
@@ -49,6 +50,16 @@ impl Callback {
         let own: h2_kernel_fn = Some(super::builtin::h2_kernel_entries);
         self.field == Field::Real
             && self.function.zip(own).is_some_and(|(given, own)| std::ptr::fn_addr_eq(given, own))
+    }
+
+    /// Its kernel, in that case.
+    ///
+    /// # Safety
+    /// `user` is what the function takes, and stays so while the result is used.
+    pub unsafe fn built_in<'a>(self) -> Option<&'a Builtin> {
+        let kernel = self.is_built_in().then_some(self.user.cast::<h2_builtin_kernel>())?;
+        // SAFETY: as the function requires.
+        unsafe { kernel.as_ref() }.map(|kernel| &kernel.0)
     }
 
     /// # Safety

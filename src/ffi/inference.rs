@@ -3,12 +3,14 @@
 use std::ffi::{c_char, c_void};
 
 use super::arguments::{self, Argument, Strided, invalid};
+use super::complex::Callback;
 use super::constants::h2_status_t;
 use super::device::{Destination, Staged, call_with_host_info, on_host, readable};
 use super::handle::{Needs, h2_handle_t};
 use super::kernels::{callback, h2_kernel_fn};
 use crate::error::Result;
 use crate::inference::{Derivatives, Prediction, Query};
+use crate::kernel::Line;
 use crate::solver::{Engine, Factored, MAX_UNKNOWNS, Solver};
 
 /// `n`, which must be the size of the factor if there is one.
@@ -204,19 +206,18 @@ pub unsafe extern "C" fn h2_derivatives(
                 on_host((10, "dlogdet", dlogdet)).and(on_host((11, "dquadratic", dquadratic)))?;
                 Ok((kernels, y))
             };
-            context.with_factor(
-                Needs::Cholesky,
-                check,
-                |engine, factored, ((kernel, derivative), y)| {
-                    let y = y.as_ref().map(|y| y.columns().values);
-                    let Derivatives { log_determinant, quadratic, shortfall } = factored
-                        .derivatives(engine, [&kernel, &derivative], y, !dlogdet.is_null())?;
-                    for (target, value) in [(dlogdet, log_determinant), (dquadratic, quadratic)] {
-                        target.as_mut().into_iter().for_each(|target| *target = value);
-                    }
-                    shortfall.map_or(Ok(()), Err)
-                },
-            )
+            context.with_factor(Needs::Cholesky, check, |engine, factored, (kernels, y)| {
+                let y = y.as_ref().map(|y| y.columns().values);
+                let own = |function, user| Callback::real(function, user).built_in();
+                let built_in = own(kernel, user).zip(own(derivative, derivative_user));
+                let line = Line { matrix: &kernels.0, derivative: &kernels.1, built_in };
+                let Derivatives { log_determinant, quadratic, shortfall } =
+                    factored.derivatives(engine, line, y, !dlogdet.is_null())?;
+                for (target, value) in [(dlogdet, log_determinant), (dquadratic, quadratic)] {
+                    target.as_mut().into_iter().for_each(|target| *target = value);
+                }
+                shortfall.map_or(Ok(()), Err)
+            })
         })
     }
 }

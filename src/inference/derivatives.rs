@@ -1,12 +1,13 @@
 //! The derivatives of log det A and of yᵀ A⁻¹ y along a symmetric matrix D.
 
-use super::logdet_slope::{DETERMINANTS, LEEWAY, Moments, trace};
+use super::logdet_slope::{DETERMINANTS, LEEWAY, Probed, trace};
 use super::quadratic::{Quadratic, form_error};
+use super::spectrum::Spectrum;
 use super::system::{MARGIN, System, require_finite};
 use super::weights::{Renewal, Weights};
-use crate::dense::{dot, norm, random_vectors};
+use crate::dense::{norm, random_vectors};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{Form, Kernel};
+use crate::kernel::{Form, Line};
 use crate::operator::{Checked, Magnitude, Site};
 use crate::runtime::{Field, Matrix};
 use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
@@ -37,7 +38,7 @@ impl Factored {
     pub fn derivatives(
         &self,
         engine: &Engine,
-        [kernel, derivative]: [&dyn Kernel; 2],
+        line: Line<'_>,
         y: Option<&[f64]>,
         wants_trace: bool,
     ) -> Result<Derivatives> {
@@ -58,8 +59,8 @@ impl Factored {
                 return Ok(Derivatives::default());
             }
             differentiate(
-                System::new(team, &engine.options, self, kernel)?,
-                derivative,
+                System::new(team, &engine.options, self, line.matrix)?,
+                line,
                 y,
                 wants_trace,
             )
@@ -69,7 +70,7 @@ impl Factored {
 
 fn differentiate(
     mut system: System<'_>,
-    derivative: &dyn Kernel,
+    line: Line<'_>,
     y: Option<&[f64]>,
     wants_trace: bool,
 ) -> Result<Derivatives> {
@@ -81,7 +82,7 @@ fn differentiate(
         (solved, inverse) = probes(&system)?;
     }
     let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
-    let source = Exact::Kernel(derivative)
+    let source = Exact::Kernel(line.derivative)
         .source(system.options, system.team)
         .of_form(Form::Square, Field::Real);
     let direction =
@@ -90,7 +91,7 @@ fn differentiate(
     if norm == 0.0 {
         return Ok(Derivatives::default());
     }
-    let moments = wants_trace.then(|| direction.moments(&system, inverse)).transpose()?;
+    let probed = wants_trace.then(|| direction.probed(&system, inverse)).transpose()?;
     let Direction { operator, quadratic, .. } = direction;
     let mut form = quadratic.as_ref().zip(weights.as_mut());
     let goal = form.as_ref().map_or(0.0, |(quadratic, weights)| {
@@ -102,20 +103,23 @@ fn differentiate(
         .filter(|_| form.as_ref().is_some_and(|(_, weights)| weights.effect() > goal));
 
     let (mut derivatives, mut excess) = (Derivatives::default(), [0.0; 2]);
-    if let Some(moments) = moments {
+    if let Some(probed) = probed {
         let mut renewal = form
             .as_mut()
             .filter(|_| operator.is_some())
             .map(|(quadratic, weights)| Renewal::new(&system, weights, &quadratic.image, goal));
         let doubt;
         (derivatives.log_determinant, doubt) =
-            trace(&system, (derivative, &source), moments, renewal.as_mut())?;
+            trace(&system, (line, &source), probed, renewal.as_mut())?;
         excess[0] = doubt / (LEEWAY * DETERMINANTS);
         renewal.map(|renewal| renewal.finish(&system)).transpose()?;
     }
     if let Some((quadratic, weights)) = form {
-        if weights.effect() > goal {
-            weights.refine(&system, goal / weights.coherence)?;
+        // The residual that an operator leaves may be smoother than the factor's.
+        for _ in 0..2 {
+            if weights.effect() > goal {
+                weights.refine(&system, goal / weights.coherence())?;
+            }
         }
         let doubt;
         (derivatives.quadratic, doubt) = quadratic.value(&system, weights, operator.as_ref())?;
@@ -137,10 +141,14 @@ fn differentiate(
     Ok(derivatives)
 }
 
-/// G⁻ᵀ z for random z, and the mean diagonal entry of A⁻¹.
+/// The same z each time.
+fn random(system: &System<'_>) -> Result<Matrix> {
+    random_vectors(&system.host, system.size(), PROBES, 10)
+}
+
+/// G⁻ᵀ z, and the mean diagonal entry of A⁻¹.
 fn probes(system: &System<'_>) -> Result<(Matrix, f64)> {
-    let random = random_vectors(&system.host, system.size(), PROBES, 10)?;
-    let solved = system.apply(Operation::half(Action::Solve, true), random)?;
+    let solved = system.apply(Operation::half(Action::Solve, true), random(system)?)?;
     let inverse = system.root_mean_square(&solved)?.powi(2);
     Ok((solved, inverse))
 }
@@ -194,7 +202,7 @@ impl Direction {
         unreachable!("the attempts are few")
     }
 
-    fn moments(&self, system: &System<'_>, inverse: f64) -> Result<Moments> {
+    fn probed(&self, system: &System<'_>, inverse: f64) -> Result<Probed> {
         let normalised = |mut vectors: Matrix| {
             vectors.iter_mut().for_each(|entry| *entry /= self.norm);
             vectors
@@ -204,11 +212,8 @@ impl Direction {
                 .apply(Operation::half(Action::Solve, true), system.host.copy(vectors.mat())?)?;
             whitened_product(system, &self.operator, &solved).map(normalised)
         };
-        let once = normalised(system.host.copy(self.images.mat())?);
-        let twice = once_more(&once)?;
-        let thrice = once_more(&twice)?;
-        let [third, fifth, sixth] = [(&once, &twice), (&twice, &thrice), (&thrice, &thrice)]
-            .map(|(left, right)| dot(left, right) / PROBES as f64);
-        Ok(Moments { probes: PROBES, norm: self.norm, third, fifth, sixth, inverse })
+        let images = normalised(system.host.copy(self.images.mat())?);
+        let spectrum = Spectrum::new(system.team, [random(system)?, images], once_more)?;
+        Ok(Probed { spectrum, norm: self.norm, inverse })
     }
 }

@@ -1,79 +1,97 @@
-//! trace(A⁻¹ D) as the slope of log det(A + t D), from the factors at two steps ±t.
+//! trace(A⁻¹ D) as the slope of log det(A + t D), from the factors at the two steps of a [`Secant`].
 //!
-//! With M = G⁻¹ D G⁻ᵀ, that is log det A + t tr M − t² tr M²/2 + t³ tr M³/3 − …. Random vectors
-//! give the higher odd traces well enough for a step far above the errors of the determinants.
-//! All errors here are shares of ‖M‖, the Frobenius norm.
+//! With M = G⁻¹ D G⁻ᵀ, all errors here are shares of ‖M‖, the Frobenius norm.
 
+use super::secant::Secant;
+use super::spectrum::Spectrum;
 use super::system::System;
 use super::weights::Renewal;
 use crate::compress::Pencil;
-use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::kernel::{Kernel, Scaled, Source};
+use crate::kernel::{Line, Scaled, Source};
 use crate::solver::Factored;
 
-/// The standard deviation that the estimated traces may add.
-const CHANCE: f64 = 6e-4;
 /// What the errors of the determinants are meant to add, and how many times that they may.
 pub(super) const DETERMINANTS: f64 = 2.5e-3;
 pub(super) const LEEWAY: f64 = 1.2;
-/// A log-determinant errs by tr(A⁻¹ E). Part of that has one sign, is `BIAS` n ε over the rows'
-/// norm, and is much the same at both steps. The rest is `ALIGNMENT` √n ε times the mean of A⁻¹'s
-/// diagonal. Together they are twice the largest difference seen, over covariances and boundary
-/// elements.
+/// A log-determinant errs by tr(A⁻¹ E) and a term of second order. Part of that has one sign, is
+/// `BIAS` n ε over the rows' norm, and is much the same at both steps. With x for √n ε times the
+/// mean of A⁻¹'s diagonal, the rest is `ALIGNMENT` (x + x²). Together they are twice the largest
+/// difference seen, over covariances and boundary elements.
 const BIAS: f64 = 0.35;
 const ALIGNMENT: f64 = 0.02;
 /// Factors up to so many times tighter cost less than the operator that they spare the weights.
-const FOR_WEIGHTS: f64 = 3.0;
+const FOR_WEIGHTS: f64 = 8.0;
 const MAX_ATTEMPTS: usize = 3;
 
-/// Estimates from so many `probes`.
-#[derive(Clone, Copy)]
-pub(super) struct Moments {
-    pub probes: usize,
+/// What probes have shown.
+pub(super) struct Probed {
+    /// That of M/‖M‖.
+    pub spectrum: Spectrum,
     pub norm: f64,
-    /// The traces of those powers of M/‖M‖.
-    pub third: f64,
-    pub fifth: f64,
-    pub sixth: f64,
     /// The mean diagonal entry of A⁻¹.
     pub inverse: f64,
 }
 
-/// The trace, and a bound on what the determinants add to its error. `source` is the
-/// `derivative`'s. The factors also serve a `renewal`, unless it asks too much of them.
+/// The error of a log-determinant, as a polynomial in the factor's ε.
+struct Bound {
+    linear: f64,
+    square: f64,
+}
+
+impl Bound {
+    fn new(system: &System<'_>, inverse: f64) -> Self {
+        let size = system.size() as f64;
+        let (bias, reach) = (BIAS * size / system.factor().row_norm, size.sqrt() * inverse);
+        Self { linear: bias + ALIGNMENT * reach, square: ALIGNMENT * reach * reach }
+    }
+
+    fn at(&self, row_error: f64) -> f64 {
+        (self.linear + self.square * row_error) * row_error
+    }
+
+    fn row_error_for(&self, error: f64) -> f64 {
+        2.0 * error / (self.linear + self.linear.hypot(2.0 * (self.square * error).sqrt()))
+    }
+}
+
+/// The trace, and a bound on what the determinants add to its error. `source` is that
+/// of D. The factors also serve a `renewal`, unless it asks too much of them.
 pub(super) fn trace(
     system: &System<'_>,
-    (derivative, source): (&dyn Kernel, &Source<'_>),
-    moments: Moments,
+    (line, source): (Line<'_>, &Source<'_>),
+    Probed { spectrum, norm, inverse }: Probed,
     renewal: Option<&mut Renewal<'_>>,
 ) -> Result<(f64, f64)> {
-    let Moments { probes, norm, third, fifth, sixth, inverse } = moments;
-    let size = system.size() as f64;
-    let per_row_error = BIAS * size / system.factor().row_norm + ALIGNMENT * size.sqrt() * inverse;
+    let bound = Bound::new(system, inverse);
     let doubt = |factor: &Factored, aim: f64| {
-        per_row_error * factor.row_error_beyond(aim) + f64::EPSILON * factor.determinant.log.abs()
+        bound.at(factor.row_error_beyond(aim)) + f64::EPSILON * factor.determinant.log.abs()
     };
-    // The estimate of tr M³ has the variance 2 tr M⁶ for one probe.
-    let step = (3.0 * CHANCE / (2.0 * sixth / probes as f64).sqrt()).sqrt();
-    let allowed = DETERMINANTS * step;
+    let allowed_by = |secant: &Secant| 0.5 * DETERMINANTS / secant.gain;
+    let mut secant = Secant::widest(&spectrum, f64::INFINITY);
     // The second side begins with the aim that has served the first.
-    let mut served = allowed / per_row_error;
+    let mut served = bound.row_error_for(allowed_by(&secant));
     let mut renewal = renewal.filter(|renewal| FOR_WEIGHTS * renewal.aim >= served);
-    served = renewal.as_ref().map_or(served, |renewal| served.min(renewal.aim));
+    if let Some(renewal) = renewal.as_ref().filter(|renewal| renewal.aim < served) {
+        // Tighter factors can do with shorter steps, which leave less of the weights' old error.
+        served = renewal.aim;
+        secant = Secant::widest(&spectrum, bound.at(served) / DETERMINANTS);
+    }
+    let (allowed, steps) = (allowed_by(&secant), secant.steps.map(|step| step / norm));
 
-    let of_change = Vec::from_iter(system.scale.iter().map(|scale| scale * (step / norm).sqrt()));
+    let root_of_step = steps[0].max(-steps[1]).sqrt();
+    let of_change = Vec::from_iter(system.scale.iter().map(|scale| scale * root_of_step));
     let parts = [system.entries(), Scaled::new(source, system.entries().order, &of_change)];
     let mut pencil = Pencil::new(&system.host, parts);
     let mut at = |side: usize| -> Result<(f64, f64)> {
-        let step = [step, -step][side] / norm;
-        let kernel = shifted(system.kernel, derivative, step);
+        let step = steps[side];
+        let kernel = &*line.at(step);
         let (mut aim, mut best) = (served, (0.0, f64::INFINITY));
         for attempt in 0..MAX_ATTEMPTS {
             if attempt > 0 {
                 pencil = Pencil::new(&system.host, parts);
             }
-            let factor = system.factor_of(&kernel, Some(&pencil), aim)?;
+            let factor = system.factor_of(kernel, Some(&pencil), aim)?;
             if factor.stats.retries > 0 {
                 pencil = Pencil::new(&system.host, parts);
             }
@@ -94,20 +112,5 @@ pub(super) fn trace(
         Ok(best)
     };
     let ((above, first), (below, second)) = (at(0)?, at(1)?);
-    let slope =
-        (above - below) / (2.0 * step) - step.powi(2) * third / 3.0 - step.powi(4) * fifth / 5.0;
-    Ok((slope * norm, (first + second) / (2.0 * step)))
-}
-
-/// A + `step` D
-fn shifted(matrix: &dyn Kernel, derivative: &dyn Kernel, step: f64) -> impl Kernel {
-    move |rows: &[usize], cols: &[usize], block: &mut [f64], ld: usize| {
-        let mut change = vec![0.0; rows.len() * cols.len()];
-        matrix.fill(rows, cols, block, ld)?;
-        derivative.fill(rows, cols, &mut change, rows.len())?;
-        for (column, change) in block.chunks_mut(ld).zip(change.chunks_exact(rows.len())) {
-            add_scaled(column, step, change);
-        }
-        Ok(())
-    }
+    Ok(((secant.gain * (above - below) + secant.rest) * norm, secant.gain * (first + second)))
 }

@@ -14,6 +14,8 @@ const SAMPLED_ROWS: usize = 128;
 const LEAST_SHARE: f64 = 0.25;
 /// Factors aim at this share of the error that would just do for a renewal.
 const RENEWAL_SHARE: f64 = 0.8;
+/// An operator aims at this share of the residual that is allowed.
+const OPERATOR_SHARE: f64 = 0.35;
 const MAX_STEPS: usize = 30;
 /// Below this relative error an operator is little better than rounding, and costs much.
 const TIGHTEST_OPERATOR: f64 = 1e-14;
@@ -26,8 +28,8 @@ pub(super) struct Weights {
     /// Root mean squares: of the values, and of y − A α.
     pub size: f64,
     pub residual: f64,
-    /// As [`Checked::coherence`], for that residual.
-    pub coherence: f64,
+    /// That residual over the one that random values would have.
+    exposure: f64,
     /// Whether that residual is rounding errors alone.
     pub is_exact: bool,
 }
@@ -40,7 +42,7 @@ impl Weights {
         let y = system.host.column(&Vec::from_iter(scaled))?;
         let values = system.apply(Operation::SOLVE, system.host.copy(y.mat())?)?;
         let mut weights =
-            Self { y, values, size: 0.0, residual: 0.0, coherence: 1.0, is_exact: false };
+            Self { y, values, size: 0.0, residual: 0.0, exposure: 1.0, is_exact: false };
         require_finite(&weights.values, "inv(A) y")?;
         weights.measure(system, system.factor().row_error, 0.0)?;
         Ok(weights)
@@ -50,9 +52,14 @@ impl Weights {
         self.y[position]
     }
 
+    /// As [`Checked::coherence`], for the residual.
+    pub fn coherence(&self) -> f64 {
+        self.exposure.max(1.0)
+    }
+
     /// The residual of random entries that would change a sum over it as much as this one may.
     pub fn effect(&self) -> f64 {
-        self.coherence * self.residual
+        self.coherence() * self.residual
     }
 
     /// From exact rows, after products with this `row_error` have `left` a residual of their own.
@@ -63,7 +70,7 @@ impl Weights {
         self.size = system.root_mean_square(&self.values)?;
         self.residual =
             system.root_mean_square(&residual)?.max(LEAST_SHARE * row_error * self.size + left);
-        self.coherence = (self.residual / (row_error * self.size + left)).max(1.0);
+        self.exposure = self.residual / (row_error * self.size + left);
         Ok(())
     }
 
@@ -71,7 +78,7 @@ impl Weights {
     pub fn refine(&mut self, system: &System<'_>, goal: f64) -> Result<()> {
         let (site, least) =
             (system.site(&system.source), TIGHTEST_OPERATOR * system.factor().row_norm);
-        let mut aim = 0.25 * goal / self.size;
+        let mut aim = OPERATOR_SHARE * goal / (self.size * self.exposure.max(LEAST_SHARE));
         for _ in 0..2 {
             if self.residual <= goal || self.is_exact {
                 break;
@@ -97,22 +104,22 @@ impl Weights {
             if aim < least {
                 break;
             }
-            aim *= 0.25 * goal / self.residual;
+            aim *= OPERATOR_SHARE * goal / self.residual;
         }
         Ok(())
     }
 }
 
-/// α anew, from factors of A ± t D. The mean of their solutions for y ± t D α has the residual of
-/// their errors, and hardly any of the old one.
+/// α anew, from factors of A + t D at two steps t. Their solutions for y + t D α, interpolated to
+/// t = 0, have the residual of their errors and hardly any of the old one.
 pub(super) struct Renewal<'a> {
     weights: &'a mut Weights,
     /// D α
     image: &'a Matrix,
     /// The error in a row that the factors may have.
     pub aim: f64,
-    /// For each sign, with the error in a row of its factor.
-    solutions: [Option<(Matrix, f64)>; 2],
+    /// For each side, with its step and the error in a row of its factor.
+    solutions: [Option<(Matrix, f64, f64)>; 2],
 }
 
 impl<'a> Renewal<'a> {
@@ -137,16 +144,18 @@ impl<'a> Renewal<'a> {
     ) -> Result<()> {
         let mut shifted = system.host.copy(self.weights.y.mat())?;
         add_scaled(&mut shifted, step, self.image);
-        self.solutions[side] = Some((system.solve_with(factor, shifted)?, row_error));
+        self.solutions[side] = Some((system.solve_with(factor, shifted)?, step, row_error));
         Ok(())
     }
 
     /// Replaces the weights, if the new ones are better.
     pub fn finish(self, system: &System<'_>) -> Result<()> {
-        let [Some((mut values, first)), Some((other, second))] = self.solutions else {
+        let [Some((mut values, above, first)), Some((other, below, second))] = self.solutions
+        else {
             return Ok(());
         };
-        values.iter_mut().zip(other.iter()).for_each(|(own, other)| *own = 0.5 * (*own + other));
+        let share = above / (above - below);
+        values.iter_mut().zip(other.iter()).for_each(|(own, other)| *own += share * (other - *own));
         let y = system.host.copy(self.weights.y.mat())?;
         let mut renewed = Weights { y, values, ..*self.weights };
         renewed.measure(system, first.max(second), 0.0)?;

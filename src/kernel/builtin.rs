@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Kernel;
 use super::profile::Profile;
 use crate::backend::{Formula, Radial};
-use crate::dense::{Fusion, fused};
+use crate::dense::{Fusion, add_scaled, fused};
 use crate::error::{ErrorKind, Result};
 use crate::runtime::require_memory;
 use crate::tree::Points;
@@ -92,7 +92,7 @@ impl Builtin {
             _ if self.is_derivative => return None,
             Profile::Value(family) => (*family as usize, Vec::new()),
             Profile::Matern(table) => (TABULATED, table.pieces.as_flattened().to_vec()),
-            Profile::Slope(_) | Profile::Zero => return None,
+            Profile::Slope(_) | Profile::Blend(..) | Profile::Zero => return None,
         };
         let diagonal = self.diagonal.iter().map(|extra| self.at_zero + extra).collect();
         let (dim, coordinates) = (self.dim, self.coordinates.clone());
@@ -130,6 +130,19 @@ impl Builtin {
             }
         }
         Ok(derivative)
+    }
+
+    /// This one plus `step` times another, if one formula gives that at the cost of either.
+    pub(super) fn plus(&self, step: f64, other: &Self) -> Option<Self> {
+        let weight = step * other.variance / self.variance;
+        let is_alike = (self.dim, &self.coordinates) == (other.dim, &other.coordinates)
+            && self.axis.or(other.axis).is_none()
+            && weight.is_finite();
+        let (profile, factor) = self.profile.plus(weight, &other.profile).filter(|_| is_alike)?;
+        let (variance, at_zero) = (factor * self.variance, self.at_zero + step * other.at_zero);
+        let mut sum = Self { profile, variance, at_zero, ..self.clone() };
+        add_scaled(&mut sum.diagonal, step, &other.diagonal);
+        Some(sum)
     }
 }
 
@@ -173,11 +186,10 @@ impl Kernel for Builtin {
                     strip.iter_mut().zip(&shares).for_each(|(entry, share)| *entry *= share);
                     for (column, &col) in strip.chunks_exact_mut(height).zip(cols) {
                         // Counting is quick, and few columns cross the diagonal.
-                        if rows.iter().filter(|&&row| row == col).count() > 0 {
-                            let crossings =
-                                column.iter_mut().zip(rows).filter(|(_, row)| **row == col);
-                            crossings
-                                .for_each(|(entry, _)| *entry = self.at_zero + self.diagonal[col]);
+                        let count = rows.iter().filter(|&&row| row == col).count();
+                        let crossings = column.iter_mut().zip(rows).filter(|(_, row)| **row == col);
+                        for (entry, _) in crossings.take(count) {
+                            *entry = self.at_zero + self.diagonal[col];
                         }
                     }
                 }

@@ -7,7 +7,7 @@
 use std::ops::RangeInclusive;
 
 use super::decay::decay;
-use crate::dense::{Fusion, fused};
+use crate::dense::{Fusion, add_scaled, fused};
 
 /// Each piece spans a quarter of an octave of r², where so many terms reach rounding.
 const PIECE_BITS: u32 = 2;
@@ -47,6 +47,15 @@ impl Matern {
     /// The derivative by the logarithm of ν.
     pub(super) fn by_smoothness(&self) -> Self {
         Self::tabulate(self.smoothness, Kind::BySmoothness)
+    }
+
+    /// This one plus `weight` times another, if that is of the same smoothness.
+    pub(super) fn plus(&self, weight: f64, other: &Self) -> Option<Self> {
+        (self.smoothness == other.smoothness).then(|| {
+            let mut pieces = self.pieces.clone();
+            add_scaled(pieces.as_flattened_mut(), weight, other.pieces.as_flattened());
+            Self { pieces, at_zero: self.at_zero + weight * other.at_zero, ..*self }
+        })
     }
 
     fn tabulate(smoothness: f64, kind: Kind) -> Self {

@@ -22,6 +22,8 @@ pub(crate) enum Profile {
     Value(Family),
     /// −r k′(r), the derivative by the logarithm of the length.
     Slope(Family),
+    /// The value plus so many times the slope, for a covariance.
+    Blend(Family, f64),
     Matern(Arc<Matern>),
     Zero,
 }
@@ -37,7 +39,25 @@ impl Profile {
         match self {
             Self::Value(family) => Self::Slope(*family),
             Self::Matern(table) => Self::Matern(Arc::new(table.by_length())),
-            Self::Slope(_) | Self::Zero => unreachable!("derivatives are not differentiated"),
+            _ => unreachable!("derivatives are not differentiated"),
+        }
+    }
+
+    /// This one plus `weight` times the `other`, as one profile and a factor on it, if there is one.
+    pub fn plus(&self, weight: f64, other: &Self) -> Option<(Self, f64)> {
+        match (self, other) {
+            (_, Self::Zero) => Some((self.clone(), 1.0)),
+            (Self::Value(own), Self::Value(its)) if own == its => {
+                Some((self.clone(), 1.0 + weight))
+            }
+            (Self::Value(Family::Laplace | Family::Yukawa), _) => None,
+            (Self::Value(own), Self::Slope(its)) if own == its => {
+                Some((Self::Blend(*own, weight), 1.0))
+            }
+            (Self::Matern(own), Self::Matern(its)) => {
+                Some((Self::Matern(Arc::new(own.plus(weight, its)?)), 1.0))
+            }
+            _ => None,
         }
     }
 
@@ -81,6 +101,19 @@ impl Profile {
             Self::Slope(Gaussian) => {
                 each!(r = distance(square), square => r * r * decay(fusion, 0.5 * r * r))
             }
+            &Self::Blend(Exponential, t) => {
+                each!(r = distance(square), square => (1.0 + t * r) * decay(fusion, r))
+            }
+            &Self::Blend(Matern32, t) => {
+                each!(s = distance(3.0 * square), square => (1.0 + s + t * s * s) * decay(fusion, s))
+            }
+            &Self::Blend(Matern52, t) => {
+                each!(s = distance(5.0 * square), square => (1.0 + s + s * s * (1.0 + t + t * s) * (1.0 / 3.0)) * decay(fusion, s))
+            }
+            &Self::Blend(Gaussian, t) => {
+                each!(near = square.min(1e6), square => (1.0 + t * near) * decay(fusion, 0.5 * near))
+            }
+            Self::Blend(Laplace | Yukawa, _) => unreachable!("only covariances blend"),
             Self::Matern(table) => each!(value = table.at(fusion, square), square => value),
             Self::Zero => entries.fill(0.0),
         }

@@ -1,16 +1,18 @@
 //! The policy behind the accuracy contract: the first thresholds, and what follows each outcome.
 
+use super::Input;
 use super::options::Options;
 use crate::check::{ACCEPTED, AIM, Correction, Errors};
 use crate::compress::Long;
 use crate::dense::Precision;
 use crate::factor::{Findings, Method, Prospects, Thresholds};
 use crate::kernel::Sides;
-use crate::runtime::Field;
 use crate::survey::{ESTIMATED_NORMS, Survey};
 
 /// The share of the allowed forward error aimed at.
 const FORWARD_AIM: f64 = 0.1;
+/// The same for the first attempt at a factor that is made for its determinant.
+const DETERMINANT_AIM: f64 = 0.4;
 /// Noise above this share of the tolerance is what limits the error.
 pub(super) const NOISY: f64 = 0.05;
 /// A retry that leaves more than this share of the error has met something that it cannot mend.
@@ -74,13 +76,14 @@ impl Attempts {
     pub fn new(
         survey: &Survey,
         options: &Options,
-        (sides, field): (Sides, Field),
+        input: Input<'_>,
         dense: bool,
         may_go_dense: bool,
     ) -> Self {
         let Survey { row_norm, typical_eigenvalue, small_eigenvalue, noise, asymmetry, .. } =
             *survey;
         let (count, tolerance) = (survey.scaling.rows.len(), options.tolerance());
+        let (sides, field) = input.kind();
         let thresholds = Thresholds {
             row_error: 0.0,
             failing_row_error: 0.0,
@@ -94,6 +97,7 @@ impl Attempts {
             shift: 0.0,
             may_thin: true,
             precision: Precision::single_if(count >= ROUNDED_SIZE),
+            is_for_determinant: input.pencil().is_some(),
         };
         let noise = (noise.in_row(row_norm, count) / row_norm).max(asymmetry);
         let mut attempts = Self {
@@ -146,8 +150,8 @@ impl Attempts {
 
     /// The row error at which a first attempt at this tolerance aims.
     pub fn first_row_error(&self, tolerance: f64) -> f64 {
-        let for_solutions =
-            FORWARD_AIM * forward_limit(tolerance) * self.thresholds.small_eigenvalue;
+        let aim = if self.thresholds.is_for_determinant { DETERMINANT_AIM } else { FORWARD_AIM };
+        let for_solutions = aim * forward_limit(tolerance) * self.thresholds.small_eigenvalue;
         (AIM * tolerance * self.unlucky_row_norm).min(for_solutions)
     }
 

@@ -194,6 +194,77 @@ static void test_entries_of_a_derivative(void) {
     free_problem(&problem);
 }
 
+static h2_kernel_t derivative_of(h2_handle_t handle, h2_kernel_t kernel, h2_parameter_t by) {
+    h2_kernel_t derivative = NULL;
+    CHECK_OK(handle, h2_kernel_derivative(handle, kernel, by, -1, &derivative));
+    return derivative;
+}
+
+/* One formula gives a built-in kernel plus a multiple of its derivative. */
+static void test_built_in(h2_kernel_kind_t kind) {
+    const int64_t n = sized(1500, 100);
+    double *x = cube_points(n, 2);
+    h2_handle_t handle = handle_at(1e-6);
+    h2_kernel_t kernel = NULL;
+    CHECK_OK(handle, h2_kernel_create(handle, kind, n, 2, x, 2, 3, 1, &(double){0.1}, 1,
+                                      &(double){0.02}, &kernel));
+    Study study = begin_study(handle, (ExactMatrix){n, h2_kernel_entries, kernel}, n, 2, x, 2);
+    for (h2_parameter_t by = H2_PARAMETER_VARIANCE; by <= H2_PARAMETER_DIAGONAL; by++) {
+        begin_case("built-in kernel %d, parameter %d", kind, by);
+        h2_kernel_t derivative = derivative_of(handle, kernel, by);
+        check_derivatives(&study, (ExactMatrix){n, h2_kernel_entries, derivative});
+        h2_kernel_destroy(derivative);
+    }
+    end_study(&study);
+    h2_kernel_destroy(kernel);
+    free(x);
+}
+
+void dsyev_(const char *jobz, const char *uplo, const int *n, double *a, const int *lda, double *w,
+            double *work, const int *lwork, int *info, size_t, size_t);
+
+/* The eigenvalues of a Gaussian kernel on a grid are the products of those along its sides. Boxes
+   this dense have eigenvalues whose rounding to single precision would show in the trace. */
+static void test_gaussian_grid(int side, double nugget) {
+    const int64_t n = side * side;
+    const double length = 0.1;
+    double *line = cube_points(side, 1), *x = constant_vector(2 * n, 0);
+    double *along = constant_vector(n, 0), *values = constant_vector(4 * side, 0);
+    for (int64_t i = 0; i < n; i++) {
+        x[2 * i] = line[i % side], x[2 * i + 1] = line[i / side];
+        along[i] = exp(-0.5 * pow((x[2 * i] - x[2 * i + 1]) / length, 2));
+    }
+    int info;
+    dsyev_("N", "L", &side, along, &side, values, values + side, &(int){3 * side}, &info, 1, 1);
+    CHECK_EQUAL(info, 0);
+    h2_handle_t handle = handle_at(1e-6);
+    h2_kernel_t kernel = NULL;
+    CHECK_OK(handle, h2_set_check(handle, H2_CHECK_SAMPLED));
+    CHECK_OK(handle, h2_kernel_create(handle, H2_KERNEL_GAUSSIAN, n, 2, x, 2, 1, 1, &length, 1,
+                                      &nugget, &kernel));
+    CHECK_OK(handle, h2_potrf_kernel(handle, kernel, NULL));
+    for (int is_nugget = 0; is_nugget < 2; is_nugget++) {
+        begin_case("a grid of %d squared, nugget %g, by the %s", side, nugget,
+                   is_nugget ? "nugget" : "variance");
+        double trace = 0, squares = 0, found = NAN;
+        for (int64_t i = 0; i < n; i++) {
+            const double value = values[i % side] * values[i / side];
+            const double share = (is_nugget ? nugget : value) / (value + nugget);
+            trace += share, squares += share * share;
+        }
+        h2_kernel_t derivative = derivative_of(
+            handle, kernel, is_nugget ? H2_PARAMETER_DIAGONAL : H2_PARAMETER_VARIANCE);
+        CHECK_OK(handle, h2_derivatives(handle, n, 2, x, 2, h2_kernel_entries, kernel,
+                                        h2_kernel_entries, derivative, NULL, &found, NULL, NULL));
+        trace_shares("derivatives", (found - trace) / (0.005 * sqrt(squares)), 0);
+        CHECK_AT_MOST(fabs(found - trace), 0.005 * sqrt(squares));
+        h2_kernel_destroy(derivative);
+    }
+    h2_kernel_destroy(kernel);
+    h2_destroy(handle);
+    free(line), free(x), free(along), free(values);
+}
+
 static void test_field(const char *name, int64_t n) {
     begin_case("%s, n = %ld", name, (long)n);
     Field field = field_case(name, n + n / 4, 1), shorter = field_case(name, field.n, 1);
@@ -255,6 +326,7 @@ int main(int count, char **arguments) {
     test_kernels();
     test_awkward_points(RADIAL_EXPONENTIAL, 0.2, 0, sized(1200, 56));
     test_directions(1e-4);
+    test_built_in(is_long ? H2_KERNEL_MATERN52 : H2_KERNEL_MATERN32);
     if (!is_long) test_accuracies();
     if (test_is_small()) return finish_checks("inference");
 
@@ -264,7 +336,9 @@ int main(int count, char **arguments) {
     test_smooth_diagonal(is_long ? 1e-10 : 1e-6);
     test_unlike_direction(is_long ? 1e-6 : 0.1, is_long ? 1e-10 : 1e-6);
     test_entries_of_a_derivative();
+    test_gaussian_grid(is_long ? 400 : 160, 0.01);
     if (is_long) {
+        test_gaussian_grid(180, 1e-4);
         test_smooth_weights(10, 1000);
         test_smooth_weights(1, 30);
         test_awkward_points(RADIAL_MATERN32, 0.05, 0, 1200);
