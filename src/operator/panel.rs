@@ -129,7 +129,8 @@ mod tests {
                 column.iter_mut().for_each(|entry| *entry = 1.0 + j as f64 + 0.1 * *entry);
             }
             let block = block.folded(field);
-            let allowed = 2e-10 * norm(&block);
+            // Rounding the entries as they are would leave a hundred times as much.
+            let allowed = 4e-9 * (block.len() as f64).sqrt();
             let single = |weight: f64| centred(&host, &block, std::iter::repeat(weight), allowed);
             assert!(single(4.0).unwrap().is_none());
             let both = [Mixed::Single(single(1.0).unwrap().unwrap()), Mixed::Double(block)];
