@@ -9,7 +9,6 @@ use rayon::prelude::*;
 use super::Field;
 use super::arena::{Arena, Budget};
 use super::matrix::Matrix;
-use super::model::Model;
 use super::pool::worker_index;
 use crate::error::Result;
 
@@ -21,7 +20,6 @@ pub(crate) struct Host {
     arenas: Vec<Arc<Arena>>,
     flops: AtomicU64,
     threads: usize,
-    pub model: Option<Model>,
 }
 
 impl Host {
@@ -42,12 +40,10 @@ impl Host {
     }
 
     fn of(budget: Arc<Budget>, arenas: Vec<Arc<Arena>>, threads: usize) -> Arc<Self> {
-        let model = Model::from_environment().filter(|_| threads == 1);
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
             arenas,
             budget,
-            model,
             flops: AtomicU64::new(0),
             threads,
         })
@@ -140,7 +136,7 @@ impl Host {
         items: impl IntoIterator<Item = T>,
         work: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        if self.model.is_none() && !Self::has_helpers() {
+        if !Self::has_helpers() {
             let items = items.into_iter();
             let mut results = Vec::with_capacity(items.size_hint().0);
             for item in items {
@@ -163,9 +159,6 @@ impl Host {
 
     /// Not generic, since a copy of rayon's machinery for each loop would be a third of the code.
     fn run_tasks(&self, count: usize, task: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
-        if let Some(model) = &self.model {
-            return model.run((0..count).map(task)).into_iter().collect();
-        }
         if count < 2 {
             return (0..count).try_for_each(task);
         }

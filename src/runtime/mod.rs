@@ -8,7 +8,6 @@ mod float_state;
 mod heap;
 mod host;
 mod matrix;
-mod model;
 mod pool;
 
 pub(crate) use available::require_memory;

@@ -74,11 +74,7 @@ impl Factored {
         } else {
             let factored =
                 factorize(Arc::new(Cpu(Arc::clone(host))), team, &monitor, options, input)?;
-            let modelled = host.model.as_ref().map(|model| {
-                let share = 1.0 - model.saved_seconds() / factored.stats.total().seconds;
-                format!("h2ulv: on {} cores, modelled_speedup={:.1}\n", model.cores, share.recip())
-            });
-            (factored, modelled.unwrap_or_default())
+            (factored, String::new())
         };
         team.tell(|| {
             let hint =
