@@ -5,10 +5,11 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::available::{megabytes, require_memory};
 use super::heap::{Heap, padded};
+use super::lock;
 use crate::error::{ErrorKind, Result};
 
 const HUGE_PAGE: usize = 2 << 20;
@@ -81,7 +82,7 @@ impl Arena {
     }
 
     fn heap(&self) -> MutexGuard<'_, Heap> {
-        self.pages.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.pages.0)
     }
 
     /// Returns `bytes` of aligned memory that holds zeros or earlier values, never undefined ones.
@@ -136,7 +137,7 @@ impl Arena {
 
 impl Drop for Pages {
     fn drop(&mut self) {
-        for &(start, length) in &self.0.get_mut().unwrap_or_else(PoisonError::into_inner).mappings {
+        for &(start, length) in &lock(&self.0).mappings {
             let mut start = std::ptr::with_exposed_provenance_mut(start);
             if length == SMALLEST_STEP + HUGE_PAGE {
                 start = SPARE.swap(start, AcqRel);

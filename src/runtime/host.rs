@@ -1,15 +1,15 @@
 //! The host's side of one factor: its memory, its parallel loops and its count of flops.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use pulp::bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::Field;
 use super::arena::{Arena, Budget};
 use super::matrix::Matrix;
 use super::pool::worker_index;
+use super::{Field, lock};
 use crate::error::Result;
 
 const THREADS_PER_ARENA: usize = 8;
@@ -146,7 +146,7 @@ impl Host {
         }
         let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new((Some(item), None))));
         self.run_tasks(slots.len(), &|index| {
-            let (item, result) = &mut *slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+            let (item, result) = &mut *lock(&slots[index]);
             *result = item.take().map(&work).transpose()?;
             Ok(())
         })?;

@@ -7,6 +7,7 @@ mod field;
 mod float_state;
 mod heap;
 mod host;
+mod lock;
 mod matrix;
 mod pool;
 
@@ -15,5 +16,6 @@ pub(crate) use disk::Replacement;
 pub(crate) use field::Field;
 pub(crate) use float_state::QuietFloats;
 pub(crate) use host::Host;
+pub(crate) use lock::lock;
 pub(crate) use matrix::{Matrix, end_to_end, end_to_end_mut};
 pub(crate) use pool::{Caller, Pool, default_threads};

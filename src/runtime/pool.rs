@@ -4,6 +4,8 @@ use std::cell::Cell;
 use std::sync::mpsc;
 use std::thread::JoinHandle;
 
+use faer::linalg::matmul::matmul;
+
 use super::available::{address_space_holds, require_memory};
 use crate::error::{Result, catching_panics};
 
@@ -43,7 +45,7 @@ fn claim_packing_buffer() -> Result<()> {
         let (factor, mut product) = ([0.0; SIZE * SIZE], [0.0; SIZE * SIZE]);
         let factor = faer::MatRef::from_column_major_slice(&factor, SIZE, SIZE);
         let product = faer::MatMut::from_column_major_slice_mut(&mut product, SIZE, SIZE);
-        crate::dense::multiply(product, faer::Accum::Replace, factor, factor, 1.0);
+        matmul(product, faer::Accum::Replace, factor, factor, 1.0, faer::Par::Seq);
         HAS_PACKING_BUFFER.set(true);
     }
     Ok(())

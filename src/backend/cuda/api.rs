@@ -22,7 +22,7 @@ macro_rules! library {
     ($module:ident, $($function:ident($($argument:ty),* $(,)?);)*) => {
         #[allow(non_snake_case)]
         pub(super) mod $module {
-            use super::*;
+            use crate::backend::cuda::api::*;
 
             pub struct Functions {
                 $(pub $function: unsafe extern "C" fn($($argument),*) -> c_int,)*

@@ -6,12 +6,11 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::lock;
 use super::pool::Pool;
 use super::rectangle::{Address, Rectangle};
 use crate::dense::{Shape, View};
 use crate::error::{Error, Result};
-use crate::runtime::{Field, Matrix};
+use crate::runtime::{Field, Matrix, lock};
 
 pub(super) type Id = u32;
 /// That of every block without entries.

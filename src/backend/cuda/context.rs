@@ -3,6 +3,7 @@
 use cudarc::driver::sys::{CUcontext, CUdevice};
 
 use super::api::call;
+use super::loader::require_device;
 use crate::error::{Result, catching_panics};
 
 /// A reference to a device's primary context, which is the one that the CUDA runtime uses.
@@ -19,7 +20,7 @@ unsafe impl Sync for Context {}
 impl Context {
     /// Loads CUDA if need be.
     pub fn open(ordinal: i32) -> Result<Self> {
-        super::require_device(ordinal)?;
+        require_device(ordinal)?;
         Self::of_started_driver(ordinal)
     }
 

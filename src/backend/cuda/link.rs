@@ -1,22 +1,18 @@
-//! Blocks from one rank's device to another's, through NCCL.
+//! NCCL's communicator between the devices of all ranks.
 //!
 //! No call of NCCL's is allowed to block. The ranks ask each other how it goes instead, so that a
 //! failure on one reaches all, and they all abort.
 
 use std::ffi::{c_int, c_void};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use super::api::{NCCL_IN_PROGRESS, NcclConfig, NcclId, call, outcome};
-use super::block::Block;
 use super::context::Context;
 use super::loader::has_nccl;
-use super::session::Session;
-use super::{Cuda, lock};
-use crate::backend::{Backend, Outline, Parcel, Poll};
-use crate::dense::{Shape, Start, Target, View};
+use super::stream::Stream;
 use crate::error::Result;
-use crate::runtime::Field;
+use crate::runtime::lock;
 
 const NCCL_DOUBLE: c_int = 8;
 const NCCL_MAGIC: u32 = 0xcafe_beef;
@@ -39,15 +35,17 @@ fn as_values(bytes: impl IntoIterator<Item = u8>) -> Vec<f64> {
 }
 
 impl Link {
-    /// The session's link, or a new one. `None` unless each rank has NCCL and a device of its own.
+    /// The `cached` one, or a new one in its place. `None` unless each rank has NCCL and a device
+    /// of its own.
     pub fn between(
-        session: &Session,
+        cached: &Mutex<Option<Arc<Self>>>,
+        (ordinal, context): (i32, &Context),
         place: (usize, usize),
         gather: Gather<'_>,
     ) -> Result<Option<Arc<Self>>> {
         let mut uuid = cudarc::driver::sys::CUuuid { bytes: [0; 16] };
         // SAFETY: the pointer is to a local.
-        unsafe { call!(driver::cuDeviceGetUuid(&mut uuid, session.context.device)) }?;
+        unsafe { call!(driver::cuDeviceGetUuid(&mut uuid, context.device)) }?;
         let own = as_values(uuid.bytes.map(|byte| byte.to_ne_bytes()[0]));
         let devices = gather(if has_nccl() { own } else { Vec::new() })?;
         if (0..place.1)
@@ -55,18 +53,17 @@ impl Link {
         {
             return Ok(None);
         }
-        let known =
-            lock(&session.link).clone().filter(|link| link.is_alive() && link.place == place);
+        let known = lock(cached).clone().filter(|link| link.is_alive() && link.place == place);
         let ids = gather(known.as_ref().map_or(Vec::new(), |link| as_values(link.id.0)))?;
         if known.is_some() && ids.iter().all(|id| *id == ids[0]) {
             return Ok(known);
         }
-        let link = Arc::new(Self::open(session, place, gather)?);
-        Ok(Some(Arc::clone(lock(&session.link).insert(link))))
+        let link = Arc::new(Self::open(ordinal, place, gather)?);
+        Ok(Some(Arc::clone(lock(cached).insert(link))))
     }
 
-    fn open(session: &Session, place: (usize, usize), gather: Gather<'_>) -> Result<Self> {
-        let (context, mut id) = (Context::open(session.ordinal)?, NcclId([0; 128]));
+    fn open(ordinal: i32, place: (usize, usize), gather: Gather<'_>) -> Result<Self> {
+        let (context, mut id) = (Context::open(ordinal)?, NcclId([0; 128]));
         if place.0 == 0 {
             // SAFETY: NCCL is loaded, and the pointer is to a local.
             context.run(|| unsafe { call!(nccl::ncclGetUniqueId(&mut id)) })?;
@@ -100,7 +97,7 @@ impl Link {
         !self.communicator.load(SeqCst).is_null()
     }
 
-    fn is_busy(&self) -> Result<bool> {
+    pub fn is_busy(&self) -> Result<bool> {
         let mut state = 0;
         // SAFETY: the communicator is live, and the pointer is to a local.
         self.context.run(|| unsafe {
@@ -110,7 +107,7 @@ impl Link {
     }
 
     /// Unlike destroying a communicator, this waits for no other rank.
-    fn abort(&self) {
+    pub fn abort(&self) {
         let communicator = self.communicator.swap(std::ptr::null_mut(), SeqCst);
         if !communicator.is_null() {
             // SAFETY: the communicator is live, and is forgotten from here on.
@@ -119,15 +116,14 @@ impl Link {
     }
 
     /// Each message is a rank, an address and a count of values.
-    fn transfer(
+    pub fn post(
         &self,
-        session: &Session,
-        [sends, receives]: [&[(usize, u64, usize)]; 2],
-        any: Poll<'_>,
+        stream: &mut Stream,
+        [sends, receives]: &[Vec<(usize, u64, usize)>; 2],
     ) -> Result<()> {
         let comm = self.communicator.load(SeqCst);
         // SAFETY: the communicator and the stream are live, and device addresses are only numbers.
-        session.run(|stream| unsafe {
+        unsafe {
             let stream = stream.for_work();
             call!(nccl::ncclGroupStart())?;
             let sent = sends.iter().try_for_each(|&(rank, address, count)| {
@@ -139,81 +135,12 @@ impl Link {
                 })
             });
             posted.and(call!(nccl::ncclGroupEnd()))
-        })?;
-        // Until NCCL has nothing left to do, its kernels may not even be on the stream.
-        while any(self.is_busy()?)? {}
-        while any(self.is_busy()? || !session.run(|stream| stream.is_idle())?)? {}
-        Ok(())
+        }
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
         self.abort();
-    }
-}
-
-/// One rank's blocks, end to end.
-struct Bundle {
-    message: (usize, u64, usize),
-    blocks: Vec<Block>,
-    _whole: Block,
-}
-
-impl Bundle {
-    fn new(cuda: &Cuda, rank: usize, outlines: &[Outline]) -> Result<Self> {
-        let length = |&(field, (rows, cols)): &Outline| field.planes() * rows * cols;
-        let count = outlines.iter().map(length).sum();
-        let whole = cuda.block(Field::Real, (count, 1));
-        let start = cuda.place(&whole)?;
-        let blocks = outlines.iter().scan(start, |next, outline @ &(field, shape)| {
-            let address =
-                std::mem::replace(next, *next + (length(outline) * size_of::<f64>()) as u64);
-            Some(cuda.borrowed(address, field, shape, field.planes() * shape.0))
-        });
-        Ok(Self { message: (rank, start, count), blocks: blocks.collect(), _whole: whole })
-    }
-}
-
-impl Cuda {
-    /// See [`Backend::exchange`].
-    pub(super) fn exchange_through(
-        &self,
-        link: &Link,
-        outgoing: &[Parcel<View<'_, Block>>],
-        incoming: &[Parcel<Outline>],
-        any: Poll<'_>,
-    ) -> Result<Vec<Block>> {
-        let pack = |(rank, views): &Parcel<View<'_, Block>>| {
-            let outlines =
-                Vec::from_iter(views.iter().map(|view| (view.field, (view.rows, view.cols))));
-            let mut bundle = Bundle::new(self, *rank, &outlines)?;
-            for (block, view) in bundle.blocks.iter_mut().zip(views) {
-                self.sum(block, Start::Zero, Target::Full, &[view.term()])?;
-            }
-            Ok(bundle)
-        };
-        let sends: Vec<Bundle> = outgoing.iter().map(pack).collect::<Result<_>>()?;
-        let receives: Vec<Bundle> = incoming
-            .iter()
-            .map(|(rank, outlines)| Bundle::new(self, *rank, outlines))
-            .collect::<Result<_>>()?;
-        self.finish()?;
-        // From here on all ranks are at this step, so all see any failure and give the link up.
-        any(false)?;
-        let messages = [&sends, &receives].map(|bundles| {
-            Vec::from_iter(
-                bundles.iter().map(|bundle| bundle.message).filter(|message| message.2 > 0),
-            )
-        });
-        link.transfer(&self.session, [&messages[0], &messages[1]], any)
-            .inspect_err(|_| link.abort())?;
-        let unpacked = receives
-            .iter()
-            .flat_map(|bundle| &bundle.blocks)
-            .map(|block| self.evaluate(block.view().term()));
-        let unpacked = unpacked.collect::<Result<_>>()?;
-        self.flush()?;
-        Ok(unpacked)
     }
 }

@@ -12,8 +12,8 @@ use cudarc::driver::sys::CUresult::CUDA_ERROR_STUB_LIBRARY;
 use libloading::os::unix::Library;
 
 use super::api::{call, cublas, cusolver, driver, driver_12, nccl, unavailable};
-use super::lock;
 use crate::error::Result;
+use crate::runtime::lock;
 
 const DRIVER: &str = "libcuda.so.1";
 const NCCL: &str = "libnccl.so.2";

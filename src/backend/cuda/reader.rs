@@ -1,16 +1,12 @@
-//! A matrix whose entries the device evaluates, and the passes over a whole array.
+//! A matrix whose entries the device evaluates.
 
 use std::sync::Arc;
 
 use super::block::Block;
 use super::rectangle::Address;
-use super::stream::Kernel;
-use super::tables::{THREADS, pair};
-use super::{Cuda, lock};
-use crate::backend::{Backend, DeviceArray, Formula};
-use crate::dense::Shape;
+use super::tables::pair;
+use crate::backend::Formula;
 use crate::error::Result;
-use crate::runtime::{Field, Matrix};
 
 /// As in `kernels/entries.cu`, where the profiles come first.
 const ARRAY: usize = 7;
@@ -26,20 +22,23 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    /// `order` and `scale` may be empty, for the unknowns as they are.
+    /// `order` and `scale` may be empty, for the unknowns as they are. `upload` puts a table on the
+    /// device.
     pub(super) fn new(
-        cuda: &Cuda,
         formula: &Arc<Formula>,
         order: &[usize],
         scale: &[f64],
         limit: f64,
+        upload: impl Fn(&[f64]) -> Result<(Block, Address)>,
     ) -> Result<Self> {
         let mut tables = Vec::new();
         let mut resident = |values: &[f64]| -> Result<Address> {
             if values.is_empty() {
                 return Ok(0);
             }
-            cuda.place(tables.push_mut(cuda.upload(cuda.host.column(values)?)?))
+            let (table, address) = upload(values)?;
+            tables.push(table);
+            Ok(address)
         };
         let triangle = |is_upper: bool| 1 + usize::from(is_upper);
         let mut words = [0; 11];
@@ -67,7 +66,6 @@ impl Reader {
                 words[9] = pair(LISTED, is_upper.map_or(0, triangle))
             }
         }
-        cuda.flush()?;
         Ok(Self { formula: Arc::clone(formula), words, _tables: tables })
     }
 
@@ -81,80 +79,5 @@ impl Reader {
     /// Whether entries are checked on the device.
     pub(super) fn has_limit(&self) -> bool {
         !f64::from_bits(self.words[8]).is_nan()
-    }
-}
-
-impl Cuda {
-    /// Reads entries by unknown, as they are, whatever they are.
-    pub fn plain_reader(&self, formula: &Arc<Formula>) -> Result<Arc<Reader>> {
-        Reader::new(self, formula, &[], &[], f64::NAN).map(Arc::new)
-    }
-
-    /// Gives a block its memory now.
-    pub(super) fn place(&self, block: &Block) -> Result<Address> {
-        let device = &mut *lock(&self.device);
-        device.session.context.run(|| Ok(device.resources.blocks.place(block.id)?.address))
-    }
-
-    /// Launches a kernel of `kernels/triangle.cu`, after all that is queued.
-    fn pass(
-        &self,
-        kernel: Kernel,
-        blocks: usize,
-        (array, scale): (&DeviceArray, &[f64]),
-        rest: &[u64],
-    ) -> Result<()> {
-        let reader =
-            Reader::new(self, &Arc::new(Formula::Array(array.clone())), &[], scale, f64::NAN)?;
-        let source = reader.source(0, 0);
-        let parameters = Vec::from_iter([&source[..]].into_iter().chain(rest.chunks(1)));
-        self.session.run(|stream| stream.launch(kernel, (blocks, THREADS), &parameters))
-    }
-
-    /// A column for each row of the array: the size and the partner of its `keep` largest entries,
-    /// with `scale` on both sides, outside its own group if there are `groups`.
-    pub fn strongest(
-        &self,
-        array: &DeviceArray,
-        scale: &[f64],
-        keep: usize,
-        groups: Option<&[usize]>,
-    ) -> Result<Matrix> {
-        let as_block = |groups: &[usize]| {
-            self.upload(
-                self.host.column(&Vec::from_iter(groups.iter().map(|&group| group as f64)))?,
-            )
-        };
-        let (groups, found) =
-            (groups.map(as_block).transpose()?, self.block(Field::Real, (2 * keep, array.size)));
-        let rest = [
-            groups.as_ref().map_or(Ok(0), |groups| self.place(groups))?,
-            keep as u64,
-            self.place(&found)?,
-        ];
-        self.pass(Kernel::Strongest, array.size.div_ceil(THREADS), (array, scale), &rest)?;
-        self.fetch(found)
-    }
-
-    pub fn column_hashes(&self, array: &DeviceArray) -> Result<Vec<u64>> {
-        let halves = self.block(Field::Real, (2, array.size));
-        self.pass(Kernel::HashColumns, array.size, (array, &[]), &[self.place(&halves)?])?;
-        Ok(self
-            .fetch(halves)?
-            .chunks(2)
-            .map(|half| pair(half[0] as usize, half[1] as usize))
-            .collect())
-    }
-
-    /// Turns all but the diagonal into NaNs that hold the entries. The array needs its `diagonal`.
-    pub fn conceal(&self, array: &DeviceArray) -> Result<()> {
-        self.pass(Kernel::Conceal, array.size, (array, &[]), &[array.address])?;
-        self.finish()
-    }
-
-    /// The diagonal that is stored in the array.
-    pub fn diagonal(&self, array: &DeviceArray) -> Result<Vec<f64>> {
-        let whole = self.borrowed(array.address, Field::Real, (array.size, array.size), array.ld);
-        Ok(self.receive(self.measure(whole.view(), crate::backend::Measure::Diagonal)?)?.to_vec())
     }
 }

@@ -3,8 +3,8 @@
 //! With the reflectors I − v vᵀ side by side in V, their product is I − V L⁻ᵀ Vᵀ, where L is the
 //! lower triangle of VᵀV with ones on its diagonal (Joffrain and others' UT transform).
 
-use super::Cuda;
 use super::block::{Block, Operand};
+use super::handle::Cuda;
 use super::operation::Work;
 use super::rectangle::runs;
 use crate::backend::Backend;

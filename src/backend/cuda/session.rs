@@ -10,9 +10,9 @@ use super::api::call;
 use super::context::Context;
 use super::figures::Figures;
 use super::link::Link;
-use super::lock;
 use super::stream::Stream;
 use crate::error::Result;
+use crate::runtime::lock;
 
 /// A stream, and the reference that keeps its context alive.
 struct Kept {

@@ -2,6 +2,10 @@
 
 use std::ops::Range;
 
+use super::rectangle::Address;
+use super::stream::{Kernel, Stream};
+use crate::error::Result;
+
 /// As in `kernels/common.cuh`.
 pub(super) const THREADS: usize = 64;
 const RUN: usize = 2048;
@@ -43,6 +47,20 @@ impl Table {
     pub fn push_entries<const N: usize>(&mut self, words: &[u64; N], last: usize, entries: usize) {
         self.push_wide(words, last, entries.div_ceil(RUN));
     }
+}
+
+/// Launches a kernel that takes a table's address, its count and the `rest`, unless it is empty.
+pub(super) fn launch_table(
+    stream: &mut Stream,
+    kernel: Kernel,
+    (table, address): (&Table, Address),
+    rest: &[&[u64]],
+) -> Result<()> {
+    if table.count == 0 {
+        return Ok(());
+    }
+    let head: [&[u64]; 2] = [&[address], &[table.count as u64]];
+    stream.launch(kernel, (table.blocks, THREADS), &[&head, rest].concat())
 }
 
 /// Indices and factors that records refer to by their offset.

@@ -1,7 +1,7 @@
 //! Sums, triangular solves and Cholesky factorizations within a step.
 
+use super::state::{Single, Step};
 use super::sums::Kind;
-use super::{Single, Step};
 use crate::backend::cuda::classes::{Class, is_large_product, is_unbatched, joined, padded, tile};
 use crate::backend::cuda::operation::QueuedTerm;
 use crate::backend::cuda::rectangle::{Address, Rectangle, runs};

@@ -3,25 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Step, launch_table};
+use super::state::{Readings, Step};
 use crate::backend::Formula;
 use crate::backend::cuda::operation::Lines;
 use crate::backend::cuda::reader::Reader;
 use crate::backend::cuda::rectangle::{Address, Rectangle};
 use crate::backend::cuda::resources::Resources;
 use crate::backend::cuda::stream::Kernel;
-use crate::backend::cuda::tables::{Table, pair};
+use crate::backend::cuda::tables::{Table, launch_table, pair};
 use crate::error::{ErrorKind, Result};
 
 /// A callback's entry takes a row, a column and a value.
 const ASKED_BYTES: usize = 3 * size_of::<f64>();
-
-/// All the blocks of one matrix.
-pub(super) struct Readings {
-    reader: Arc<Reader>,
-    pub table: Table,
-    entries: usize,
-}
 
 impl Step<'_> {
     /// Takes columns from `first` on until the step is full, and returns how many it took.

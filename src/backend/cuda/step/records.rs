@@ -1,9 +1,8 @@
 //! The work of `kernels/lines.cu` and `kernels/ranks.cu` in one step.
 
-use super::launch_table;
 use crate::backend::cuda::rectangle::{Address, Rectangle};
 use crate::backend::cuda::stream::{Kernel, Stream};
-use crate::backend::cuda::tables::{Lists, NO_LIST, THREADS, Table, pair};
+use crate::backend::cuda::tables::{Lists, NO_LIST, THREADS, Table, launch_table, pair};
 use crate::backend::{Axis, Measure};
 use crate::error::Result;
 

@@ -1,6 +1,6 @@
 //! A step's uploads. The small blocks travel end to end in one copy.
 
-use super::Step;
+use super::state::Step;
 use super::sums::Kind;
 use crate::backend::cuda::classes::is_large;
 use crate::backend::cuda::rectangle::Rectangle;
