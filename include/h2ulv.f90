@@ -128,21 +128,22 @@ module h2ulv
         complex(c_double_complex), allocatable :: complex_copy(:, :)
     end type
 
-    ! The arguments that all refinements pass to C, and what they get back.
-    type :: refinement
-        type(c_array) :: b, x
-        real(c_double) :: target = 0
-        real(c_double), allocatable :: residuals(:)
-        integer(c_int64_t) :: steps = 0, info = 0
-        integer(c_int) :: code = 0
+    ! A caller's matrix or vector, real or complex, so that one procedure can serve all four.
+    type :: array_view
+        real(c_double), pointer :: reals(:, :) => null()
+        complex(c_double_complex), pointer :: complexes(:, :) => null()
+        integer(c_int64_t) :: extents(2) = 1
+        logical :: is_complex = .false.
+        ! A vector that is only read is copied, so the result may overwrite it.
+        logical :: is_vector = .false.
     end type
 
-    interface describe
-        module procedure describe_real, describe_complex
+    interface view
+        module procedure view_real, view_complex, view_real_vector, view_complex_vector
     end interface
 
-    interface write_back
-        module procedure write_back_real, write_back_complex
+    interface boxed
+        module procedure box_real, box_complex
     end interface
 
     interface h2_kernel_create
@@ -218,7 +219,7 @@ module h2ulv
     end interface
 
     include 'h2ulv_f90/bindings.inc'
-    include 'h2ulv_f90/lu_bindings.inc'
+    include 'h2ulv_f90/shared_bindings.inc'
     include 'h2ulv_f90/inference_bindings.inc'
 
 contains
@@ -231,10 +232,6 @@ contains
     include 'h2ulv_f90/solve.inc'
     include 'h2ulv_f90/refine.inc'
     include 'h2ulv_f90/operator.inc'
-    include 'h2ulv_f90/lu.inc'
-    include 'h2ulv_f90/zkernels.inc'
-    include 'h2ulv_f90/zlu.inc'
-    include 'h2ulv_f90/zoperator.inc'
     include 'h2ulv_f90/inference.inc'
     include 'h2ulv_f90/settings.inc'
     include 'h2ulv_f90/cusolver.inc'

@@ -7,68 +7,87 @@ pure recursive integer(c_int) function narrow(number)
     if (narrow /= number) narrow = -huge(narrow)
 end function
 
-! A section such as a(1:n, 1:n) is passed where it lies: a copy could double a program's memory.
-recursive subroutine describe_real(a, array)
+! `a` must be a target in the caller too, or the view would not outlast this call.
+recursive type(array_view) function view_real(a) result(v)
     real(c_double), intent(in), target :: a(:, :)
-    type(c_array), intent(out), target :: array
-    call measure(array, size(a, 1, c_int64_t), size(a, 2, c_int64_t))
-    if (array%rows == 0 .or. array%cols == 0) return
-    if (lies_in_place(array, storage_size(a) / 8, c_loc(a(1, 1)), c_loc(a(min(2, size(a, 1)), 1)), &
-                      c_loc(a(1, min(2, size(a, 2)))))) return
-    array%copy = a
-    array%start = c_loc(array%copy)
-end subroutine
+    v%reals => a
+    v%extents = shape(a, c_int64_t)
+end function
 
-recursive subroutine describe_complex(a, array)
+recursive type(array_view) function view_complex(a) result(v)
     complex(c_double_complex), intent(in), target :: a(:, :)
+    v%is_complex = .true.
+    v%complexes => a
+    v%extents = shape(a, c_int64_t)
+end function
+
+recursive type(array_view) function view_real_vector(a) result(v)
+    real(c_double), intent(in), target :: a(:)
+    v%reals(1:size(a), 1:1) => a
+    v%extents(1) = size(a, 1, c_int64_t)
+    v%is_vector = .true.
+end function
+
+recursive type(array_view) function view_complex_vector(a) result(v)
+    complex(c_double_complex), intent(in), target :: a(:)
+    v%is_complex = .true.
+    v%complexes(1:size(a), 1:1) => a
+    v%extents(1) = size(a, 1, c_int64_t)
+    v%is_vector = .true.
+end function
+
+! A section such as a(1:n, 1:n) is passed where it lies: a copy could double a program's memory.
+recursive subroutine describe(a, array, copy)
+    type(array_view), intent(in) :: a
     type(c_array), intent(out), target :: array
-    call measure(array, size(a, 1, c_int64_t), size(a, 2, c_int64_t))
-    if (array%rows == 0 .or. array%cols == 0) return
-    if (lies_in_place(array, storage_size(a) / 8, c_loc(a(1, 1)), c_loc(a(min(2, size(a, 1)), 1)), &
-                      c_loc(a(1, min(2, size(a, 2)))))) return
-    array%complex_copy = a
-    array%start = c_loc(array%complex_copy)
-end subroutine
-
-recursive subroutine measure(array, rows, cols)
-    type(c_array), intent(inout) :: array
-    integer(c_int64_t), intent(in) :: rows, cols
-    array%rows = rows
-    array%cols = cols
-    array%ld = rows
-end subroutine
-
-! Sets the start and the leading dimension, if there is one, from the places of three entries.
-recursive logical function lies_in_place(array, bytes, first, below, beside)
-    type(c_array), intent(inout) :: array
-    integer, intent(in) :: bytes
-    type(c_ptr), intent(in) :: first, below, beside
-    integer(c_intptr_t) :: down, across
+    logical, intent(in), optional :: copy
+    integer(c_intptr_t) :: bytes, down, across
+    logical :: in_place
+    array%rows = a%extents(1)
+    array%cols = a%extents(2)
+    array%ld = array%rows
+    if (any(a%extents == 0)) return
+    bytes = merge(2, 1, a%is_complex) * storage_size(0.0_c_double) / 8
     down = bytes
     across = bytes * array%rows
-    if (array%rows > 1) down = address(below) - address(first)
-    if (array%cols > 1) across = address(beside) - address(first)
-    lies_in_place = down == bytes .and. across >= down * array%rows
-    if (lies_in_place) lies_in_place = mod(across, down) == 0
-    array%start = first
-    if (lies_in_place) array%ld = across / bytes
-end function
-
-recursive integer(c_intptr_t) function address(location)
-    type(c_ptr), intent(in) :: location
-    address = transfer(location, address)
-end function
-
-recursive subroutine write_back_real(array, a)
-    type(c_array), intent(in) :: array
-    real(c_double), intent(inout) :: a(:, :)
-    if (allocated(array%copy)) a = array%copy
+    if (array%rows > 1) down = offset(a, 2, 1)
+    if (array%cols > 1) across = offset(a, 1, 2)
+    in_place = down == bytes .and. across >= bytes * array%rows .and. mod(across, bytes) == 0
+    if (present(copy)) in_place = in_place .and. .not. copy
+    if (in_place) then
+        array%start = location(a, 1, 1)
+        array%ld = across / bytes
+    else if (a%is_complex) then
+        array%complex_copy = a%complexes
+        array%start = c_loc(array%complex_copy)
+    else
+        array%copy = a%reals
+        array%start = c_loc(array%copy)
+    end if
 end subroutine
 
-recursive subroutine write_back_complex(array, a)
+recursive type(c_ptr) function location(a, i, j)
+    type(array_view), intent(in) :: a
+    integer, intent(in) :: i, j
+    if (a%is_complex) then
+        location = c_loc(a%complexes(i, j))
+    else
+        location = c_loc(a%reals(i, j))
+    end if
+end function
+
+! The bytes from the first entry to a(i, j).
+recursive integer(c_intptr_t) function offset(a, i, j)
+    type(array_view), intent(in) :: a
+    integer, intent(in) :: i, j
+    offset = transfer(location(a, i, j), offset) - transfer(location(a, 1, 1), offset)
+end function
+
+recursive subroutine write_back(array, a)
     type(c_array), intent(in) :: array
-    complex(c_double_complex), intent(inout) :: a(:, :)
-    if (allocated(array%complex_copy)) a = array%complex_copy
+    type(array_view), intent(in) :: a
+    if (allocated(array%copy)) a%reals = array%copy
+    if (allocated(array%complex_copy)) a%complexes = array%complex_copy
 end subroutine
 
 ! An array of the wrong shape is passed as NULL. So the library itself refuses the call, on every

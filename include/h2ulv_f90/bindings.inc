@@ -1,4 +1,5 @@
 ! The functions of h2ulv.h for kernels, factors and settings as C has them, and two of libc.
+! Those with a common interface are in shared_bindings.inc.
 
 interface
     pure type(c_ptr) function h2_status_string_c(status) bind(C, name='h2_status_string')
@@ -64,22 +65,6 @@ interface
         integer(c_int64_t), intent(in) :: rows(*), cols(*)
         type(c_ptr), value :: block, kernel
     end function
-    integer(c_int) function h2_potrf_c(handle, n, dim, x, ldx, kernel, user, info) &
-            bind(C, name='h2_potrf')
-        import
-        type(c_ptr), value :: handle, x, user
-        integer(c_int64_t), value :: n, dim, ldx
-        type(c_funptr), value :: kernel
-        integer(c_int64_t) :: info
-    end function
-    integer(c_int) function h2_potrf_device_c(handle, n, dim, x, ldx, kernel, user, info) &
-            bind(C, name='h2_potrf_device')
-        import
-        type(c_ptr), value :: handle, x, user
-        integer(c_int64_t), value :: n, dim, ldx
-        type(c_funptr), value :: kernel
-        integer(c_int64_t) :: info
-    end function
     integer(c_int) function h2_potrf_dense_c(handle, uplo, n, a, lda, dim, x, ldx, info) &
             bind(C, name='h2_potrf_dense')
         import
@@ -97,22 +82,6 @@ interface
     integer(c_int) function h2_potrs_c(handle, n, nrhs, b, ldb, info) bind(C, name='h2_potrs')
         import
         type(c_ptr), value :: handle, b
-        integer(c_int64_t), value :: n, nrhs, ldb
-        integer(c_int64_t) :: info
-    end function
-    integer(c_int) function h2_trmm_c(handle, trans, n, nrhs, b, ldb, info) &
-            bind(C, name='h2_trmm')
-        import
-        type(c_ptr), value :: handle, b
-        integer(c_signed_char), value :: trans
-        integer(c_int64_t), value :: n, nrhs, ldb
-        integer(c_int64_t) :: info
-    end function
-    integer(c_int) function h2_trsm_c(handle, trans, n, nrhs, b, ldb, info) &
-            bind(C, name='h2_trsm')
-        import
-        type(c_ptr), value :: handle, b
-        integer(c_signed_char), value :: trans
         integer(c_int64_t), value :: n, nrhs, ldb
         integer(c_int64_t) :: info
     end function
@@ -136,6 +105,23 @@ interface
         type(c_ptr), value :: handle
         real(c_double) :: rcond
     end function
+    integer(c_int) function h2_slogdet_c(handle, sign, logdet) bind(C, name='h2_slogdet')
+        import
+        type(c_ptr), value :: handle
+        real(c_double) :: sign, logdet
+    end function
+    integer(c_int) function h2_zslogdet_c(handle, sign, logdet) bind(C, name='h2_zslogdet')
+        import
+        type(c_ptr), value :: handle
+        complex(c_double_complex) :: sign
+        real(c_double) :: logdet
+    end function
+    integer(c_int) function h2_gecon_c(handle, norm, rcond) bind(C, name='h2_gecon')
+        import
+        type(c_ptr), value :: handle
+        integer(c_signed_char), value :: norm
+        real(c_double) :: rcond
+    end function
     integer(c_int) function h2_porfs_c(handle, n, nrhs, kernel, user, b, ldb, x, ldx, target, &
             residuals, steps, info) bind(C, name='h2_porfs')
         import
@@ -146,15 +132,18 @@ interface
         real(c_double) :: residuals(*)
         integer(c_int64_t) :: steps, info
     end function
-    integer(c_int) function h2_porfs_dense_c(handle, uplo, n, nrhs, a, lda, b, ldb, x, ldx, &
-            target, residuals, steps, info) bind(C, name='h2_porfs_dense')
+    integer(c_int) function h2_porfs_operator_c(handle, n, nrhs, op, b, ldb, x, ldx, target, &
+            residuals, steps, info) bind(C, name='h2_porfs_operator')
         import
-        type(c_ptr), value :: handle, a, b, x
-        integer(c_signed_char), value :: uplo
-        integer(c_int64_t), value :: n, nrhs, lda, ldb, ldx
+        type(c_ptr), value :: handle, op, b, x
+        integer(c_int64_t), value :: n, nrhs, ldb, ldx
         real(c_double), value :: target
         real(c_double) :: residuals(*)
         integer(c_int64_t) :: steps, info
+    end function
+    integer(c_int) function h2_operator_destroy_c(op) bind(C, name='h2_operator_destroy')
+        import
+        type(c_ptr), value :: op
     end function
     integer(c_int) function h2_set_tolerance_c(handle, tol) bind(C, name='h2_set_tolerance')
         import

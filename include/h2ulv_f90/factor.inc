@@ -1,47 +1,98 @@
 ! The factorizations.
 
 ! Unknown i lies at x(:, i).
+recursive subroutine factor(c_function, handle, x, box, status, info)
+    procedure(c_factor) :: c_function
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in), target :: x(:, :)
+    type(matrix_box), intent(in), target :: box
+    integer, intent(out), optional :: status, info
+    type(c_array), target :: points
+    integer(c_int64_t) :: c_info
+    integer(c_int) :: code
+    call describe(view(x), points)
+    code = c_function(handle%c, points%cols, points%rows, points%start, points%ld, &
+                      c_funloc(fill_for_c), c_loc(box), c_info)
+    call conclude(handle, code, status, c_info, info)
+end subroutine
+
+! Cholesky if there is `uplo`, or else LU. `a` is square. Without x, coordinates are inferred from
+! the entries.
+recursive subroutine factor_dense(handle, a, x, status, info, uplo)
+    type(h2_handle_t), intent(in) :: handle
+    type(array_view), intent(in) :: a
+    real(c_double), intent(in), target, optional :: x(:, :)
+    integer, intent(out), optional :: status, info
+    character(*), intent(in), optional :: uplo
+    procedure(c_factor_dense), pointer :: getrf
+    type(c_array), target :: entries, points
+    integer(c_int64_t) :: c_info
+    integer(c_int) :: code
+    call describe(a, entries)
+    call require(entries, entries%rows == entries%cols)
+    if (present(x)) then
+        call describe(view(x), points)
+        call require(points, points%cols == entries%cols)
+    end if
+    if (present(uplo)) then
+        code = h2_potrf_dense_c(handle%c, letter(uplo), entries%cols, entries%start, entries%ld, &
+                                points%rows, points%start, points%ld, c_info)
+    else
+        getrf => h2_getrf_dense_c
+        if (a%is_complex) getrf => h2_zgetrf_dense_c
+        code = getrf(handle%c, entries%cols, entries%start, entries%ld, points%rows, points%start, &
+                     points%ld, c_info)
+    end if
+    call conclude(handle, code, status, c_info, info)
+end subroutine
+
 recursive subroutine h2_potrf(handle, x, matrix, status, info)
     type(h2_handle_t), intent(in) :: handle
     real(c_double), intent(in), target :: x(:, :)
     class(h2_matrix_t), intent(in), target :: matrix
     integer, intent(out), optional :: status, info
-    type(c_array), target :: points
-    type(matrix_box), target :: box
-    integer(c_int64_t) :: c_info
-    integer(c_int) :: code
-    call describe(x, points)
-    box%matrix => matrix
-    code = h2_potrf_c(handle%c, points%cols, points%rows, points%start, points%ld, &
-                      c_funloc(fill_for_c), c_loc(box), c_info)
-    call conclude(handle, code, status, c_info, info)
+    call factor(h2_potrf_c, handle, x, boxed(matrix), status, info)
 end subroutine
 
-! Requires a square array, and describes the points of its unknowns if it has any.
-recursive subroutine describe_square(entries, points, x)
-    type(c_array), intent(inout), target :: entries, points
-    real(c_double), intent(in), target, optional :: x(:, :)
-    call require(entries, entries%rows == entries%cols)
-    if (.not. present(x)) return
-    call describe(x, points)
-    call require(points, points%cols == entries%cols)
+recursive subroutine h2_getrf(handle, x, matrix, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in), target :: x(:, :)
+    class(h2_matrix_t), intent(in), target :: matrix
+    integer, intent(out), optional :: status, info
+    call factor(h2_getrf_c, handle, x, boxed(matrix), status, info)
 end subroutine
 
-! `a` is square. Without x, coordinates are inferred from the entries.
+recursive subroutine h2_zgetrf(handle, x, matrix, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in), target :: x(:, :)
+    class(h2_zmatrix_t), intent(in), target :: matrix
+    integer, intent(out), optional :: status, info
+    call factor(h2_zgetrf_c, handle, x, boxed(matrix), status, info)
+end subroutine
+
 recursive subroutine h2_potrf_dense(handle, uplo, a, x, status, info)
     type(h2_handle_t), intent(in) :: handle
     character(*), intent(in) :: uplo
     real(c_double), intent(in), target :: a(:, :)
     real(c_double), intent(in), target, optional :: x(:, :)
     integer, intent(out), optional :: status, info
-    type(c_array), target :: entries, points
-    integer(c_int64_t) :: c_info
-    integer(c_int) :: code
-    call describe(a, entries)
-    call describe_square(entries, points, x)
-    code = h2_potrf_dense_c(handle%c, letter(uplo), entries%cols, entries%start, entries%ld, &
-                            points%rows, points%start, points%ld, c_info)
-    call conclude(handle, code, status, c_info, info)
+    call factor_dense(handle, view(a), x, status, info, uplo)
+end subroutine
+
+recursive subroutine h2_getrf_dense(handle, a, x, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    real(c_double), intent(in), target :: a(:, :)
+    real(c_double), intent(in), target, optional :: x(:, :)
+    integer, intent(out), optional :: status, info
+    call factor_dense(handle, view(a), x, status, info)
+end subroutine
+
+recursive subroutine h2_zgetrf_dense(handle, a, x, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    complex(c_double_complex), intent(in), target :: a(:, :)
+    real(c_double), intent(in), target, optional :: x(:, :)
+    integer, intent(out), optional :: status, info
+    call factor_dense(handle, view(a), x, status, info)
 end subroutine
 
 recursive subroutine h2_potrf_kernel(handle, kernel, status, info)
@@ -64,7 +115,7 @@ recursive subroutine h2_potrf_device(handle, x, kernel, user, status, info)
     type(c_array), target :: points
     integer(c_int64_t) :: c_info
     integer(c_int) :: code
-    call describe(x, points)
+    call describe(view(x), points)
     code = h2_potrf_device_c(handle%c, points%cols, points%rows, points%start, points%ld, &
                              kernel, user, c_info)
     call conclude(handle, code, status, c_info, info)

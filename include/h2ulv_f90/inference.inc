@@ -31,7 +31,7 @@ recursive subroutine h2_predict(handle, x, matrix, accuracy, y, mean, variance, 
     type(matrix_box), target :: box
     integer(c_int64_t) :: m, n, c_info
     integer(c_int) :: code
-    call describe(x, points)
+    call describe(view(x), points)
     call stage(y, observed)
     call stage(mean, means)
     call stage(variance, variances)
@@ -79,7 +79,7 @@ recursive subroutine h2_derivatives(handle, x, matrix, derivative, y, dlogdet, d
     type(c_ptr) :: first, second
     integer(c_int64_t) :: c_info
     integer(c_int) :: code
-    call describe(x, points)
+    call describe(view(x), points)
     call stage(y, observed)
     call require(observed, observed%rows == points%cols)
     box%matrix => matrix
@@ -103,9 +103,9 @@ recursive subroutine h2_potri(handle, uplo, a, status, info)
     type(c_array), target :: entries
     integer(c_int64_t) :: c_info
     integer(c_int) :: code
-    call describe(a, entries)
+    call describe(view(a), entries)
     call require(entries, entries%rows == entries%cols)
     code = h2_potri_c(handle%c, letter(uplo), entries%cols, entries%start, entries%ld, c_info)
-    call write_back(entries, a)
+    call write_back(entries, view(a))
     call conclude(handle, code, status, c_info, info)
 end subroutine

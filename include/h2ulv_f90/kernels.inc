@@ -1,12 +1,13 @@
 ! Sources of entries: the caller's procedures, and the built-in kernels.
 
-! The h2_kernel_fn of C for every h2_matrix_t.
+! The h2_kernel_fn and the h2_zkernel_fn of C, for the matrix in the box at `user`.
 recursive integer(c_int) function fill_for_c(m, rows, n, cols, block, ld, user) bind(C, name='')
     integer(c_int64_t), value :: m, n, ld
     integer(c_int64_t), intent(in) :: rows(m), cols(n)
-    real(c_double), intent(inout) :: block(ld, *)
-    type(c_ptr), value :: user
+    type(c_ptr), value :: block, user
     type(matrix_box), pointer :: box
+    real(c_double), pointer :: reals(:, :)
+    complex(c_double_complex), pointer :: complexes(:, :)
     integer, allocatable :: rows_from_1(:), cols_from_1(:)
     integer :: status
     call c_f_pointer(user, box)
@@ -14,14 +15,35 @@ recursive integer(c_int) function fill_for_c(m, rows, n, cols, block, ld, user) 
     if (status == 0) then
         rows_from_1(:) = int(rows) + 1
         cols_from_1(:) = int(cols) + 1
-        call box%matrix%fill(rows_from_1, cols_from_1, block(1:m, 1:n), status)
+        if (associated(box%zmatrix)) then
+            call c_f_pointer(block, complexes, [ld, n])
+            call box%zmatrix%fill(rows_from_1, cols_from_1, complexes(:m, :), status)
+        else
+            call c_f_pointer(block, reals, [ld, n])
+            call box%matrix%fill(rows_from_1, cols_from_1, reals(:m, :), status)
+        end if
     end if
     fill_for_c = narrow(status)
+end function
+
+recursive type(matrix_box) function box_real(matrix) result(box)
+    class(h2_matrix_t), intent(in), target :: matrix
+    box%matrix => matrix
+end function
+
+recursive type(matrix_box) function box_complex(matrix) result(box)
+    class(h2_zmatrix_t), intent(in), target :: matrix
+    box%zmatrix => matrix
 end function
 
 ! The matrix of a subroutine that fills blocks.
 recursive type(procedure_matrix) function h2_blockwise(kernel) result(matrix)
     procedure(h2_kernel_fn) :: kernel
+    matrix%of_block => kernel
+end function
+
+recursive type(procedure_zmatrix) function h2_zblockwise(kernel) result(matrix)
+    procedure(h2_zkernel_fn) :: kernel
     matrix%of_block => kernel
 end function
 
@@ -31,10 +53,32 @@ recursive type(procedure_matrix) function h2_entrywise(entry) result(matrix)
     matrix%of_entry => entry
 end function
 
+recursive type(procedure_zmatrix) function h2_zentrywise(entry) result(matrix)
+    procedure(h2_zentry_fn) :: entry
+    matrix%of_entry => entry
+end function
+
 recursive subroutine fill_by_procedure(self, rows, cols, block, status)
     class(procedure_matrix), intent(in) :: self
     integer, intent(in) :: rows(:), cols(:)
     real(c_double), intent(out) :: block(:, :)
+    integer, intent(inout) :: status
+    integer :: i, j
+    if (associated(self%of_block)) then
+        call self%of_block(rows, cols, block, status)
+        return
+    end if
+    do j = 1, size(cols)
+        do i = 1, size(rows)
+            block(i, j) = self%of_entry(rows(i), cols(j))
+        end do
+    end do
+end subroutine
+
+recursive subroutine zfill_by_procedure(self, rows, cols, block, status)
+    class(procedure_zmatrix), intent(in) :: self
+    integer, intent(in) :: rows(:), cols(:)
+    complex(c_double_complex), intent(out) :: block(:, :)
     integer, intent(inout) :: status
     integer :: i, j
     if (associated(self%of_block)) then
@@ -58,7 +102,7 @@ recursive subroutine create_kernel(handle, kind, x, variance, lengths, diagonal,
     integer, intent(out), optional :: status
     type(c_array), target :: points
     integer(c_int) :: code
-    call describe(x, points)
+    call describe(view(x), points)
     code = h2_kernel_create_c(handle%c, narrow(kind), points%cols, points%rows, points%start, &
                               points%ld, variance, size(lengths, 1, c_int64_t), lengths, &
                               size(diagonal, 1, c_int64_t), diagonal, kernel%c)
@@ -84,7 +128,7 @@ recursive subroutine create_matern(handle, smoothness, x, variance, lengths, dia
     integer, intent(out), optional :: status
     type(c_array), target :: points
     integer(c_int) :: code
-    call describe(x, points)
+    call describe(view(x), points)
     code = h2_kernel_create_matern_c(handle%c, smoothness, points%cols, points%rows, points%start, &
                                      points%ld, variance, size(lengths, 1, c_int64_t), lengths, &
                                      size(diagonal, 1, c_int64_t), diagonal, kernel%c)
@@ -134,10 +178,10 @@ contains
     recursive subroutine fill_target(values)
         real(c_double), intent(inout), target :: values(:, :)
         type(c_array), target :: array
-        call describe(values, array)
+        call describe(view(values), array)
         call require(array, array%rows == size(rows) .and. array%cols == size(cols))
         status = h2_kernel_entries_c(array%rows, int(rows, c_int64_t) - 1, array%cols, &
                                      int(cols, c_int64_t) - 1, array%start, array%ld, self%c)
-        call write_back(array, values)
+        call write_back(array, view(values))
     end subroutine
 end subroutine

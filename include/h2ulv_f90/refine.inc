@@ -1,139 +1,301 @@
 ! Refinement against the exact matrix. x comes in as a guess, and the target defaults to rounding.
 
-! Against `matrix`, or `op`, or else against the triangle `uplo` of `a`.
-recursive subroutine refine(handle, b, x, target, residuals, steps, status, info, matrix, uplo, a, &
-                            op)
+! Against the matrix in `box`, or `op`, or `a`. The factor is LU if there is `trans`.
+recursive subroutine refine(handle, b, x, target, steps, status, info, residuals, residual, trans, &
+                            box, op, uplo, a)
     type(h2_handle_t), intent(in) :: handle
+    type(array_view), intent(in) :: b, x
+    real(c_double), intent(in), optional :: target
+    integer, intent(out), optional :: steps, status, info
+    real(c_double), intent(out), optional :: residuals(:), residual
+    character(*), intent(in), optional :: trans, uplo
+    type(matrix_box), intent(in), target, optional :: box
+    type(h2_operator_t), intent(in), optional :: op
+    type(array_view), intent(in), optional :: a
+    procedure(c_refine), pointer :: gerfs
+    procedure(c_refine_operator), pointer :: gerfs_operator
+    procedure(c_refine_dense), pointer :: refine_dense
+    type(c_array), target :: rhs, guess, entries
+    real(c_double), allocatable :: reached(:)
+    real(c_double) :: goal
+    integer(c_int64_t) :: n, nrhs, c_steps, c_info
+    integer(c_signed_char) :: option
+    integer(c_int) :: code
+
+    call describe(b, rhs, copy=b%is_vector)
+    call describe(x, guess)
+    n = rhs%rows
+    nrhs = rhs%cols
+    call require(guess, all(x%extents == b%extents))
+    if (present(residuals)) call require(rhs, size(residuals) == nrhs)
+    goal = 0
+    if (present(target)) goal = target
+    allocate (reached(nrhs), source=huge(goal))
+    c_steps = 0
+    c_info = 0
+
+    if (present(a)) then
+        call describe(a, entries)
+        call require(entries, all(a%extents == n))
+        if (present(trans)) then
+            option = letter(trans)
+            refine_dense => h2_gerfs_dense_c
+            if (b%is_complex) refine_dense => h2_zgerfs_dense_c
+        else
+            option = letter(uplo)
+            refine_dense => h2_porfs_dense_c
+        end if
+        code = refine_dense(handle%c, option, n, nrhs, entries%start, entries%ld, rhs%start, &
+                            rhs%ld, guess%start, guess%ld, goal, reached, c_steps, c_info)
+    else if (present(op) .and. present(trans)) then
+        gerfs_operator => h2_gerfs_operator_c
+        if (b%is_complex) gerfs_operator => h2_zgerfs_operator_c
+        code = gerfs_operator(handle%c, letter(trans), n, nrhs, op%c, rhs%start, rhs%ld, &
+                              guess%start, guess%ld, goal, reached, c_steps, c_info)
+    else if (present(op)) then
+        code = h2_porfs_operator_c(handle%c, n, nrhs, op%c, rhs%start, rhs%ld, guess%start, &
+                                   guess%ld, goal, reached, c_steps, c_info)
+    else if (present(trans)) then
+        gerfs => h2_gerfs_c
+        if (b%is_complex) gerfs => h2_zgerfs_c
+        code = gerfs(handle%c, letter(trans), n, nrhs, c_funloc(fill_for_c), c_loc(box), &
+                     rhs%start, rhs%ld, guess%start, guess%ld, goal, reached, c_steps, c_info)
+    else
+        code = h2_porfs_c(handle%c, n, nrhs, c_funloc(fill_for_c), c_loc(box), rhs%start, rhs%ld, &
+                          guess%start, guess%ld, goal, reached, c_steps, c_info)
+    end if
+
+    call write_back(guess, x)
+    if (present(residuals)) residuals = reshape(reached, shape(residuals), [huge(goal)])
+    if (present(residual)) residual = reached(1)
+    if (present(steps)) steps = int(c_steps)
+    call conclude(handle, code, status, c_info, info)
+end subroutine
+
+recursive subroutine porfs_many(handle, matrix, b, x, target, residuals, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    class(h2_matrix_t), intent(in), target :: matrix
     real(c_double), intent(in), target :: b(:, :)
     real(c_double), intent(inout), target :: x(:, :)
     real(c_double), intent(in), optional :: target
     real(c_double), intent(out), optional :: residuals(:)
     integer, intent(out), optional :: steps, status, info
-    class(h2_matrix_t), intent(in), target, optional :: matrix
-    character(*), intent(in), optional :: uplo
-    real(c_double), intent(in), target, optional :: a(:, :)
-    type(h2_operator_t), intent(in), optional :: op
-    type(c_array), target :: entries
-    type(matrix_box), target :: box
-    type(refinement), target :: r
-
-    call describe(b, r%b)
-    call describe(x, r%x)
-    call begin_refinement(r, target, residuals)
-    if (present(matrix)) then
-        box%matrix => matrix
-        r%code = h2_porfs_c(handle%c, r%b%rows, r%b%cols, c_funloc(fill_for_c), c_loc(box), &
-                            r%b%start, r%b%ld, r%x%start, r%x%ld, r%target, r%residuals, r%steps, &
-                            r%info)
-    else if (present(op)) then
-        r%code = h2_porfs_operator_c(handle%c, r%b%rows, r%b%cols, op%c, r%b%start, r%b%ld, &
-                                     r%x%start, r%x%ld, r%target, r%residuals, r%steps, r%info)
-    else
-        call describe(a, entries)
-        call require(entries, all(shape(a) == size(b, 1)))
-        r%code = h2_porfs_dense_c(handle%c, letter(uplo), r%b%rows, r%b%cols, entries%start, &
-                                  entries%ld, r%b%start, r%b%ld, r%x%start, r%x%ld, r%target, &
-                                  r%residuals, r%steps, r%info)
-    end if
-    call write_back(r%x, x)
-    call end_refinement(handle, r, residuals, steps, status, info)
-end subroutine
-
-! Once b and x are described.
-recursive subroutine begin_refinement(r, target, residuals)
-    type(refinement), intent(inout) :: r
-    real(c_double), intent(in), optional :: target, residuals(:)
-    call require(r%x, r%x%rows == r%b%rows .and. r%x%cols == r%b%cols)
-    if (present(residuals)) call require(r%b, size(residuals) == r%b%cols)
-    if (present(target)) r%target = target
-    allocate (r%residuals(r%b%cols), source=huge(r%target))
-end subroutine
-
-recursive subroutine end_refinement(handle, r, residuals, steps, status, info)
-    type(h2_handle_t), intent(in) :: handle
-    type(refinement), intent(in) :: r
-    real(c_double), intent(out), optional :: residuals(:)
-    integer, intent(out), optional :: steps, status, info
-    if (present(residuals)) residuals = reshape(r%residuals, shape(residuals), [huge(r%target)])
-    if (present(steps)) steps = int(r%steps)
-    call conclude(handle, r%code, status, r%info, info)
-end subroutine
-
-recursive subroutine porfs_many(handle, matrix, b, x, target, residuals, steps, status, info)
-    type(h2_handle_t), intent(in) :: handle
-    class(h2_matrix_t), intent(in) :: matrix
-    real(c_double), intent(in) :: b(:, :)
-    real(c_double), intent(inout) :: x(:, :)
-    real(c_double), intent(in), optional :: target
-    real(c_double), intent(out), optional :: residuals(:)
-    integer, intent(out), optional :: steps, status, info
-    call refine(handle, b, x, target, residuals, steps, status, info, matrix)
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, box=boxed(matrix))
 end subroutine
 
 recursive subroutine porfs_one(handle, matrix, b, x, target, residual, steps, status, info)
     type(h2_handle_t), intent(in) :: handle
-    class(h2_matrix_t), intent(in) :: matrix
-    real(c_double), intent(in) :: b(:)
+    class(h2_matrix_t), intent(in), target :: matrix
+    real(c_double), intent(in), target :: b(:)
     real(c_double), intent(inout), target :: x(:)
     real(c_double), intent(in), optional :: target
     real(c_double), intent(out), optional :: residual
     integer, intent(out), optional :: steps, status, info
-    real(c_double), pointer :: column(:, :)
-    real(c_double) :: residuals(1)
-    column(1:size(x), 1:1) => x
-    call refine(handle, spread(b, 2, 1), column, target, residuals, steps, status, info, matrix)
-    if (present(residual)) residual = residuals(1)
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                box=boxed(matrix))
 end subroutine
 
 recursive subroutine porfs_dense_many(handle, uplo, a, b, x, target, residuals, steps, status, info)
     type(h2_handle_t), intent(in) :: handle
     character(*), intent(in) :: uplo
-    real(c_double), intent(in) :: a(:, :), b(:, :)
-    real(c_double), intent(inout) :: x(:, :)
+    real(c_double), intent(in), target :: a(:, :), b(:, :)
+    real(c_double), intent(inout), target :: x(:, :)
     real(c_double), intent(in), optional :: target
     real(c_double), intent(out), optional :: residuals(:)
     integer, intent(out), optional :: steps, status, info
-    call refine(handle, b, x, target, residuals, steps, status, info, uplo=uplo, a=a)
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, uplo=uplo, &
+                a=view(a))
 end subroutine
 
 recursive subroutine porfs_dense_one(handle, uplo, a, b, x, target, residual, steps, status, info)
     type(h2_handle_t), intent(in) :: handle
     character(*), intent(in) :: uplo
-    real(c_double), intent(in) :: a(:, :), b(:)
+    real(c_double), intent(in), target :: a(:, :), b(:)
     real(c_double), intent(inout), target :: x(:)
     real(c_double), intent(in), optional :: target
     real(c_double), intent(out), optional :: residual
     integer, intent(out), optional :: steps, status, info
-    real(c_double), pointer :: column(:, :)
-    real(c_double) :: residuals(1)
-    column(1:size(x), 1:1) => x
-    call refine(handle, spread(b, 2, 1), column, target, residuals, steps, status, info, &
-                uplo=uplo, a=a)
-    if (present(residual)) residual = residuals(1)
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                uplo=uplo, a=view(a))
 end subroutine
 
 recursive subroutine porfs_operator_many(handle, op, b, x, target, residuals, steps, status, info)
     type(h2_handle_t), intent(in) :: handle
     type(h2_operator_t), intent(in) :: op
-    real(c_double), intent(in) :: b(:, :)
-    real(c_double), intent(inout) :: x(:, :)
+    real(c_double), intent(in), target :: b(:, :)
+    real(c_double), intent(inout), target :: x(:, :)
     real(c_double), intent(in), optional :: target
     real(c_double), intent(out), optional :: residuals(:)
     integer, intent(out), optional :: steps, status, info
-    call refine(handle, b, x, target, residuals, steps, status, info, op=op)
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, op=op)
 end subroutine
 
 recursive subroutine porfs_operator_one(handle, op, b, x, target, residual, steps, status, info)
     type(h2_handle_t), intent(in) :: handle
     type(h2_operator_t), intent(in) :: op
-    real(c_double), intent(in) :: b(:)
+    real(c_double), intent(in), target :: b(:)
     real(c_double), intent(inout), target :: x(:)
     real(c_double), intent(in), optional :: target
     real(c_double), intent(out), optional :: residual
     integer, intent(out), optional :: steps, status, info
-    real(c_double), pointer :: column(:, :)
-    real(c_double) :: residuals(1)
-    column(1:size(x), 1:1) => x
-    call refine(handle, spread(b, 2, 1), column, target, residuals, steps, status, info, op=op)
-    if (present(residual)) residual = residuals(1)
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, op=op)
+end subroutine
+
+recursive subroutine gerfs_many(handle, trans, matrix, b, x, target, residuals, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    class(h2_matrix_t), intent(in), target :: matrix
+    real(c_double), intent(in), target :: b(:, :)
+    real(c_double), intent(inout), target :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, trans=trans, &
+                box=boxed(matrix))
+end subroutine
+
+recursive subroutine gerfs_one(handle, trans, matrix, b, x, target, residual, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    class(h2_matrix_t), intent(in), target :: matrix
+    real(c_double), intent(in), target :: b(:)
+    real(c_double), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                trans=trans, box=boxed(matrix))
+end subroutine
+
+recursive subroutine gerfs_dense_many(handle, trans, a, b, x, target, residuals, steps, status, &
+        info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    real(c_double), intent(in), target :: a(:, :), b(:, :)
+    real(c_double), intent(inout), target :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, trans=trans, &
+                a=view(a))
+end subroutine
+
+recursive subroutine gerfs_dense_one(handle, trans, a, b, x, target, residual, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    real(c_double), intent(in), target :: a(:, :), b(:)
+    real(c_double), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                trans=trans, a=view(a))
+end subroutine
+
+recursive subroutine gerfs_operator_many(handle, trans, op, b, x, target, residuals, steps, &
+        status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    type(h2_operator_t), intent(in) :: op
+    real(c_double), intent(in), target :: b(:, :)
+    real(c_double), intent(inout), target :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, trans=trans, &
+                op=op)
+end subroutine
+
+recursive subroutine gerfs_operator_one(handle, trans, op, b, x, target, residual, steps, status, &
+        info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    type(h2_operator_t), intent(in) :: op
+    real(c_double), intent(in), target :: b(:)
+    real(c_double), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                trans=trans, op=op)
+end subroutine
+
+recursive subroutine zgerfs_many(handle, trans, matrix, b, x, target, residuals, steps, status, &
+        info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    class(h2_zmatrix_t), intent(in), target :: matrix
+    complex(c_double_complex), intent(in), target :: b(:, :)
+    complex(c_double_complex), intent(inout), target :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, trans=trans, &
+                box=boxed(matrix))
+end subroutine
+
+recursive subroutine zgerfs_one(handle, trans, matrix, b, x, target, residual, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    class(h2_zmatrix_t), intent(in), target :: matrix
+    complex(c_double_complex), intent(in), target :: b(:)
+    complex(c_double_complex), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                trans=trans, box=boxed(matrix))
+end subroutine
+
+recursive subroutine zgerfs_dense_many(handle, trans, a, b, x, target, residuals, steps, status, &
+        info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    complex(c_double_complex), intent(in), target :: a(:, :), b(:, :)
+    complex(c_double_complex), intent(inout), target :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, trans=trans, &
+                a=view(a))
+end subroutine
+
+recursive subroutine zgerfs_dense_one(handle, trans, a, b, x, target, residual, steps, status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    complex(c_double_complex), intent(in), target :: a(:, :), b(:)
+    complex(c_double_complex), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                trans=trans, a=view(a))
+end subroutine
+
+recursive subroutine zgerfs_operator_many(handle, trans, op, b, x, target, residuals, steps, &
+        status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    type(h2_operator_t), intent(in) :: op
+    complex(c_double_complex), intent(in), target :: b(:, :)
+    complex(c_double_complex), intent(inout), target :: x(:, :)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residuals(:)
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residuals, trans=trans, &
+                op=op)
+end subroutine
+
+recursive subroutine zgerfs_operator_one(handle, trans, op, b, x, target, residual, steps, &
+        status, info)
+    type(h2_handle_t), intent(in) :: handle
+    character(*), intent(in) :: trans
+    type(h2_operator_t), intent(in) :: op
+    complex(c_double_complex), intent(in), target :: b(:)
+    complex(c_double_complex), intent(inout), target :: x(:)
+    real(c_double), intent(in), optional :: target
+    real(c_double), intent(out), optional :: residual
+    integer, intent(out), optional :: steps, status, info
+    call refine(handle, view(b), view(x), target, steps, status, info, residual=residual, &
+                trans=trans, op=op)
 end subroutine

@@ -26,7 +26,10 @@ has_same_arguments() {
         echo '#include "same_abi.hpp"'
         echo '#define __GFORTRAN_DOUBLE_COMPLEX h2_complex_t'
         echo 'namespace fortran {'
-        "$FC" -J"$scratch" -fsyntax-only -fc-prototypes include/h2ulv.f90 | grep -E '\bh2\w+ \('
+        "$FC" -J"$scratch" -fsyntax-only -fc-prototypes include/h2ulv.f90 |
+            grep -E '\b(h2|c_)\w+ \([^)]'
+        # It leaves out the arguments of a function that is declared by an abstract interface.
+        sed -nE "s/^procedure\((\w+)\), bind\(C, name='(\w+)'.*/decltype(\1) \2;/p" include/h2ulv_f90/*.inc
         echo '}'
         # The module has an h2_entrywise of its own, which counts from 1.
         header_functions "$1" | grep -vx h2_entrywise |
@@ -55,5 +58,7 @@ check 'a new function is noticed' notices has_every_name '1i int h2_novel(void);
 check 'a new constant is noticed' notices has_every_name '1i #define H2_NOVEL 0'
 check 'a new value is noticed' notices has_every_name 's/H2_BACKEND_CUDA 1/H2_BACKEND_CUDA 2/'
 check 'a new type is noticed' notices has_same_arguments 's/int threads/int64_t threads/'
+check 'a new type in a shared interface is noticed' \
+    notices has_same_arguments 's/h2_zgetrs(h2_handle_t handle/h2_zgetrs(int handle/'
 check 'threads share no variable, even without -frecursive' has_no_static_variables
 finish fortran-interface

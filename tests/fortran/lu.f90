@@ -47,6 +47,7 @@ program lu
     call h2_set_leaf_size(handle, 64)
     call test_real()
     call test_complex()
+    call test_other_ranks()
     call test_saving()
     call h2_destroy(handle)
     deallocate (a, z)
@@ -114,6 +115,48 @@ contains
                    'the determinant of a section')
         call h2_zgetrf_dense(handle, z(:3, :2), status=status)
         call check_failure(handle, status, H2_INVALID_VALUE, 'the shape of a')
+    end subroutine
+
+    ! The forms for one or many vectors that the tests above leave out, with expressions as inputs.
+    subroutine test_other_ranks()
+        integer, parameter :: m = 40
+        type(h2_operator_t) :: op
+        complex(real64) :: zb(m, 2), zx(2, m), zc(m, 2)
+        real(real64) :: b(m, 2), x(2, m), c(m, 2), residual
+        integer :: status
+        b = noise(m, 2)
+        zb = cmplx(b, 1, real64)
+        a = real(z(:m, :m))
+        x = 0
+        c = 0
+        call h2_getrf_dense(handle, real(z(:m, :m)))
+        call h2_operator_create(handle, points(:, :m), points(:, :m), h2_entrywise(real_wave), op)
+        x(1, :) = b(:, 1)
+        call h2_getrs(handle, 'T', x(1, :))
+        call h2_gerfs(handle, 'T', h2_entrywise(real_wave), b(:, 2) + 0, x(2, :), residual=residual)
+        call check(agree(matmul(x, a), transpose(b), 1d-12) .and. residual < 1d-12, 'real rows')
+        call h2_gerfs_dense(handle, 'N', a, matmul(a, b), c)
+        call check(agree(c, b, 1d-10), 'real columns against an array')
+        call h2_gerfs_operator(handle, 'N', op, transpose(x), c)
+        call check(agree(matmul(a, c), transpose(x), 1d-5), 'real columns against an operator')
+        call h2_operator_destroy(op)
+
+        zx = 0
+        call h2_zgetrf_dense(handle, z(:m, :m))
+        call h2_zoperator_create(handle, points(:, :m), points(:, :m), h2_zentrywise(wave), op)
+        zx(1, :) = zb(:, 1)
+        call h2_zgetrs(handle, 'T', zx(1, :))
+        call h2_zgerfs(handle, 'T', h2_zentrywise(wave), zb(:, 2), zx(2, :))
+        call check(near(matmul(zx, z(:m, :m)), transpose(zb), 1d-12), 'complex rows')
+        call h2_zoperator_apply(handle, op, 'T', transpose(zx), zc)
+        call check(near(zc, zb, 1d-5), 'a product with complex columns')
+        call h2_zgerfs_dense(handle, 'N', z(:m, :m), matmul(z(:m, :m), zb), zc(:, 2:1:-1))
+        call check(near(zc(:, 2:1:-1), zb, 1d-10), 'complex columns against an array')
+        call h2_zgerfs_operator(handle, 'N', op, conjg(zb(:, 1)), zc(:, 1))
+        call check(near(matmul(z(:m, :m), zc(:, :1)), conjg(zb(:, :1)), 1d-5), 'a complex vector')
+        call h2_zgerfs_operator(handle, 'N', op, zb(:, 1), zc(2:, 1), status=status)
+        call check_failure(handle, status, H2_INVALID_VALUE, 'the shape of x')
+        call h2_operator_destroy(op)
     end subroutine
 
     subroutine test_saving()
