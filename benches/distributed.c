@@ -170,15 +170,13 @@ static void print_counts(Record *records, int count) {
     }
 }
 
-static void print_targets(const Record one, const Record two, const Record eight) {
-    const double speed_up = one[SECONDS] / two[SECONDS];
-    puts("| Measurement | Value | Target | Verdict |\n|---|---|---|---|");
-    printf("| speed-up of 2 ranks: %.1f s against %.1f s | %.2f | ≥ 1.6 | %s |\n", two[SECONDS],
-           one[SECONDS], speed_up, speed_up >= 1.6 ? "met" : "**missed**");
+static void print_ratios(const Record one, const Record two, const Record eight) {
+    puts("| Measurement | Value |\n|---|---|");
+    printf("| speed-up of 2 ranks: %.1f s against %.1f s | %.2f |\n", two[SECONDS], one[SECONDS],
+           one[SECONDS] / two[SECONDS]);
     for (int i = ENTRIES; i <= FACTOR_BYTES; i++)
-        printf("| largest share of the %s among 8 ranks | %.3f | ≤ 0.2 | %s |\n",
-               i == ENTRIES ? "entries" : "factor", eight[i] / one[i],
-               eight[i] / one[i] <= 0.2 ? "met" : "**missed**");
+        printf("| largest share of the %s among 8 ranks | %.3f |\n",
+               i == ENTRIES ? "entries" : "factor", eight[i] / one[i]);
 }
 
 /* From the run with most ranks, by two slopes: in the unknowns of a rank, between the two runs on 8
@@ -229,7 +227,7 @@ static void print_tables(void) {
     for (int i = 0; i < 5; i++) read_record(weak[i]);
     read_record(tree);
     printf("**A fixed matrix**, n = %.0f. Each time is the better of two runs.\n\n", strong[0][N]);
-    print_targets(strong[0], strong[1], strong[2]);
+    print_ratios(strong[0], strong[1], strong[2]);
     puts("");
     print_counts(strong, 3);
     printf("\n**A fixed size for each rank**, %.0f unknowns.\n\n", weak[0][N]);

@@ -20,7 +20,6 @@
     X(wavenumber, 0)                                                                               \
     X(from_array, 0)     /* 1: the array is filled beforehand; 2: it comes with coordinates */     \
     X(verify, 1)         /* 0: no residual, which takes longer than the factorization */           \
-    X(model_cores, 0)    /* h2ulv also models the speedup on so many cores */                      \
     X(many_columns, 0)   /* also times a solve with this many right-hand sides */                  \
     X(warm_runs, 0)      /* medians of up to so many, not the best; start-up is timed apart */     \
     X(repeat_seconds, 4) /* no third run starts after this long; 0 asks for one run */
@@ -31,7 +30,7 @@
     X(flops) X(entries) X(kernel_calls) X(retries) X(levels) X(root_size) X(largest_rank)          \
     X(prepare_seconds) X(compress_seconds) X(assemble_seconds) X(basis_seconds)                    \
     X(eliminate_seconds) X(check_seconds) X(basis_flops) X(eliminate_flops)                        \
-    X(order) X(modelled_speedup) X(start_up_seconds) X(launches) X(waits) X(host_seconds)
+    X(order) X(start_up_seconds) X(launches) X(waits) X(host_seconds)
 
 #define DECLARE_OPTION(name, fallback) double name;
 #define DECLARE_FIGURE(name) double name;

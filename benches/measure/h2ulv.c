@@ -1,6 +1,4 @@
 /* h2ulv, through its C interface. */
-#include <unistd.h>
-
 #include "../../tests/cuda/figures.h"
 #include "solver.h"
 
@@ -42,14 +40,6 @@ Solver *solver_create(const Case *spec, const TestMatrix *matrix) {
         solver->array = matrix->general.n ? general_array(matrix->general, matrix->general.n)
                                           : lower_triangle(matrix->entries);
     if (spec->from_array > 1) solver->array_dim = matrix->points->dim;
-    if (spec->model_cores > 0) {
-        /* The figure ends the library's summary, which goes to the error stream. */
-        char cores[32];
-        snprintf(cores, sizeof cores, "%.0f", spec->model_cores);
-        if (setenv("H2ULV_MODEL_CORES", cores, 1) || setenv("H2ULV_VERBOSE", "1", 1) ||
-            dup2(STDOUT_FILENO, STDERR_FILENO) < 0)
-            give_up("cannot turn on the model");
-    }
     return solver;
 }
 

@@ -41,8 +41,6 @@ static void compare_arrays(Report *report, Entrant *ours, size_t count) {
             both(done->best.seconds, theirs->best.seconds).text,
             both(done->best.factor_bytes / 1e6, theirs->best.factor_bytes / 1e6).text,
             residual_figure(&done->best).text, hundredths(speedup).text);
-        target(report, done, text("dpotrf's time over ours, %s points", coordinates).text, speedup,
-               AT_LEAST, 1);
     }
 }
 

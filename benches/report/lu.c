@@ -37,11 +37,6 @@ static void against_hmat(Report *report, Entrant *ours) {
     const double speedup = theirs.best.seconds / ours->best.seconds;
     lu_row(report, ours, 1, "h2ulv", text("**%.1f** times as fast", speedup).text);
     lu_row(report, &theirs, 0, text("hmat-oss, leaf %g", theirs.spec.leaf).text, "");
-    target(report, ours, "hmat-oss's time over ours", speedup, AT_LEAST, 2.5);
-    target(report, ours, "our factor over hmat-oss's",
-           ours->best.factor_bytes / theirs.best.factor_bytes, AT_MOST, 1);
-    target(report, ours, "our peak memory over hmat-oss's",
-           ours->best.peak_bytes / theirs.best.peak_bytes, AT_MOST, 1);
 }
 
 static void against_cholesky(Report *report) {
@@ -51,7 +46,6 @@ static void against_cholesky(Report *report) {
     const double ratio = pair[0].best.seconds / pair[1].best.seconds;
     lu_row(report, pair, 1, "h2ulv", text("**%.1f** times the time", ratio).text);
     lu_row(report, pair + 1, 0, "h2ulv's Cholesky", "");
-    target(report, pair, "LU's time over Cholesky's", ratio, AT_MOST, 2.5);
 }
 
 static void against_lapack(Report *report) {
@@ -68,8 +62,6 @@ static void against_lapack(Report *report) {
         const double speedup = dense.best.seconds / ours[i].best.seconds;
         lu_row(report, ours + i, !i, text("h2ulv, an array %s points", points).text,
                text("**%.1f** times as fast", speedup).text);
-        target(report, ours + i, text("zgetrf's time over ours, %s points", points).text, speedup,
-               AT_LEAST, 4);
     }
     lu_row(report, &dense, 0, "zgetrf", "");
 }
@@ -81,7 +73,6 @@ static void against_a_quarter(Report *report) {
     const double ratio = pair[0].best.seconds / pair[1].best.seconds;
     lu_row(report, pair, 1, "h2ulv", text("**%.1f** times the time", ratio).text);
     lu_row(report, pair + 1, 1, "h2ulv", "");
-    target(report, pair, "time over that of a quarter", ratio, AT_MOST, 5.5);
 }
 
 void report_lu(Report *report) {

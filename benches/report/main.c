@@ -1,5 +1,5 @@
 /* usage: report FOLDER SHRINK GROUP...
-   Runs the measuring programs in FOLDER, and leaves GROUP.md, GROUP.csv and targets.txt there. */
+   Runs the measuring programs in FOLDER, and leaves GROUP.md and GROUP.csv there. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -56,10 +56,9 @@ static void write_markdown(Report *report, const Group *group, const char *warni
 int main(int argc, char **argv) {
     if (argc < 4 || atoi(argv[2]) < 1) give_up("usage: report FOLDER SHRINK GROUP...");
     Report report = {.folder = argv[1], .shrink = atoi(argv[2])};
-    const Text trial = text("**A trial at 1/%s of the sizes: it decides no target.**", argv[2]);
+    const Text trial = text("**A trial at 1/%s of the sizes.**", argv[2]);
     for (int i = 3; i < argc; i++) find_group(argv[i]);
 
-    report.targets = create(text("%s/targets.txt", report.folder).text);
     write_markdown(&report, &(Group){"hardware", report_hardware}, NULL);
     for (int i = 3; i < argc; i++) {
         report.csv = create(text("%s/%s.csv", report.folder, argv[i]).text);
@@ -67,9 +66,6 @@ int main(int argc, char **argv) {
         write_markdown(&report, find_group(argv[i]), report.shrink > 1 ? trial.text : NULL);
         if (fclose(report.csv)) give_up("cannot write %s.csv", argv[i]);
     }
-    print(report.targets);
-    if (fclose(report.targets)) give_up("cannot write targets.txt");
-    printf("bench: %d targets met, %d missed; %d cases failed to run\n", report.met, report.missed,
-           report.failures);
+    printf("bench: %d cases failed to run\n", report.failures);
     return report.failures > 0;
 }

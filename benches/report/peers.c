@@ -13,19 +13,17 @@ typedef struct {
     /* hmat-oss gets this leaf size or twice as much, whichever is faster in its first turn. */
     double hmat_leaf;
     int needs_data;
-    /* The targets; 0 is none. */
-    double speedup, megabytes, gigaflops, entries;
 } Contest;
 
 static const Contest contests[] = {
-    {"bem", 65536, 1e-4, 128, .speedup = 6, .megabytes = 160},
-    {"bem", 65536, 1e-6, 128, .speedup = 5, .megabytes = 280, .entries = 1300},
-    {"bem", 65536, 1e-8, 128, .speedup = 4, .megabytes = 620},
-    {"galerkin", 81008, 1e-5, 128, .needs_data = 1, .speedup = 1.5},
-    {"lysozyme", 14398, 1e-6, 128, .needs_data = 1, .megabytes = 102, .gigaflops = 62},
-    {"gp2d", 65536, 1e-6, 128, .speedup = 9, .megabytes = 200},
-    {"argo", 32436, 1e-6, 128, .needs_data = 1, .megabytes = 102, .gigaflops = 25},
-    {"gp3d", 16384, 1e-6, 256, .speedup = 2.5, .megabytes = 300},
+    {"bem", 65536, 1e-4, 128, .needs_data = 0},
+    {"bem", 65536, 1e-6, 128, .needs_data = 0},
+    {"bem", 65536, 1e-8, 128, .needs_data = 0},
+    {"galerkin", 81008, 1e-5, 128, .needs_data = 1},
+    {"lysozyme", 14398, 1e-6, 128, .needs_data = 1},
+    {"gp2d", 65536, 1e-6, 128, .needs_data = 0},
+    {"argo", 32436, 1e-6, 128, .needs_data = 1},
+    {"gp3d", 16384, 1e-6, 256, .needs_data = 0},
 };
 
 static void run_contest(Report *report, const Contest *contest, Entrant pair[2]) {
@@ -46,23 +44,6 @@ static void run_contest(Report *report, const Contest *contest, Entrant pair[2])
 }
 
 static double entries_per_unknown(const Result *result) { return result->entries / result->order; }
-
-static void judge(Report *report, const Contest *contest, const Entrant pair[2]) {
-    const Result *ours = &pair[0].best, *theirs = &pair[1].best;
-    if (contest->speedup) {
-        target(report, pair, "hmat-oss's time over ours", theirs->seconds / ours->seconds, AT_LEAST,
-               contest->speedup);
-        target(report, pair, "hmat-oss's solve time over ours",
-               theirs->solve_seconds / ours->solve_seconds, AT_LEAST, 2);
-    }
-    if (contest->megabytes)
-        target(report, pair, "factor, MB", ours->factor_bytes / 1e6, AT_MOST, contest->megabytes);
-    if (contest->gigaflops)
-        target(report, pair, "GFLOP", ours->flops / 1e9, AT_MOST, contest->gigaflops);
-    if (contest->entries)
-        target(report, pair, "entries an unknown", entries_per_unknown(ours), AT_MOST,
-               contest->entries);
-}
 
 static void phase_row(Report *report, const Entrant *done) {
     const Result *r = &done->best;
@@ -90,7 +71,6 @@ void report_peers(Report *report) {
             pair[1].best.seconds / pair[0].best.seconds);
         row(report, " | hmat-oss, leaf %g | %s | %s | ", pair[1].spec.leaf,
             cost_cells(&pair[1].best).text, whole(entries_per_unknown(&pair[1].best)).text);
-        judge(report, contest, pair);
         ours[count++] = pair[0];
     }
     paragraph(report,

@@ -16,11 +16,9 @@ typedef struct {
 typedef struct {
     const char *folder; /* of the measuring programs and of the output */
     int64_t shrink;     /* divides every size, for a trial */
-    FILE *markdown, *csv, *targets;
-    int met, missed, failures;
+    FILE *markdown, *csv;
+    int failures;
 } Report;
-
-typedef enum { AT_LEAST, AT_MOST } Direction;
 
 /* A case that takes turns with others, each turn in a new process, or in several side by side. */
 typedef struct {
@@ -52,11 +50,6 @@ void row(Report *report, const char *format, ...) __attribute__((format(printf, 
 
 #define COST_HEADINGS "Time, s | Factor, MB | Peak, MB | Solve, ms | Residual"
 Text cost_cells(const Result *result);
-
-/* Our own aims, which go to the file `targets`. One counts only where the residual is within the
-   tolerance. */
-void target(Report *report, const Entrant *ours, const char *name, double value,
-            Direction direction, double bound);
 
 /* The groups: hardware.c, peers.c, checks.c, scale.c, dense.c, gpu.c, lu.c and paper.c */
 void report_hardware(Report *report);

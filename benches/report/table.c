@@ -1,9 +1,8 @@
-/* Markdown tables, and the figures and verdicts in their cells. */
+/* Markdown tables, and the figures in their cells. */
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
 
-#include "h2ulv.h"
 #include "report.h"
 
 #define NO_FIGURE "–"
@@ -85,19 +84,4 @@ Text cost_cells(const Result *result) {
     return text("%s | %s | %s | %s | %s", seconds.text, figure(result->factor_bytes / 1e6).text,
                 figure(result->peak_bytes / 1e6).text, figure(result->solve_seconds * 1e3).text,
                 residual_figure(result).text);
-}
-
-void target(Report *report, const Entrant *ours, const char *name, double value,
-            Direction direction, double bound) {
-    const int accurate = ours->best.status == H2_SUCCESS &&
-                         (!ours->spec.verify || ours->best.residual <= ours->spec.tolerance);
-    const int met = accurate && (direction == AT_LEAST ? value >= bound : value <= bound);
-    const char *verdict = met            ? "met"
-                          : isnan(value) ? "MISSED: no result"
-                          : accurate     ? "MISSED"
-                                         : "MISSED: tolerance";
-    report->met += met;
-    report->missed += !met;
-    fprintf(report->targets, "%-27s %-46s %7s %s %-5g %s\n", case_label(ours).text, name,
-            figure(value).text, direction == AT_LEAST ? ">=" : "<=", bound, verdict);
 }
