@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use super::{Axis, Backend, Measure, Pivots, STRONGEST};
+use super::{Axis, Backend, CholeskyPivots, Measure, STRONGEST};
 use crate::dense::{
     self, Mixed, Precision, Reflectors, Shape, Start, Target, Term, View, vectorised,
 };
@@ -21,7 +21,7 @@ impl Cpu {
 impl Backend for Cpu {
     type Block = Mixed;
     type Download = Matrix;
-    type Verdict = Pivots;
+    type Verdict = CholeskyPivots;
     type Reflectors = Reflectors;
     type Reader = Infallible;
 
@@ -91,7 +91,7 @@ impl Backend for Cpu {
         }
     }
 
-    fn cholesky(&self, block: &mut Mixed) -> Result<Pivots> {
+    fn cholesky(&self, block: &mut Mixed) -> Result<CholeskyPivots> {
         let block = block.double_mut();
         Ok(match dense::cholesky(&self.0, block)? {
             Some(pivot) => Err(pivot),
@@ -99,7 +99,7 @@ impl Backend for Cpu {
         })
     }
 
-    fn pivots(&self, verdict: Pivots) -> Result<Pivots> {
+    fn pivots(&self, verdict: CholeskyPivots) -> Result<CholeskyPivots> {
         Ok(verdict)
     }
 

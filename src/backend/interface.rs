@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
 
 /// The diagonal of a Cholesky factor, or the position of the pivot that failed.
-pub(crate) type Pivots = std::result::Result<Vec<f64>, usize>;
+pub(crate) type CholeskyPivots = std::result::Result<Vec<f64>, usize>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Axis {
@@ -34,11 +34,11 @@ pub(crate) enum Measure {
 pub(crate) const STRONGEST: usize = 9;
 
 /// The blocks that go to one rank or come from it.
-pub(crate) type Parcel<T> = (usize, Vec<T>);
+pub(crate) type RankBlocks<T> = (usize, Vec<T>);
 /// The field and the size of a block.
-pub(crate) type Outline = (Field, (usize, usize));
+pub(crate) type FieldAndShape = (Field, (usize, usize));
 /// Whether something holds on any rank. It fails if any rank has.
-pub(crate) type Poll<'a> = &'a dyn Fn(bool) -> Result<bool>;
+pub(crate) type AnyRank<'a> = &'a dyn Fn(bool) -> Result<bool>;
 
 /// All but sums, transfers and exchanges take real blocks in double precision.
 pub(crate) trait Backend: Send + Sync + 'static {
@@ -114,7 +114,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// Replaces the lower triangle by its Cholesky factor and the rest by zeros.
     fn cholesky(&self, block: &mut Self::Block) -> Result<Self::Verdict>;
 
-    fn pivots(&self, verdict: Self::Verdict) -> Result<Pivots>;
+    fn pivots(&self, verdict: Self::Verdict) -> Result<CholeskyPivots>;
 
     /// `target := L⁻¹ target`, or `L⁻ᵀ target`.
     fn solve(&self, lower: &Self::Block, transposed: bool, target: &mut Self::Block) -> Result<()>;
@@ -200,9 +200,9 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// Sends and receives blocks past the host, on all ranks together.
     fn exchange(
         &self,
-        _outgoing: &[Parcel<View<'_, Self::Block>>],
-        _incoming: &[Parcel<Outline>],
-        _any: Poll<'_>,
+        _outgoing: &[RankBlocks<View<'_, Self::Block>>],
+        _incoming: &[RankBlocks<FieldAndShape>],
+        _any: AnyRank<'_>,
     ) -> Result<Vec<Self::Block>> {
         unreachable!("only a linked back end exchanges blocks")
     }

@@ -12,6 +12,6 @@ mod tasks;
 
 pub(crate) use cpu::Cpu;
 pub(crate) use formula::{DeviceArray, Formula, Launcher, Radial};
+use interface::{AnyRank, CholeskyPivots, FieldAndShape, RankBlocks};
 pub(crate) use interface::{Axis, Backend, Measure, STRONGEST};
-use interface::{Outline, Parcel, Pivots, Poll};
 pub(crate) use tasks::{arrived, measured, now, pause, together};

@@ -9,7 +9,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::copy::add;
-use super::{Entries, Shape, Start, TILE, Target, col_strips, pieces, row_strips, sum};
+use super::{MixedRef, Shape, Start, TILE, Target, col_strips, pieces, row_strips, sum};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -53,9 +53,9 @@ pub(crate) fn factor_lower(host: &Host, matrix: &mut Matrix) -> Result<Option<us
             let lower = host.copy(corner.rb())?;
             let strips = col_strips(panel.mat_mut(), TILE).zip(row_strips(below.rb_mut(), TILE));
             host.each(strips, |(mut strip, below)| {
-                add(strip.rb_mut(), Accum::Replace, Entries::Double(below.rb().transpose()), 1.0);
+                add(strip.rb_mut(), Accum::Replace, MixedRef::Double(below.rb().transpose()), 1.0);
                 solve_triangular(host, lower.mat(), false, strip.rb_mut())?;
-                add(below, Accum::Replace, Entries::Double(strip.rb().transpose()), 1.0);
+                add(below, Accum::Replace, MixedRef::Double(strip.rb().transpose()), 1.0);
                 Ok(())
             })?;
             let update = panel.view().t().times(panel.view()).scaled(-1.0);

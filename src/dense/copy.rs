@@ -4,21 +4,20 @@ use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef};
 use pulp::bytemuck::try_cast;
 
-use super::{Entries, Scalar, vectorised};
+use super::vectors::LANES;
+use super::{MixedRef, Scalar, vectorised};
 use crate::runtime::{end_to_end, end_to_end_mut};
-
-const LINES: usize = 8;
 
 /// `target (+)= scale * source`.
 pub(super) fn add<T: Scalar>(
     target: MatMut<'_, T>,
     accumulate: Accum,
-    source: Entries<'_>,
+    source: MixedRef<'_>,
     scale: f64,
 ) {
     match source {
-        Entries::Single(source) => add_from(target, accumulate, source, scale),
-        Entries::Double(source) => add_from(target, accumulate, source, scale),
+        MixedRef::Single(source) => add_from(target, accumulate, source, scale),
+        MixedRef::Double(source) => add_from(target, accumulate, source, scale),
     }
 }
 
@@ -71,16 +70,16 @@ fn each<T: Scalar, S: Scalar>(
             }
             // A few lines of the source at a time, which stay in the first cache.
             let mirror = source.transpose().try_as_col_major().expect("one stride is 1");
-            let tall = rows / LINES * LINES;
-            for i in (0..tall).step_by(LINES) {
-                let mut lines: [&[S]; LINES] = [&[]; LINES];
+            let tall = rows / LANES * LANES;
+            for i in (0..tall).step_by(LANES) {
+                let mut lines: [&[S]; LANES] = [&[]; LANES];
                 for (k, line) in lines.iter_mut().enumerate() {
                     *line = &mirror.col(i + k).as_slice()[..cols];
                 }
                 #[expect(clippy::needless_range_loop, reason = "`j` indexes every line")]
                 for j in 0..cols {
-                    let column = &mut target.rb_mut().col_mut(j).as_slice_mut()[i..i + LINES];
-                    for k in 0..LINES {
+                    let column = &mut target.rb_mut().col_mut(j).as_slice_mut()[i..i + LANES];
+                    for k in 0..LANES {
                         combine(&mut column[k], lines[k][j]);
                     }
                 }

@@ -11,7 +11,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::traits::math_utils::{abs, abs1, from_f64, mul, mul_real, recip};
 use faer::{Accum, MatMut, MatRef, Par, c64};
 
-use super::lu::{Entry, admit, entries_mut};
+use super::lu::{LuScalar, admit, entries_mut};
 use super::{Determinant, interleaved, separated};
 use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
@@ -33,7 +33,7 @@ impl Halves {
         }
     }
 
-    fn of<T: Entry>(host: &Host, mut block: Matrix, field: Field) -> Result<Self> {
+    fn of<T: LuScalar>(host: &Host, mut block: Matrix, field: Field) -> Result<Self> {
         let (height, size) = (block.rows(), block.cols());
         let mut both = entries_mut::<T>(&mut block);
         let (orders, determinant) = eliminate(both.rb_mut());
@@ -66,7 +66,7 @@ impl Halves {
 }
 
 /// Leaves L and U in `block`, and returns the row and the column of each pivot.
-fn eliminate<T: Entry>(mut block: MatMut<'_, T>) -> ([Vec<usize>; 2], Determinant) {
+fn eliminate<T: LuScalar>(mut block: MatMut<'_, T>) -> ([Vec<usize>; 2], Determinant) {
     let size = block.nrows();
     let (mut orders, mut determinant) =
         ([(); 2].map(|()| Vec::from_iter(0..size)), Determinant::default());
@@ -96,7 +96,7 @@ fn eliminate<T: Entry>(mut block: MatMut<'_, T>) -> ([Vec<usize>; 2], Determinan
 
 /// An entry that is the largest of its row and its column. The search starts on the diagonal, so
 /// that the halves of a definite block are equal.
-fn rook<T: Entry>(block: MatRef<'_, T>) -> [usize; 2] {
+fn rook<T: LuScalar>(block: MatRef<'_, T>) -> [usize; 2] {
     let largest = |start: usize, size_at: &dyn Fn(usize) -> f64| {
         let larger =
             |best: (usize, f64), k: usize| if size_at(k) > best.1 { (k, size_at(k)) } else { best };

@@ -24,18 +24,18 @@ const LEAST_PIVOT: f64 = 0.25 * f64::EPSILON;
 const VECTORS_PER_STRIP: usize = 64;
 
 /// The entries of an [`interleaved`] matrix.
-pub(super) trait Entry: ComplexField<Real = f64> + Pod + Send + Sync {}
+pub(super) trait LuScalar: ComplexField<Real = f64> + Pod + Send + Sync {}
 
-impl Entry for f64 {}
-impl Entry for c64 {}
+impl LuScalar for f64 {}
+impl LuScalar for c64 {}
 
-pub(super) fn entries_mut<T: Entry>(matrix: &mut Matrix) -> MatMut<'_, T> {
+pub(super) fn entries_mut<T: LuScalar>(matrix: &mut Matrix) -> MatMut<'_, T> {
     let (rows, cols) = (matrix.rows() * size_of::<f64>() / size_of::<T>(), matrix.cols());
     MatMut::from_column_major_slice_mut(cast_slice_mut(matrix), rows, cols)
 }
 
 /// Raises a pivot that is too small, and returns it as a determinant.
-pub(super) fn admit<T: Entry>(pivot: &mut T) -> Determinant {
+pub(super) fn admit<T: LuScalar>(pivot: &mut T) -> Determinant {
     if abs(pivot) < LEAST_PIVOT {
         *pivot = from_f64(LEAST_PIVOT);
     }
@@ -91,7 +91,7 @@ impl Lu {
         Ok(separated(vectors, self.field))
     }
 
-    fn apply_to<T: Entry>(
+    fn apply_to<T: LuScalar>(
         &self,
         host: &Host,
         inverse: bool,
@@ -119,7 +119,7 @@ impl Lu {
     }
 }
 
-fn solve<T: Entry>(factors: MatRef<'_, T>, transposed: bool, mut vectors: MatMut<'_, T>) {
+fn solve<T: LuScalar>(factors: MatRef<'_, T>, transposed: bool, mut vectors: MatMut<'_, T>) {
     if transposed {
         solve_lower_triangular_in_place(factors, vectors.rb_mut(), Par::Seq);
         solve_unit_upper_triangular_in_place(factors, vectors, Par::Seq);
@@ -129,7 +129,7 @@ fn solve<T: Entry>(factors: MatRef<'_, T>, transposed: bool, mut vectors: MatMut
     }
 }
 
-fn multiply<T: Entry>(
+fn multiply<T: LuScalar>(
     factors: MatRef<'_, T>,
     transposed: bool,
     mut half: MatMut<'_, T>,
@@ -157,7 +157,7 @@ fn exchange<T>(block: MatMut<'_, T>, pairs: impl Iterator<Item = (usize, usize)>
 }
 
 /// Panel by panel, with the strips to the right of each in parallel.
-fn factor<T: Entry>(
+fn factor<T: LuScalar>(
     host: &Host,
     mut matrix: MatMut<'_, T>,
     exchanges: &mut [usize],
@@ -184,7 +184,7 @@ fn factor<T: Entry>(
     Ok(determinant)
 }
 
-fn factor_panel<T: Entry>(mut panel: MatMut<'_, T>, exchanges: &mut [usize]) -> Determinant {
+fn factor_panel<T: LuScalar>(mut panel: MatMut<'_, T>, exchanges: &mut [usize]) -> Determinant {
     if let [exchanged] = exchanges {
         let column = panel.try_as_col_major_mut().expect("blocks are column-major");
         let column = column.col_mut(0).as_slice_mut();
@@ -209,7 +209,7 @@ fn factor_panel<T: Entry>(mut panel: MatMut<'_, T>, exchanges: &mut [usize]) -> 
 }
 
 /// Does to some columns what factoring `panel` did to its own.
-fn update<T: Entry>(panel: MatRef<'_, T>, exchanges: &[usize], mut columns: MatMut<'_, T>) {
+fn update<T: LuScalar>(panel: MatRef<'_, T>, exchanges: &[usize], mut columns: MatMut<'_, T>) {
     exchange(columns.rb_mut(), exchanges.iter().copied().enumerate());
     let ((corner, below), (mut top, rest)) =
         (panel.split_at_row(exchanges.len()), columns.split_at_row_mut(exchanges.len()));

@@ -32,13 +32,13 @@ pub(crate) use pivoted::pivoted_cholesky;
 pub(crate) use planes::{conjugate, field_of, in_plane, interleaved, separate, separated};
 pub(crate) use product::multiply;
 pub(crate) use reflectors::Reflectors;
-pub(crate) use scalar::{Entries, Mixed, Scalar, Stored};
+pub(crate) use scalar::{Mixed, MixedRef, Scalar, Stored};
 pub(crate) use strongest::{Strongest, strongest};
 pub(crate) use sum::{evaluate, sum, sum_of};
 pub(crate) use symmetric::symmetric_times;
 pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side};
 use tiles::{TILE, col_strips};
-pub(crate) use tiles::{pieces, row_strips};
+pub(crate) use tiles::{pieces, row_strips, runs};
 pub(crate) use vectors::{
     Fusion, add_scaled, column_squares, dot, fused, norm, random_vectors, root_mean_square,
     squared_norm, unit_variance, vectorised,

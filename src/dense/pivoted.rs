@@ -3,6 +3,7 @@
 use faer::Accum;
 use faer::reborrow::IntoConst;
 
+use super::vectors::LANES;
 use super::{Shape, Start, Target, multiply, sum, vectorised};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
@@ -63,7 +64,6 @@ pub(crate) fn pivoted_cholesky(
 
 /// The position and value of the largest entry, and the sum of all.
 fn largest(values: &[f64]) -> (usize, f64, f64) {
-    const LANES: usize = 8;
     let (mut tops, mut sums) = ([0.0_f64; LANES], [0.0; LANES]);
     let mut absorb = |chunk: &[f64]| {
         for ((top, sum), &value) in tops.iter_mut().zip(&mut sums).zip(chunk) {

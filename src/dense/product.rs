@@ -6,7 +6,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::copy::add;
-use super::{Entries, Precision, Scalar, Stored, Target, Term, View, pieces, thin};
+use super::{MixedRef, Precision, Scalar, Stored, Target, Term, View, pieces, thin};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
@@ -65,7 +65,7 @@ pub(super) fn add_term<T: Scalar, M: Stored>(
         add(target, accumulate, left.entries(), scale);
         return Ok(());
     };
-    if let Entries::Double(vectors) = right.entries()
+    if let MixedRef::Double(vectors) = right.entries()
         && thin::suits(left.block.precision(), right.cols)
         && part == Target::Full
         && !right.transposed
@@ -75,8 +75,8 @@ pub(super) fn add_term<T: Scalar, M: Stored>(
             target.fill(0.0);
         }
         match left.entries() {
-            Entries::Single(block) => thin::add_product(target, block, vectors, scale),
-            Entries::Double(block) => thin::add_product(target, block, vectors, scale),
+            MixedRef::Single(block) => thin::add_product(target, block, vectors, scale),
+            MixedRef::Double(block) => thin::add_product(target, block, vectors, scale),
         }
         return Ok(());
     }

@@ -14,10 +14,10 @@ pub(crate) trait Scalar: RealField + Pod + std::ops::AddAssign + Send + Sync {
 
     fn widened(self) -> f64;
 
-    fn entries(matrix: MatRef<'_, Self>) -> Entries<'_>;
+    fn entries(matrix: MatRef<'_, Self>) -> MixedRef<'_>;
 
     /// The entries, if they are of this type.
-    fn native(entries: Entries<'_>) -> Option<MatRef<'_, Self>>;
+    fn native(entries: MixedRef<'_>) -> Option<MatRef<'_, Self>>;
 
     fn as_double(matrix: MatMut<'_, Self>) -> Option<MatMut<'_, f64>>;
 }
@@ -35,12 +35,12 @@ impl Scalar for f64 {
         self
     }
 
-    fn entries(matrix: MatRef<'_, Self>) -> Entries<'_> {
-        Entries::Double(matrix)
+    fn entries(matrix: MatRef<'_, Self>) -> MixedRef<'_> {
+        MixedRef::Double(matrix)
     }
 
-    fn native(entries: Entries<'_>) -> Option<MatRef<'_, Self>> {
-        if let Entries::Double(matrix) = entries { Some(matrix) } else { None }
+    fn native(entries: MixedRef<'_>) -> Option<MatRef<'_, Self>> {
+        if let MixedRef::Double(matrix) = entries { Some(matrix) } else { None }
     }
 
     fn as_double(matrix: MatMut<'_, Self>) -> Option<MatMut<'_, f64>> {
@@ -63,12 +63,12 @@ impl Scalar for f32 {
         self.into()
     }
 
-    fn entries(matrix: MatRef<'_, Self>) -> Entries<'_> {
-        Entries::Single(matrix)
+    fn entries(matrix: MatRef<'_, Self>) -> MixedRef<'_> {
+        MixedRef::Single(matrix)
     }
 
-    fn native(entries: Entries<'_>) -> Option<MatRef<'_, Self>> {
-        if let Entries::Single(matrix) = entries { Some(matrix) } else { None }
+    fn native(entries: MixedRef<'_>) -> Option<MatRef<'_, Self>> {
+        if let MixedRef::Single(matrix) = entries { Some(matrix) } else { None }
     }
 
     fn as_double(_: MatMut<'_, Self>) -> Option<MatMut<'_, f64>> {
@@ -77,14 +77,14 @@ impl Scalar for f32 {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Entries<'a> {
+pub(crate) enum MixedRef<'a> {
     Single(MatRef<'a, f32>),
     Double(MatRef<'a, f64>),
 }
 
 /// A block in host memory.
 pub(crate) trait Stored: Shape + Sync {
-    fn entries(&self) -> Entries<'_>;
+    fn entries(&self) -> MixedRef<'_>;
 }
 
 impl<T: Scalar> Shape for Matrix<T> {
@@ -102,7 +102,7 @@ impl<T: Scalar> Shape for Matrix<T> {
 }
 
 impl<T: Scalar> Stored for Matrix<T> {
-    fn entries(&self) -> Entries<'_> {
+    fn entries(&self) -> MixedRef<'_> {
         T::entries(self.mat())
     }
 }
@@ -152,7 +152,7 @@ impl Shape for Mixed {
 }
 
 impl Stored for Mixed {
-    fn entries(&self) -> Entries<'_> {
+    fn entries(&self) -> MixedRef<'_> {
         match self {
             Self::Single(matrix) => matrix.entries(),
             Self::Double(matrix) => matrix.entries(),
@@ -161,10 +161,10 @@ impl Stored for Mixed {
 }
 
 impl<'a, M: Stored> View<'a, M> {
-    pub fn entries(self) -> Entries<'a> {
+    pub fn entries(self) -> MixedRef<'a> {
         match self.block.entries() {
-            Entries::Single(whole) => Entries::Single(self.of(whole)),
-            Entries::Double(whole) => Entries::Double(self.of(whole)),
+            MixedRef::Single(whole) => MixedRef::Single(self.of(whole)),
+            MixedRef::Double(whole) => MixedRef::Double(self.of(whole)),
         }
     }
 }

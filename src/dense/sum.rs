@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix};
 
 /// A part of a target, with its place in the whole.
-struct Tile<'a, T> {
+struct SumTile<'a, T> {
     row: usize,
     col: usize,
     entries: MatMut<'a, T>,
@@ -21,7 +21,7 @@ const KERNEL_HEIGHT: usize = 96;
 /// The left factor is packed once for each tile, so a wide one gains.
 const WIDEST_TILE: usize = 384;
 
-fn tiles<T>(mut whole: MatMut<'_, T>, part: Target) -> Vec<Tile<'_, T>> {
+fn tiles<T>(mut whole: MatMut<'_, T>, part: Target) -> Vec<SumTile<'_, T>> {
     let (rows, cols) = whole.shape();
     // A thin target is bound by memory, and gains nothing from being cut short.
     let height = KERNEL_HEIGHT * if cols < 16 && part == Target::Full { 20 } else { 2 };
@@ -31,14 +31,14 @@ fn tiles<T>(mut whole: MatMut<'_, T>, part: Target) -> Vec<Tile<'_, T>> {
         Target::Lower => height,
     };
     let mut tiles = Vec::new();
-    for across in runs(cols, width) {
+    for across in runs(0..cols, width) {
         let mut strip;
         (strip, whole) = whole.split_at_col_mut(across.len());
-        for down in runs(rows, height) {
+        for down in runs(0..rows, height) {
             let entries;
             (entries, strip) = strip.split_at_row_mut(down.len());
             if part == Target::Full || down.end > across.start {
-                tiles.push(Tile { row: down.start, col: across.start, entries });
+                tiles.push(SumTile { row: down.start, col: across.start, entries });
             }
         }
     }
@@ -47,7 +47,7 @@ fn tiles<T>(mut whole: MatMut<'_, T>, part: Target) -> Vec<Tile<'_, T>> {
 
 fn sum_tile<'a, T: Scalar, M: Stored>(
     host: &Host,
-    mut tile: Tile<'_, T>,
+    mut tile: SumTile<'_, T>,
     start: Start,
     part: Target,
     terms: &[Term<'a, M>],
@@ -107,7 +107,7 @@ pub(crate) fn sum<T: Scalar, M: Stored>(
     assert!(terms.iter().all(fits));
     host.count_flops(terms.iter().map(|term| term.flops(part)).sum());
     if target.nrows() <= TILE && target.ncols() <= TILE {
-        return sum_tile(host, Tile { row: 0, col: 0, entries: target }, start, part, terms);
+        return sum_tile(host, SumTile { row: 0, col: 0, entries: target }, start, part, terms);
     }
     host.each(tiles(target, part), |tile| sum_tile(host, tile, start, part, terms))
 }

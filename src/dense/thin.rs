@@ -6,9 +6,9 @@
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
+use super::vectors::LANES;
 use super::{Fusion, Precision, Scalar, fused};
 
-const LANES: usize = 8;
 const DOT_LANES: usize = 4;
 /// So many columns of the block, and so many vectors, go through the registers together.
 const GROUP: usize = 4;

@@ -10,12 +10,12 @@ pub(super) const TILE: usize = 256;
 pub(crate) fn pieces(length: usize, longest: usize) -> impl Iterator<Item = Range<usize>> + Clone {
     let step =
         length.div_ceil(length.div_ceil(longest).max(1)).next_multiple_of(8).clamp(1, longest);
-    runs(length, step)
+    runs(0..length, step)
 }
 
-/// Consecutive ranges of `step` that cover `0..length`; the last may be shorter.
-pub(super) fn runs(length: usize, step: usize) -> impl Iterator<Item = Range<usize>> + Clone {
-    (0..length).step_by(step).map(move |start| start..length.min(start + step))
+/// Consecutive ranges of `step` that cover `whole`; the last may be shorter.
+pub(crate) fn runs(whole: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    whole.clone().step_by(step).map(move |start| start..whole.end.min(start + step))
 }
 
 /// Runs of `width` columns; the last may be shorter.

@@ -3,6 +3,9 @@
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
+/// The doubles in the widest vector register.
+pub(super) const LANES: usize = 8;
+
 /// Runs `work` compiled for the widest vectors that the processor has.
 #[inline(always)]
 pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
@@ -28,8 +31,8 @@ impl Fusion {
 /// As [`vectorised`], for `work` that multiplies and adds.
 #[inline(always)]
 pub(crate) fn fused<R>(work: impl FnOnce(Fusion) -> R) -> R {
-    struct Work<F>(F);
-    impl<R, F: FnOnce(Fusion) -> R> pulp::WithSimd for Work<F> {
+    struct FusedClosure<F>(F);
+    impl<R, F: FnOnce(Fusion) -> R> pulp::WithSimd for FusedClosure<F> {
         type Output = R;
 
         #[inline(always)]
@@ -37,7 +40,7 @@ pub(crate) fn fused<R>(work: impl FnOnce(Fusion) -> R) -> R {
             self.0(Fusion(!S::IS_SCALAR))
         }
     }
-    pulp::Arch::new().dispatch(Work(work))
+    pulp::Arch::new().dispatch(FusedClosure(work))
 }
 
 pub(crate) fn squared_norm(values: &[f64]) -> f64 {

@@ -22,14 +22,14 @@ static SPARE: AtomicPtr<libc::c_void> = AtomicPtr::new(std::ptr::null_mut());
 
 /// The accounts that the arenas of one factor share.
 #[derive(Default)]
-pub(super) struct Budget {
+pub(super) struct MemoryBudget {
     limit: Option<usize>,
     mapped: AtomicUsize,
     used: AtomicUsize,
     peak: AtomicUsize,
 }
 
-impl Budget {
+impl MemoryBudget {
     pub fn new(limit: Option<usize>) -> Arc<Self> {
         Arc::new(Self { limit, ..Self::default() })
     }
@@ -64,7 +64,7 @@ impl Budget {
 }
 
 pub(super) struct Arena {
-    budget: Arc<Budget>,
+    budget: Arc<MemoryBudget>,
     pages: Arc<Pages>,
 }
 
@@ -72,12 +72,12 @@ pub(super) struct Arena {
 struct Pages(Mutex<Heap>);
 
 impl Arena {
-    pub fn new(budget: &Arc<Budget>) -> Arc<Self> {
+    pub fn new(budget: &Arc<MemoryBudget>) -> Arc<Self> {
         Arc::new(Self { budget: Arc::clone(budget), pages: Arc::default() })
     }
 
     /// One that takes from the same pages, on another account.
-    pub fn charging(&self, budget: &Arc<Budget>) -> Arc<Self> {
+    pub fn charging(&self, budget: &Arc<MemoryBudget>) -> Arc<Self> {
         Arc::new(Self { budget: Arc::clone(budget), pages: Arc::clone(&self.pages) })
     }
 
@@ -173,7 +173,7 @@ mod tests {
 
     #[test]
     fn the_limit_counts_live_bytes() {
-        let arena = Arena::new(&Budget::new(Some(4096)));
+        let arena = Arena::new(&MemoryBudget::new(Some(4096)));
         let first = arena.allocate(4000).unwrap();
         assert_eq!(arena.allocate(200).unwrap_err().kind(), ErrorKind::OutOfMemory);
         arena.release(first, 4000);
@@ -182,7 +182,7 @@ mod tests {
 
     #[test]
     fn shared_pages_are_reused_under_each_limit_and_outlive_the_first_arena() {
-        let budget = Budget::new(Some(4096));
+        let budget = MemoryBudget::new(Some(4096));
         let arena = Arena::new(&budget);
         let (other, first) = (arena.charging(&budget.afresh()), arena.allocate(4000).unwrap());
         arena.release(first, 4000);

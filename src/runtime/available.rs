@@ -6,9 +6,8 @@ use std::path::Path;
 use crate::error::{ErrorKind, Result};
 
 /// Left free for index lists and the host program, whose allocations abort when they fail.
+/// A smaller footprint is not worth reading the system's accounts for.
 const HEADROOM: usize = 32 << 20;
-/// Smaller footprints are not worth reading the system's accounts for.
-const NEGLIGIBLE: usize = 32 << 20;
 
 pub(super) fn megabytes(bytes: usize) -> String {
     format!("{:.1} MB", bytes as f64 / 1e6)
@@ -22,7 +21,7 @@ pub(crate) fn require_memory(bytes: usize, held: usize) -> Result<()> {
         let message = format!("out of memory: {bytes} are needed beside {held} in use, {reason}");
         Err(ErrorKind::OutOfMemory.because(message))
     };
-    if bytes.saturating_add(held) > NEGLIGIBLE
+    if bytes.saturating_add(held) > HEADROOM
         && let Some(free) = machine_free().into_iter().chain(cgroup_free()).min()
         && wanted > free
     {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use pulp::bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::arena::{Arena, Budget};
+use super::arena::{Arena, MemoryBudget};
 use super::matrix::Matrix;
 use super::pool::worker_index;
 use super::{Field, lock};
@@ -16,7 +16,7 @@ const THREADS_PER_ARENA: usize = 8;
 
 pub(crate) struct Host {
     this: Weak<Self>,
-    budget: Arc<Budget>,
+    budget: Arc<MemoryBudget>,
     arenas: Vec<Arc<Arena>>,
     flops: AtomicU64,
     threads: usize,
@@ -25,7 +25,7 @@ pub(crate) struct Host {
 impl Host {
     pub fn new(memory_limit: Option<usize>) -> Arc<Self> {
         let threads = worker_index().map_or(1, |_| rayon::current_num_threads());
-        let budget = Budget::new(memory_limit);
+        let budget = MemoryBudget::new(memory_limit);
         let arenas =
             (0..threads.div_ceil(THREADS_PER_ARENA)).map(|_| Arena::new(&budget)).collect();
         Self::of(budget, arenas, threads)
@@ -39,7 +39,7 @@ impl Host {
         Self::of(budget, arenas, self.threads)
     }
 
-    fn of(budget: Arc<Budget>, arenas: Vec<Arc<Arena>>, threads: usize) -> Arc<Self> {
+    fn of(budget: Arc<MemoryBudget>, arenas: Vec<Arc<Arena>>, threads: usize) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
             arenas,

@@ -51,29 +51,29 @@ fn claim_packing_buffer() -> Result<()> {
     Ok(())
 }
 
-type Errand = Box<dyn FnOnce() + Send>;
+type CallerJob = Box<dyn FnOnce() + Send>;
 
 /// Runs closures on the thread that called the library.
 pub(crate) struct Caller {
-    errands: Option<mpsc::Sender<Errand>>,
+    jobs: Option<mpsc::Sender<CallerJob>>,
 }
 
 impl Caller {
     /// For work that is on the calling thread already.
     pub fn here() -> Self {
-        Self { errands: None }
+        Self { jobs: None }
     }
 
     pub fn run<R: Send>(&self, work: impl FnOnce() -> Result<R> + Send) -> Result<R> {
-        let Some(errands) = &self.errands else { return work() };
+        let Some(jobs) = &self.jobs else { return work() };
         let (reply, answer) = mpsc::sync_channel(1);
-        let errand: Box<dyn FnOnce() + Send + '_> = Box::new(move || {
+        let job: Box<dyn FnOnce() + Send + '_> = Box::new(move || {
             let _ = reply.send(catching_panics(work));
         });
         // SAFETY: only a lifetime is erased, and `recv` returns after `work` is used up or dropped.
-        let errand: Errand = unsafe { std::mem::transmute(errand) };
-        let _ = errands.send(errand);
-        answer.recv().expect("the caller serves errands until the work ends")
+        let job: CallerJob = unsafe { std::mem::transmute(job) };
+        let _ = jobs.send(job);
+        answer.recv().expect("the caller runs jobs until the work ends")
     }
 }
 
@@ -116,19 +116,19 @@ impl Pool {
         catching_panics(|| work(&Caller::here()))
     }
 
-    /// Runs `work` on the pool, while the calling thread serves its errands.
+    /// Runs `work` on the pool, while the calling thread runs the jobs that it sends back.
     pub fn run<R: Send>(&self, work: impl FnOnce(&Caller) -> Result<R> + Send) -> Result<R> {
         let Some(workers) = self.workers.as_ref().filter(|_| !self.is_forked()) else {
             return Self::run_here(work);
         };
-        let (errands, inbox) = mpsc::channel::<Errand>();
+        let (jobs, received) = mpsc::channel::<CallerJob>();
         let mut result = None;
         workers.in_place_scope(|scope| {
             scope.spawn(|_| {
-                let caller = Caller { errands: Some(errands) };
+                let caller = Caller { jobs: Some(jobs) };
                 result = Some(catching_panics(|| work(&caller)));
             });
-            inbox.into_iter().for_each(|errand| errand());
+            received.into_iter().for_each(|job| job());
         });
         result.expect("the scope waits for its job")
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::handle::Cuda;
-use super::stream::Kernel;
+use super::stream::PtxKernel;
 use super::tables::{THREADS, pair};
 use crate::backend::{Backend, DeviceArray, Formula, Measure};
 use crate::dense::Shape;
@@ -14,7 +14,7 @@ impl Cuda {
     /// Launches a kernel of `kernels/triangle.cu`, after all that is queued.
     fn pass(
         &self,
-        kernel: Kernel,
+        kernel: PtxKernel,
         blocks: usize,
         (array, scale): (&DeviceArray, &[f64]),
         rest: &[u64],
@@ -47,13 +47,13 @@ impl Cuda {
             keep as u64,
             self.place(&found)?,
         ];
-        self.pass(Kernel::Strongest, array.size.div_ceil(THREADS), (array, scale), &rest)?;
+        self.pass(PtxKernel::Strongest, array.size.div_ceil(THREADS), (array, scale), &rest)?;
         self.fetch(found)
     }
 
     pub fn column_hashes(&self, array: &DeviceArray) -> Result<Vec<u64>> {
         let halves = self.block(Field::Real, (2, array.size));
-        self.pass(Kernel::HashColumns, array.size, (array, &[]), &[self.place(&halves)?])?;
+        self.pass(PtxKernel::HashColumns, array.size, (array, &[]), &[self.place(&halves)?])?;
         Ok(self
             .fetch(halves)?
             .chunks(2)
@@ -63,7 +63,7 @@ impl Cuda {
 
     /// Turns all but the diagonal into NaNs that hold the entries. The array needs its `diagonal`.
     pub fn conceal(&self, array: &DeviceArray) -> Result<()> {
-        self.pass(Kernel::Conceal, array.size, (array, &[]), &[array.address])?;
+        self.pass(PtxKernel::Conceal, array.size, (array, &[]), &[array.address])?;
         self.finish()
     }
 

@@ -5,24 +5,25 @@ use std::sync::Arc;
 use super::block::{Block, Operand};
 use super::classes::{Class, is_large_product};
 use super::handle::Cuda;
-use super::operation::{QueuedTerm, Run, Work};
+use super::operation::{ListRange, QueuedTerm, QueuedWork};
 use super::reader::Reader;
-use super::reflectors::Reflectors;
+use super::reflectors::DeviceReflectors;
 use crate::backend::{
-    Axis, Backend, Cpu, Formula, Measure, Outline, Parcel, Pivots, Poll, STRONGEST,
+    AnyRank, Axis, Backend, CholeskyPivots, Cpu, FieldAndShape, Formula, Measure, RankBlocks,
+    STRONGEST,
 };
 use crate::dense::{Mixed, Precision, Shape, Start, Target, Term, View, field_of, in_plane};
 use crate::error::Result;
 use crate::runtime::{Field, Host, Matrix, lock};
 
 /// The block is held until it has been received.
-pub(crate) struct Download(Block);
+pub(crate) struct PendingDownload(Block);
 
 impl Backend for Cuda {
     type Block = Block;
-    type Download = Download;
-    type Verdict = Download;
-    type Reflectors = Reflectors;
+    type Download = PendingDownload;
+    type Verdict = PendingDownload;
+    type Reflectors = DeviceReflectors;
     type Reader = Arc<Reader>;
 
     const QUEUES: bool = true;
@@ -38,16 +39,16 @@ impl Backend for Cuda {
 
     fn upload(&self, matrix: Matrix) -> Result<Block> {
         let block = self.block(matrix.field(), matrix.shape());
-        self.record(&block, 0, |_| Work::Upload(matrix));
+        self.record(&block, 0, |_| QueuedWork::Upload(matrix));
         Ok(block)
     }
 
-    fn download(&self, block: Block) -> Result<Download> {
+    fn download(&self, block: Block) -> Result<PendingDownload> {
         lock(&self.device).queue.downloads.extend((!block.is_empty()).then_some(block.id));
-        Ok(Download(block))
+        Ok(PendingDownload(block))
     }
 
-    fn receive(&self, Download(block): Download) -> Result<Matrix> {
+    fn receive(&self, PendingDownload(block): PendingDownload) -> Result<Matrix> {
         let (field, (rows, cols)) = (block.field(), block.shape());
         if block.is_empty() {
             return self.host.matrix_over(field, rows, cols);
@@ -92,25 +93,25 @@ impl Backend for Cuda {
             term.right.is_some_and(|right| is_large_product(term.left.rows, right.rows, right.cols))
         };
         if start == Start::Zero || !terms.is_empty() {
-            self.record(target, flops, |details| Work::Sum {
+            self.record(target, flops, |lists| QueuedWork::Sum {
                 start,
                 part,
-                terms: Run::of(&mut details.terms, terms.iter().filter_map(queued)),
+                terms: ListRange::of(&mut lists.terms, terms.iter().filter_map(queued)),
                 has_large: terms.iter().any(is_large),
             });
         }
         Ok(())
     }
 
-    fn cholesky(&self, block: &mut Block) -> Result<Download> {
+    fn cholesky(&self, block: &mut Block) -> Result<PendingDownload> {
         let order = block.shape().0;
         let report = self.block(Field::Real, (if order == 0 { 0 } else { order + 1 }, 1));
         let flops = Class::Cholesky { order }.flops();
-        self.record(block, flops, |_| Work::Cholesky { report: report.id });
+        self.record(block, flops, |_| QueuedWork::Cholesky { report: report.id });
         self.download(report)
     }
 
-    fn pivots(&self, verdict: Download) -> Result<Pivots> {
+    fn pivots(&self, verdict: PendingDownload) -> Result<CholeskyPivots> {
         let report = self.receive(verdict)?;
         let Some((&info, diagonal)) = report.split_last() else { return Ok(Ok(Vec::new())) };
         let failed = if info > 0.0 {
@@ -127,37 +128,48 @@ impl Backend for Cuda {
         Ok(())
     }
 
-    fn pivoted_cholesky(&self, gram: Block, goal: f64, most: usize) -> Result<(Block, Download)> {
+    fn pivoted_cholesky(
+        &self,
+        gram: Block,
+        goal: f64,
+        most: usize,
+    ) -> Result<(Block, PendingDownload)> {
         let size = gram.shape().0;
         let columns = self.block(Field::Real, (size, most));
         let report = if columns.is_empty() {
-            let trace =
-                self.made((1, 1), |_| Work::Measure(Operand::new(gram.view()), Measure::Trace));
+            let trace = self
+                .made((1, 1), |_| QueuedWork::Measure(Operand::new(gram.view()), Measure::Trace));
             self.build(3, 1, &[0, 1].map(|row| trace.view().term().at(row, 0)))?
         } else {
             let report = self.block(Field::Real, (3 + most, 1));
-            let work = Work::Pivot { gram: Operand::new(gram.view()), goal, report: report.id };
+            let work =
+                QueuedWork::Pivot { gram: Operand::new(gram.view()), goal, report: report.id };
             self.record(&columns, size * most * most / 2, |_| work);
             report
         };
         Ok((columns, self.download(report)?))
     }
 
-    fn orthogonalise(&self, columns: Block, pivots: &[usize]) -> Result<(Reflectors, Download)> {
-        let (reflectors, upper) = Reflectors::new(self, columns.view().take_cols(0..pivots.len()))?;
+    fn orthogonalise(
+        &self,
+        columns: Block,
+        pivots: &[usize],
+    ) -> Result<(DeviceReflectors, PendingDownload)> {
+        let (reflectors, upper) =
+            DeviceReflectors::new(self, columns.view().take_cols(0..pivots.len()))?;
         Ok((reflectors, self.measure(upper.view().t(), Measure::ColumnSquares)?))
     }
 
-    fn express(&self, basis: &Reflectors, target: &mut Block) -> Result<()> {
+    fn express(&self, basis: &DeviceReflectors, target: &mut Block) -> Result<()> {
         basis.express(self, target)
     }
 
-    fn vectors(&self, basis: &Reflectors, rank: usize, width: usize) -> Result<Block> {
+    fn vectors(&self, basis: &DeviceReflectors, rank: usize, width: usize) -> Result<Block> {
         basis.vectors(self, rank, width)
     }
 
     fn identity(&self, size: usize) -> Result<Block> {
-        Ok(self.made((size, size), |_| Work::Identity))
+        Ok(self.made((size, size), |_| QueuedWork::Identity))
     }
 
     fn gather(&self, source: View<'_, Block>, axis: Axis, lines: &[usize]) -> Result<Block> {
@@ -166,13 +178,14 @@ impl Backend for Cuda {
         } else {
             (source.rows, lines.len())
         };
-        Ok(self
-            .made(shape, |details| Work::Gather(Operand::new(source), axis, details.listed(lines))))
+        Ok(self.made(shape, |lists| {
+            QueuedWork::Gather(Operand::new(source), axis, lists.listed(lines))
+        }))
     }
 
     fn set_lines(&self, target: &mut Block, axis: Axis, lines: &[usize], value: f64) -> Result<()> {
         if !lines.is_empty() {
-            self.record(target, 0, |details| Work::SetLines(axis, details.listed(lines), value));
+            self.record(target, 0, |lists| QueuedWork::SetLines(axis, lists.listed(lines), value));
         }
         Ok(())
     }
@@ -181,22 +194,22 @@ impl Backend for Cuda {
         let matters = |factors: &&[f64]| factors.iter().any(|&factor| factor != 1.0);
         let factors = [rows, cols].map(|factors| factors.filter(matters));
         if factors.iter().any(Option::is_some) {
-            self.record(target, 0, |details| {
+            self.record(target, 0, |lists| {
                 let mut listed =
-                    |factors: &[f64]| Run::of(&mut details.factors, factors.iter().copied());
-                Work::Scale(factors.map(|factors| factors.map(&mut listed)))
+                    |factors: &[f64]| ListRange::of(&mut lists.factors, factors.iter().copied());
+                QueuedWork::Scale(factors.map(|factors| factors.map(&mut listed)))
             });
         }
         Ok(())
     }
 
-    fn measure(&self, source: View<'_, Block>, what: Measure) -> Result<Download> {
+    fn measure(&self, source: View<'_, Block>, what: Measure) -> Result<PendingDownload> {
         let shape = match what {
             Measure::Squares | Measure::Trace => (1, 1),
             Measure::ColumnSquares | Measure::Diagonal => (source.cols, 1),
             Measure::Strongest => (source.cols, 2 * STRONGEST),
         };
-        self.download(self.made(shape, |_| Work::Measure(Operand::new(source), what)))
+        self.download(self.made(shape, |_| QueuedWork::Measure(Operand::new(source), what)))
     }
 
     fn reader(
@@ -210,13 +223,13 @@ impl Backend for Cuda {
     }
 
     fn read(&self, reader: &Arc<Reader>, rows: &[usize], cols: &[usize]) -> Result<Block> {
-        Ok(self.made((rows.len(), cols.len()), |details| {
-            Work::Read(Arc::clone(reader), [rows, cols].map(|lines| details.positions(lines)))
+        Ok(self.made((rows.len(), cols.len()), |lists| {
+            QueuedWork::Read(Arc::clone(reader), [rows, cols].map(|lines| lists.positions(lines)))
         }))
     }
 
     fn refused_entry(&self) -> Option<[usize; 2]> {
-        lock(&self.device).resources.refusals.entry
+        lock(&self.device).resources.invalid.entry
     }
 
     fn is_linked(&self) -> bool {
@@ -225,9 +238,9 @@ impl Backend for Cuda {
 
     fn exchange(
         &self,
-        outgoing: &[Parcel<View<'_, Block>>],
-        incoming: &[Parcel<Outline>],
-        any: Poll<'_>,
+        outgoing: &[RankBlocks<View<'_, Block>>],
+        incoming: &[RankBlocks<FieldAndShape>],
+        any: AnyRank<'_>,
     ) -> Result<Vec<Block>> {
         let link = self.link.as_ref().expect("only a linked back end exchanges blocks");
         self.exchange_through(link, outgoing, incoming, any)

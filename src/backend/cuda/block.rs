@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::pool::Pool;
+use super::pool::DevicePool;
 use super::rectangle::{Address, Rectangle};
 use crate::dense::{Shape, View};
 use crate::error::{Error, Result};
@@ -95,13 +95,13 @@ impl Slot {
 /// The free numbers, as bits. The lowest go first, so that blocks made together have their slots
 /// together.
 #[derive(Default)]
-struct Vacancies {
+struct FreeIds {
     words: Vec<u64>,
     /// Those before this one are zero.
     first: usize,
 }
 
-impl Vacancies {
+impl FreeIds {
     fn take(&mut self) -> Option<Id> {
         while *self.words.get(self.first)? == 0 {
             self.first += 1;
@@ -120,24 +120,24 @@ impl Vacancies {
     }
 }
 
-pub(super) struct Blocks {
-    pub pool: Pool,
+pub(super) struct BlockTable {
+    pub pool: DevicePool,
     slots: Vec<Slot>,
-    free: Vacancies,
+    free: FreeIds,
     dropped: Dropped,
     /// Why an operation that writes or downloads the block did not run.
     pub failures: FxHashMap<Id, Error>,
     pub arrivals: FxHashMap<Id, Matrix>,
 }
 
-impl Default for Blocks {
+impl Default for BlockTable {
     fn default() -> Self {
         let (pool, free, dropped, failures, arrivals) = Default::default();
         Self { pool, slots: vec![Slot::default()], free, dropped, failures, arrivals }
     }
 }
 
-impl Blocks {
+impl BlockTable {
     /// In memory of the pool's, or `borrowed` at an address and with a leading dimension.
     pub fn add(
         &mut self,
@@ -183,7 +183,7 @@ impl Blocks {
         self.free.give_back(id);
     }
 
-    pub fn spoil(&mut self, id: Id, error: &Error) {
+    pub fn mark_failed(&mut self, id: Id, error: &Error) {
         if self.slot(id).is_wanted {
             self.failures.entry(id).or_insert_with(|| error.clone());
         }

@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use super::block::{Block, Operand};
 use super::classes::Class;
-use super::device::Device;
-use super::link::{Gather, Link};
-use super::operation::{Details, Work};
+use super::communicator::{AllGather, NcclCommunicator};
+use super::executor::DeviceExecutor;
+use super::operation::{QueueLists, QueuedWork};
 use super::reader::Reader;
 use super::rectangle::Address;
 use super::session::Session;
@@ -22,23 +22,25 @@ const LEAST_SCRATCH: usize = 32 << 20;
 pub(crate) struct Cuda {
     pub(super) host: Arc<Host>,
     pub session: Arc<Session>,
-    pub(super) link: Option<Arc<Link>>,
+    pub(super) link: Option<Arc<NcclCommunicator>>,
     /// No parallel loop may run under this lock: the thread could steal a task that waits for it.
-    pub(super) device: Mutex<Device>,
+    pub(super) device: Mutex<DeviceExecutor>,
 }
 
 impl Cuda {
     /// A back end for a factor of which this process holds about so many `unknowns`.
     pub fn new(host: &Arc<Host>, session: Arc<Session>, unknowns: usize) -> Self {
-        let device =
-            Device::new(Arc::clone(&session), LEAST_SCRATCH.max(unknowns * SCRATCH_PER_UNKNOWN));
+        let device = DeviceExecutor::new(
+            Arc::clone(&session),
+            LEAST_SCRATCH.max(unknowns * SCRATCH_PER_UNKNOWN),
+        );
         Self { host: Arc::clone(host), session, link: None, device: Mutex::new(device) }
     }
 
     /// Connects the devices of all ranks, if that can be done. `place` is this rank and their count.
-    pub fn link(&mut self, place: (usize, usize), gather: Gather<'_>) -> Result<()> {
+    pub fn link(&mut self, place: (usize, usize), gather: AllGather<'_>) -> Result<()> {
         let Session { link, ordinal, context, .. } = &*self.session;
-        self.link = Link::between(link, (*ordinal, context), place, gather)?;
+        self.link = NcclCommunicator::between(link, (*ordinal, context), place, gather)?;
         Ok(())
     }
 
@@ -83,14 +85,14 @@ impl Cuda {
         let (order, cols) = target.shape();
         assert_eq!((triangle.rows, triangle.cols), (order, order));
         let flops = Class::Solve { order, cols, transposed: triangle.transposed }.flops();
-        self.record(target, flops, |_| Work::Solve(Operand::new(triangle)));
+        self.record(target, flops, |_| QueuedWork::Solve(Operand::new(triangle)));
     }
 
     /// A new real block, which `work` writes.
     pub(super) fn made(
         &self,
         shape: (usize, usize),
-        work: impl FnOnce(&mut Details) -> Work,
+        work: impl FnOnce(&mut QueueLists) -> QueuedWork,
     ) -> Block {
         let mut device = lock(&self.device);
         let block = device.resources.blocks.add(Field::Real, shape, None);
@@ -102,7 +104,7 @@ impl Cuda {
         &self,
         target: &Block,
         flops: usize,
-        work: impl FnOnce(&mut Details) -> Work,
+        work: impl FnOnce(&mut QueueLists) -> QueuedWork,
     ) {
         self.host.count_flops(flops);
         lock(&self.device).queue.record(target, flops, work);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::block::{Blocks, Id, Operand};
+use super::block::{BlockTable, Id, Operand};
 use super::reader::Reader;
 use crate::backend::{Axis, Measure};
 use crate::dense::{Start, Target};
@@ -18,11 +18,11 @@ pub(super) struct QueuedTerm {
     pub right: Option<Operand>,
 }
 
-/// A run of one of the lists in [`Details`].
+/// A run of one of the lists in [`QueueLists`].
 #[derive(Clone, Copy)]
-pub(super) struct Run([u32; 2]);
+pub(super) struct ListRange([u32; 2]);
 
-impl Run {
+impl ListRange {
     pub fn of<T>(list: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Self {
         let first = list.len() as u32;
         list.extend(items);
@@ -36,30 +36,30 @@ impl Run {
 
 /// Positions, which take no list if they are consecutive.
 #[derive(Clone, Copy)]
-pub(super) enum Lines {
+pub(super) enum QueuedPositions {
     From(u32),
-    Listed(Run),
+    Listed(ListRange),
 }
 
 /// The parts of operations that vary in length, end to end.
 #[derive(Default)]
-pub(super) struct Details {
+pub(super) struct QueueLists {
     pub terms: Vec<QueuedTerm>,
     pub lines: Vec<u32>,
     pub factors: Vec<f64>,
 }
 
-impl Details {
-    pub fn listed(&mut self, lines: &[usize]) -> Run {
-        Run::of(&mut self.lines, lines.iter().map(|&line| line as u32))
+impl QueueLists {
+    pub fn listed(&mut self, lines: &[usize]) -> ListRange {
+        ListRange::of(&mut self.lines, lines.iter().map(|&line| line as u32))
     }
 
-    pub fn positions(&mut self, positions: &[usize]) -> Lines {
+    pub fn positions(&mut self, positions: &[usize]) -> QueuedPositions {
         match positions {
             &[first, ..] if positions.iter().zip(first..).all(|(&at, next)| at == next) => {
-                Lines::From(first as u32)
+                QueuedPositions::From(first as u32)
             }
-            _ => Lines::Listed(self.listed(positions)),
+            _ => QueuedPositions::Listed(self.listed(positions)),
         }
     }
 
@@ -70,12 +70,12 @@ impl Details {
     }
 }
 
-pub(super) enum Work {
+pub(super) enum QueuedWork {
     Upload(Matrix),
     Sum {
         start: Start,
         part: Target,
-        terms: Run,
+        terms: ListRange,
         /// Whether a term is left to cuBLAS.
         has_large: bool,
     },
@@ -94,83 +94,83 @@ pub(super) enum Work {
     /// The target is R above V; see `kernels/ranks.cu`.
     Reflect(Operand),
     Identity,
-    Gather(Operand, Axis, Run),
-    SetLines(Axis, Run, f64),
+    Gather(Operand, Axis, ListRange),
+    SetLines(Axis, ListRange, f64),
     /// By rows and by columns.
-    Scale([Option<Run>; 2]),
+    Scale([Option<ListRange>; 2]),
     Measure(Operand, Measure),
-    Read(Arc<Reader>, [Lines; 2]),
+    Read(Arc<Reader>, [QueuedPositions; 2]),
 }
 
-pub(super) struct Operation {
-    pub work: Work,
+pub(super) struct QueuedOperation {
+    pub work: QueuedWork,
     /// What it writes.
     pub target: Id,
     pub flops: usize,
 }
 
-impl Operation {
+impl QueuedOperation {
     /// Visits what it reads besides its target.
     #[inline]
-    pub fn sources(&self, details: &Details, mut visit: impl FnMut(Id)) {
+    pub fn sources(&self, lists: &QueueLists, mut visit: impl FnMut(Id)) {
         match &self.work {
-            Work::Sum { terms, .. } => {
-                for term in &details.terms[terms.range()] {
+            QueuedWork::Sum { terms, .. } => {
+                for term in &lists.terms[terms.range()] {
                     visit(term.left.block);
                     term.right.iter().for_each(|right| visit(right.block));
                 }
             }
-            Work::Solve(source)
-            | Work::Pivot { gram: source, .. }
-            | Work::Reflect(source)
-            | Work::Gather(source, ..)
-            | Work::Measure(source, _) => visit(source.block),
-            Work::Upload(_)
-            | Work::Cholesky { .. }
-            | Work::Identity
-            | Work::SetLines(..)
-            | Work::Scale(_)
-            | Work::Read(..) => {}
+            QueuedWork::Solve(source)
+            | QueuedWork::Pivot { gram: source, .. }
+            | QueuedWork::Reflect(source)
+            | QueuedWork::Gather(source, ..)
+            | QueuedWork::Measure(source, _) => visit(source.block),
+            QueuedWork::Upload(_)
+            | QueuedWork::Cholesky { .. }
+            | QueuedWork::Identity
+            | QueuedWork::SetLines(..)
+            | QueuedWork::Scale(_)
+            | QueuedWork::Read(..) => {}
         }
     }
 
     /// What it writes besides its target, which is only ever downloaded.
     pub fn report(&self) -> Option<Id> {
         match self.work {
-            Work::Cholesky { report } | Work::Pivot { report, .. } => Some(report),
+            QueuedWork::Cholesky { report } | QueuedWork::Pivot { report, .. } => Some(report),
             _ => None,
         }
     }
 
-    /// The failure that has spoilt something that it reads.
-    pub fn inherited_failure(&self, details: &Details, blocks: &Blocks) -> Option<Error> {
+    /// The failure of a block that it reads.
+    pub fn inherited_failure(&self, lists: &QueueLists, blocks: &BlockTable) -> Option<Error> {
         if blocks.failures.is_empty() {
             return None;
         }
         let mut found = blocks.failures.get(&self.target);
-        self.sources(details, |id| found = found.or(blocks.failures.get(&id)));
+        self.sources(lists, |id| found = found.or(blocks.failures.get(&id)));
         found.cloned()
     }
 
     /// Passes `error` on to whoever uses the results, and to nobody else.
-    pub fn fail(&self, blocks: &mut Blocks, error: &Error) {
-        [self.target].into_iter().chain(self.report()).for_each(|id| blocks.spoil(id, error));
+    pub fn fail(&self, blocks: &mut BlockTable, error: &Error) {
+        [self.target].into_iter().chain(self.report()).for_each(|id| blocks.mark_failed(id, error));
     }
 
     pub fn may_take_scratch(&self) -> bool {
         match self.work {
-            Work::Sum { has_large, .. } => has_large,
-            Work::Upload(_)
-            | Work::Cholesky { .. }
-            | Work::Solve(_)
-            | Work::Pivot { .. }
-            | Work::Read(..) => true,
-            Work::Reflect(_)
-            | Work::Identity
-            | Work::Gather(..)
-            | Work::SetLines(..)
-            | Work::Scale(_)
-            | Work::Measure(..) => false,
+            QueuedWork::Sum { has_large, .. } => has_large,
+            QueuedWork::Upload(_)
+            | QueuedWork::Cholesky { .. }
+            | QueuedWork::Solve(_)
+            | QueuedWork::Pivot { .. }
+            | QueuedWork::Read(..) => true,
+            QueuedWork::Reflect(_)
+            | QueuedWork::Identity
+            | QueuedWork::Gather(..)
+            | QueuedWork::SetLines(..)
+            | QueuedWork::Scale(_)
+            | QueuedWork::Measure(..) => false,
         }
     }
 }

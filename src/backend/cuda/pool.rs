@@ -6,10 +6,9 @@
 use std::collections::BTreeMap;
 
 use super::api::call;
-use super::rectangle::Address;
+use super::rectangle::{ALIGNMENT, Address};
 use crate::error::{ErrorKind, Result};
 
-const ALIGNMENT: u64 = 256;
 const LEAST_GROWTH: u64 = 8 << 20;
 /// Holes are kept in so many classes for each power of two.
 const CLASSES_PER_DOUBLING: u64 = 16;
@@ -43,7 +42,7 @@ fn rounded(bytes: usize) -> u64 {
 
 /// The calls that reach the driver need the device's context to be current.
 #[derive(Default)]
-pub(super) struct Pool {
+pub(super) struct DevicePool {
     allocations: BTreeMap<Address, u64>,
     /// By class. Neighbours are joined only when none fits.
     holes: Vec<Vec<Hole>>,
@@ -53,7 +52,7 @@ pub(super) struct Pool {
     unjoined: u64,
 }
 
-impl Pool {
+impl DevicePool {
     /// What the driver has given.
     pub fn bytes(&self) -> usize {
         self.allocations.values().sum::<u64>() as usize

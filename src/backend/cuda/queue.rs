@@ -2,8 +2,8 @@
 //!
 //! Every list here keeps its memory from run to run.
 
-use super::block::{Block, Blocks, Id};
-use super::operation::{Details, Operation, Work};
+use super::block::{Block, BlockTable, Id};
+use super::operation::{QueueLists, QueuedOperation, QueuedWork};
 use crate::error::Error;
 
 /// Operations that do not depend on each other.
@@ -20,8 +20,8 @@ pub(super) struct Depth {
 
 #[derive(Default)]
 pub(super) struct Queue {
-    pub operations: Vec<Operation>,
-    pub details: Details,
+    pub operations: Vec<QueuedOperation>,
+    pub lists: QueueLists,
     /// They come last. Nothing can write to a block after it is given up for that.
     pub downloads: Vec<Id>,
     /// The first has no operations. Uploads have the second to themselves, which lines up the steps
@@ -36,17 +36,17 @@ impl Queue {
         &mut self,
         target: &Block,
         flops: usize,
-        work: impl FnOnce(&mut Details) -> Work,
+        work: impl FnOnce(&mut QueueLists) -> QueuedWork,
     ) {
         if !target.is_empty() {
-            let work = work(&mut self.details);
-            self.operations.push(Operation { work, target: target.id, flops });
+            let work = work(&mut self.lists);
+            self.operations.push(QueuedOperation { work, target: target.id, flops });
         }
     }
 
     /// Fills the depths, and returns whether there is work in any. A result that nobody holds or
     /// reads is not computed.
-    pub fn schedule(&mut self, blocks: &mut Blocks) -> bool {
+    pub fn schedule(&mut self, blocks: &mut BlockTable) -> bool {
         blocks.take_dropped(&mut self.dropped);
         for &id in &self.dropped {
             blocks.slot(id).forget_depths();
@@ -56,11 +56,11 @@ impl Queue {
         for &number in self.wanted.iter().rev() {
             let operation = &self.operations[number];
             let target = *blocks.slot(operation.target);
-            let least = u32::from(!matches!(operation.work, Work::Upload(_)));
+            let least = u32::from(!matches!(operation.work, QueuedWork::Upload(_)));
             let mut after = least.max(target.written_at).max(target.read_at);
-            operation.sources(&self.details, |id| after = after.max(blocks.slot(id).written_at));
+            operation.sources(&self.lists, |id| after = after.max(blocks.slot(id).written_at));
             let depth = after + 1;
-            operation.sources(&self.details, |id| {
+            operation.sources(&self.lists, |id| {
                 let source = blocks.slot(id);
                 source.read_at = source.read_at.max(depth);
             });
@@ -80,7 +80,7 @@ impl Queue {
     }
 
     /// From the last to the first.
-    fn find_wanted(&mut self, blocks: &mut Blocks) {
+    fn find_wanted(&mut self, blocks: &mut BlockTable) {
         self.wanted.clear();
         for (number, operation) in self.operations.iter().enumerate().rev() {
             let mut results = [operation.target].into_iter().chain(operation.report());
@@ -91,14 +91,14 @@ impl Queue {
                     slot.forget_depths();
                 };
                 want(operation.target);
-                operation.sources(&self.details, want);
+                operation.sources(&self.lists, want);
                 self.wanted.push(number);
             }
         }
     }
 
-    /// Ends a run. Its `failure` spoils the results of what it has not issued, and all downloads.
-    pub fn clear(&mut self, blocks: &mut Blocks, failure: Option<&Error>) {
+    /// Ends a run. Its `failure` marks the results of what it has not issued, and all downloads.
+    pub fn clear(&mut self, blocks: &mut BlockTable, failure: Option<&Error>) {
         for Depth { numbers, issued, .. } in &mut self.depths {
             if let Some(error) = failure {
                 numbers[*issued..]
@@ -109,11 +109,11 @@ impl Queue {
             *issued = 0;
         }
         for id in self.downloads.drain(..) {
-            failure.into_iter().for_each(|error| blocks.spoil(id, error));
+            failure.into_iter().for_each(|error| blocks.mark_failed(id, error));
         }
         self.depths.iter_mut().for_each(|depth| depth.release(blocks));
         self.operations.clear();
-        self.details.clear();
+        self.lists.clear();
     }
 }
 
@@ -125,7 +125,7 @@ fn at(depths: &mut Vec<Depth>, depth: u32) -> &mut Depth {
 }
 
 impl Depth {
-    fn add(&mut self, number: usize, operation: &Operation, [rows, cols]: [u32; 2]) {
+    fn add(&mut self, number: usize, operation: &QueuedOperation, [rows, cols]: [u32; 2]) {
         if operation.may_take_scratch() {
             let parts =
                 [rows, cols, (operation.flops ^ operation.flops >> 32) as u32, number as u32];
@@ -135,7 +135,7 @@ impl Depth {
         }
     }
 
-    pub fn release(&mut self, blocks: &mut Blocks) {
+    pub fn release(&mut self, blocks: &mut BlockTable) {
         self.spent.drain(..).for_each(|id| blocks.release(id));
     }
 }
@@ -148,11 +148,11 @@ mod tests {
     use crate::runtime::Field;
 
     fn solve(queue: &mut Queue, lower: &Block, target: &Block) {
-        queue.record(target, 0, |_| Work::Solve(Operand::new(lower.view())));
+        queue.record(target, 0, |_| QueuedWork::Solve(Operand::new(lower.view())));
     }
 
-    fn with_blocks<const N: usize>() -> (Queue, Blocks, [Block; N]) {
-        let mut blocks = Blocks::default();
+    fn with_blocks<const N: usize>() -> (Queue, BlockTable, [Block; N]) {
+        let mut blocks = BlockTable::default();
         let held = [2; N].map(|n| blocks.add(Field::Real, (n, n), None));
         (Queue::default(), blocks, held)
     }

@@ -4,6 +4,9 @@ use std::ops::Range;
 
 pub(super) type Address = u64;
 
+/// What the driver guarantees of an allocation, and every piece of one keeps.
+pub(super) const ALIGNMENT: Address = 256;
+
 /// Part of a column-major array or of its transpose; sizes are those after transposing.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Rectangle {
@@ -58,9 +61,4 @@ impl Rectangle {
     pub fn diagonal(self) -> Self {
         Self { cols: 1, ld: self.ld + 1, transposed: true, ..self }
     }
-}
-
-/// Runs of `step` that cover `whole`; the last may be shorter.
-pub(super) fn runs(whole: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
-    whole.clone().step_by(step).map(move |start| start..whole.end.min(start + step))
 }

@@ -5,22 +5,21 @@
 
 use super::block::{Block, Operand};
 use super::handle::Cuda;
-use super::operation::Work;
-use super::rectangle::runs;
+use super::operation::QueuedWork;
 use crate::backend::Backend;
-use crate::dense::{Shape, Start, Target, Term, View};
+use crate::dense::{Shape, Start, Target, Term, View, runs};
 use crate::error::Result;
 use crate::runtime::Field;
 
 /// As in `kernels/ranks.cu`.
 const WIDEST_PANEL: usize = 128;
 
-pub(crate) struct Reflectors {
+pub(crate) struct DeviceReflectors {
     vectors: Block,
     lower: Block,
 }
 
-impl Reflectors {
+impl DeviceReflectors {
     /// Q and R of some `columns`.
     pub(super) fn new(cuda: &Cuda, columns: View<'_, Block>) -> Result<(Self, Block)> {
         let (size, found) = (columns.rows, columns.cols);
@@ -33,7 +32,9 @@ impl Reflectors {
             });
             let stacked = cuda.block(Field::Real, (width + height, width));
             let flops = 2 * width * width * (height - width / 3);
-            cuda.record(&stacked, flops, |_| Work::Reflect(Operand::new(rest.take_cols(0..width))));
+            cuda.record(&stacked, flops, |_| {
+                QueuedWork::Reflect(Operand::new(rest.take_cols(0..width)))
+            });
             let mut later = cuda.evaluate(rest.take_cols(width..rest.cols).term())?;
             if !later.is_empty() {
                 let vectors = stacked.view().take_rows(width..width + height);

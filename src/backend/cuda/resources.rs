@@ -1,39 +1,39 @@
 //! The memory with which steps are run.
 
-use super::block::Blocks;
-use super::pool::Pool;
+use super::block::BlockTable;
+use super::pool::DevicePool;
 use super::rectangle::Address;
 use super::stream::Stream;
 use crate::error::{ErrorKind, Result};
 
 /// As bits, it is more than any pair of positions.
-const NONE_REFUSED: f64 = f64::MAX;
+const NONE_INVALID: f64 = f64::MAX;
 
 pub(super) struct Resources {
-    pub blocks: Blocks,
+    pub blocks: BlockTable,
     /// Apart from the blocks, so that all of it can be given back.
-    pub scratch: Pool,
+    pub scratch: DevicePool,
     /// A step takes no more work once it has this many bytes of scratch.
     pub scratch_limit: usize,
-    pub refusals: Refusals,
+    pub invalid: InvalidEntryFlag,
 }
 
 /// The word in which the device notes the first entry that is not allowed.
 #[derive(Default)]
-pub(super) struct Refusals {
+pub(super) struct InvalidEntryFlag {
     word: Option<Address>,
     is_unchecked: bool,
     pub entry: Option<[usize; 2]>,
 }
 
-impl Refusals {
+impl InvalidEntryFlag {
     /// For a launch that may write the word.
-    pub fn address(&mut self, pool: &mut Pool, stream: &mut Stream) -> Result<Address> {
+    pub fn address(&mut self, pool: &mut DevicePool, stream: &mut Stream) -> Result<Address> {
         let word = match self.word {
             Some(word) => word,
             None => {
                 let word = pool.take(size_of::<f64>())?;
-                let uploaded = stream.upload(word, &[NONE_REFUSED]);
+                let uploaded = stream.upload(word, &[NONE_INVALID]);
                 uploaded.inspect_err(|_| pool.give_back(word, size_of::<f64>()))?;
                 word
             }
@@ -42,13 +42,13 @@ impl Refusals {
         Ok(word)
     }
 
-    /// Fails if an entry has been refused, before any result is believed.
+    /// Fails if an entry has been flagged, before any result is believed.
     pub fn check(&mut self, stream: &mut Stream) -> Result<()> {
         if let Some(word) = self.word.filter(|_| self.is_unchecked) {
-            let mut found = [NONE_REFUSED];
+            let mut found = [NONE_INVALID];
             stream.download(&mut found, word)?;
             let halves = [found[0].to_bits() >> 32, found[0].to_bits() & u64::from(u32::MAX)];
-            self.entry = (found[0] != NONE_REFUSED).then(|| halves.map(|half| half as usize));
+            self.entry = (found[0] != NONE_INVALID).then(|| halves.map(|half| half as usize));
             self.is_unchecked = false;
         }
         let message = "an entry of the matrix is not finite, or too large for a definite matrix";

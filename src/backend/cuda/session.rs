@@ -7,15 +7,15 @@
 use std::sync::{Arc, Mutex};
 
 use super::api::call;
+use super::communicator::NcclCommunicator;
 use super::context::Context;
-use super::figures::Figures;
-use super::link::Link;
+use super::counters::DeviceCounters;
 use super::stream::Stream;
 use crate::error::Result;
 use crate::runtime::lock;
 
 /// A stream, and the reference that keeps its context alive.
-struct Kept {
+struct PooledStream {
     stream: Stream,
     context_id: u64,
     _context: Context,
@@ -23,38 +23,38 @@ struct Kept {
 
 /// Those that no session has. A reset of the device destroys what they hold and changes the
 /// context's id, after which they are never touched again.
-static IDLE: Mutex<Vec<Kept>> = Mutex::new(Vec::new());
+static IDLE: Mutex<Vec<PooledStream>> = Mutex::new(Vec::new());
 
 #[derive(Default)]
-struct Loan {
+struct StreamLease {
     /// `None` while all of the session's work is known to be done.
-    kept: Option<Kept>,
-    figures: Figures,
+    pooled: Option<PooledStream>,
+    counters: DeviceCounters,
 }
 
-impl Loan {
+impl StreamLease {
     /// Lets `work` use the stream, and gives that back if it is left idle.
-    fn lend<T>(&mut self, kept: Kept, work: impl FnOnce(&mut Stream) -> T) -> T {
-        let stream = &mut self.kept.insert(kept).stream;
-        stream.figures = self.figures;
+    fn lend<T>(&mut self, pooled: PooledStream, work: impl FnOnce(&mut Stream) -> T) -> T {
+        let stream = &mut self.pooled.insert(pooled).stream;
+        stream.counters = self.counters;
         let outcome = work(stream);
-        self.figures = stream.figures;
-        if let Some(kept) = self.kept.take_if(|kept| !kept.stream.is_busy()) {
-            lock(&IDLE).push(kept);
+        self.counters = stream.counters;
+        if let Some(pooled) = self.pooled.take_if(|pooled| !pooled.stream.is_busy()) {
+            lock(&IDLE).push(pooled);
         }
         outcome
     }
 
     fn wait(&mut self) -> Result<()> {
-        self.kept.take().map_or(Ok(()), |kept| self.lend(kept, Stream::wait))
+        self.pooled.take().map_or(Ok(()), |pooled| self.lend(pooled, Stream::wait))
     }
 }
 
 pub(crate) struct Session {
     pub ordinal: i32,
     /// No parallel loop may run under this lock: the thread could steal a task that waits for it.
-    loan: Mutex<Loan>,
-    pub(super) link: Mutex<Option<Arc<Link>>>,
+    lease: Mutex<StreamLease>,
+    pub(super) link: Mutex<Option<Arc<NcclCommunicator>>>,
     pub(super) context: Context,
     context_id: u64,
 }
@@ -69,8 +69,8 @@ impl Sessions {
         if let Some(known) = all.iter().find(|session| session.ordinal == ordinal) {
             return Ok(Arc::clone(known));
         }
-        let (context, (loan, link)) = (Context::open(ordinal)?, Default::default());
-        let session = Session { ordinal, loan, link, context_id: context.id()?, context };
+        let (context, (lease, link)) = (Context::open(ordinal)?, Default::default());
+        let session = Session { ordinal, lease, link, context_id: context.id()?, context };
         Ok(Arc::clone(all.push_mut(Arc::new(session))))
     }
 }
@@ -79,28 +79,28 @@ impl Session {
     /// Lends a stream, with the context current. Its work comes after all that was issued before.
     pub(super) fn run<T>(&self, work: impl FnOnce(&mut Stream) -> Result<T>) -> Result<T> {
         self.context.run(|| {
-            let mut loan = lock(&self.loan);
-            let kept = loan.kept.take().or_else(|| self.idle_stream());
-            loan.lend(kept.map_or_else(|| self.new_stream(), Ok)?, work)
+            let mut lease = lock(&self.lease);
+            let pooled = lease.pooled.take().or_else(|| self.idle_stream());
+            lease.lend(pooled.map_or_else(|| self.new_stream(), Ok)?, work)
         })
     }
 
-    fn idle_stream(&self) -> Option<Kept> {
+    fn idle_stream(&self) -> Option<PooledStream> {
         let mut idle = lock(&IDLE);
-        let at = idle.iter().rposition(|kept| kept.context_id == self.context_id)?;
+        let at = idle.iter().rposition(|pooled| pooled.context_id == self.context_id)?;
         Some(idle.swap_remove(at))
     }
 
-    fn new_stream(&self) -> Result<Kept> {
+    fn new_stream(&self) -> Result<PooledStream> {
         let (context, mut stream) = (Context::of_started_driver(self.ordinal)?, Stream::default());
         stream.open().inspect_err(|_| stream.close())?;
-        Ok(Kept { stream, context_id: self.context_id, _context: context })
+        Ok(PooledStream { stream, context_id: self.context_id, _context: context })
     }
 
     /// Waits for all work, and tells `next` how that went, with the context current.
     pub(super) fn when_idle(&self, next: impl FnOnce(Result<()>) -> Result<()>) -> Result<()> {
         self.context.run(|| {
-            let waited = lock(&self.loan).wait();
+            let waited = lock(&self.lease).wait();
             next(waited)
         })
     }
@@ -126,12 +126,12 @@ impl Session {
         self.context.run(|| unsafe { call!(driver::cuStreamSynchronize(stream)) })
     }
 
-    pub fn figures(&self) -> Figures {
-        lock(&self.loan).figures
+    pub fn figures(&self) -> DeviceCounters {
+        lock(&self.lease).counters
     }
 
     pub fn reset_figures(&self) {
-        lock(&self.loan).figures = Figures::default();
+        lock(&self.lease).counters = DeviceCounters::default();
     }
 }
 
@@ -139,8 +139,8 @@ impl Drop for Session {
     /// A stream that cannot even be waited for is of no use to another session.
     fn drop(&mut self) {
         self.clean_up(|| {
-            let broken = lock(&self.loan).kept.take();
-            broken.into_iter().for_each(|mut kept| kept.stream.close());
+            let broken = lock(&self.lease).pooled.take();
+            broken.into_iter().for_each(|mut pooled| pooled.stream.close());
         });
     }
 }

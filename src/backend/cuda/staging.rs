@@ -5,11 +5,11 @@ use std::ffi::c_void;
 use std::ptr::null_mut;
 
 use super::api::call;
+use super::rectangle::ALIGNMENT;
 use crate::error::Result;
 
 /// Far more than the tables that are sent between two waits. Longer copies go in parts.
 pub(super) const CAPACITY: usize = 16 << 20;
-const ALIGNMENT: usize = 256;
 
 /// Opening and closing need the device's context to be current.
 #[derive(Default)]
@@ -44,7 +44,7 @@ impl Staging {
     pub fn take(&mut self, bytes: usize) -> *mut u8 {
         assert!(!self.start.is_null() && self.has_room(bytes));
         let piece = self.start.cast::<u8>().wrapping_add(self.used);
-        self.used += bytes.next_multiple_of(ALIGNMENT);
+        self.used += bytes.next_multiple_of(ALIGNMENT as usize);
         piece
     }
 

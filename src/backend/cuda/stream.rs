@@ -17,7 +17,7 @@ use cudarc::driver::sys::{CUfunction, CUmodule, CUresult, CUstream, CUstream_fla
 
 use super::api::{call, driver, outcome};
 use super::classes::Class;
-use super::figures::Figures;
+use super::counters::DeviceCounters;
 use super::rectangle::{Address, Rectangle};
 use super::staging::{CAPACITY, Staging};
 use crate::error::Result;
@@ -29,7 +29,7 @@ const TRIANGLE: (cublasSideMode_t, cublasFillMode_t, cublasDiagType_t) =
 
 /// In the order of [`KERNELS`].
 #[derive(Clone, Copy)]
-pub(super) enum Kernel {
+pub(super) enum PtxKernel {
     AddUp,
     Edit,
     Measure,
@@ -66,7 +66,7 @@ pub(super) struct Stream {
     staging: Staging,
     /// Whether work has been issued since the last wait.
     is_busy: bool,
-    pub figures: Figures,
+    pub counters: DeviceCounters,
 }
 
 // SAFETY: the handles may be used from any thread, one at a time.
@@ -131,8 +131,8 @@ impl Stream {
         let start = Instant::now();
         // SAFETY: the stream is open.
         let outcome = unsafe { call!(driver::cuStreamSynchronize(self.raw)) };
-        self.figures.waits += 1;
-        self.figures.waiting += start.elapsed();
+        self.counters.waits += 1;
+        self.counters.waiting += start.elapsed();
         outcome?;
         self.is_busy = false;
         self.staging.reset();
@@ -162,7 +162,7 @@ impl Stream {
         if !self.staging.has_room(bytes) {
             self.wait()?;
         }
-        self.figures.copies += 1;
+        self.counters.copies += 1;
         Ok(self.staging.take(bytes))
     }
 
@@ -170,7 +170,7 @@ impl Stream {
         for part in values.chunks(CAPACITY / size_of::<T>()) {
             let bytes = size_of_val(part);
             let (staged, stream) = (self.stage(bytes)?, self.for_work());
-            self.figures.bytes_to_device += bytes;
+            self.counters.bytes_to_device += bytes;
             // SAFETY: no other copy uses the staged bytes, and they last until this one has run.
             unsafe {
                 staged.copy_from_nonoverlapping(part.as_ptr().cast(), bytes);
@@ -186,7 +186,7 @@ impl Stream {
         for part in values.chunks_mut(CAPACITY / size_of::<f64>()) {
             let bytes = size_of_val(part);
             let (staged, stream) = (self.stage(bytes)?, self.for_work());
-            self.figures.bytes_to_host += bytes;
+            self.counters.bytes_to_host += bytes;
             // SAFETY: as in `upload`; nothing is staged between the wait and the reading.
             unsafe {
                 call!(driver::cuMemcpyDtoHAsync_v2(staged.cast(), source, bytes, stream))?;
@@ -202,7 +202,7 @@ impl Stream {
     /// as many bytes as its type has.
     pub fn launch(
         &mut self,
-        kernel: Kernel,
+        kernel: PtxKernel,
         (blocks, threads): (usize, usize),
         parameters: &[&[u64]],
     ) -> Result<()> {
@@ -212,7 +212,7 @@ impl Stream {
         let (kernel, blocks, threads) =
             (self.kernels[kernel as usize], int(blocks) as u32, threads as u32);
         let (stream, values) = (self.for_work(), values.as_mut_ptr());
-        self.figures.launches += 1;
+        self.counters.launches += 1;
         // SAFETY: the values are only read, and during the call.
         unsafe {
             call!(driver::cuLaunchKernel(
@@ -326,8 +326,8 @@ impl Stream {
 
     fn count(&mut self, flops: usize) {
         self.is_busy = true;
-        self.figures.launches += 1;
-        self.figures.library_flops += flops;
+        self.counters.launches += 1;
+        self.counters.library_flops += flops;
     }
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::rectangle::Address;
-use super::stream::{Kernel, Stream};
+use super::stream::{PtxKernel, Stream};
 use crate::error::Result;
 
 /// As in `kernels/common.cuh`.
@@ -52,7 +52,7 @@ impl Table {
 /// Launches a kernel that takes a table's address, its count and the `rest`, unless it is empty.
 pub(super) fn launch_table(
     stream: &mut Stream,
-    kernel: Kernel,
+    kernel: PtxKernel,
     (table, address): (&Table, Address),
     rest: &[&[u64]],
 ) -> Result<()> {
@@ -84,9 +84,9 @@ impl Lists {
 
 /// All the tables of a step, which go over in one copy.
 #[derive(Default)]
-pub(super) struct Shipment(pub Vec<u64>);
+pub(super) struct TableBuffer(pub Vec<u64>);
 
-impl Shipment {
+impl TableBuffer {
     /// Returns where they lie within it, in bytes.
     pub fn add(&mut self, words: &[u64]) -> u64 {
         self.0.extend_from_slice(words);
@@ -128,12 +128,12 @@ mod tests {
     #[test]
     fn a_table_is_shortened_only_if_every_number_fits() {
         let record = |last: isize| [7, pair(1, -2_isize as usize), pair(32_767, last as usize), 9];
-        let mut shipment = Shipment::default();
-        assert_eq!(shipment.add_shortened::<4>(&record(-32_768), 1..3), (0, true));
-        assert_eq!(shipment.0, [7, 0x8000_7fff_fffe_0001, 9]);
+        let mut buffer = TableBuffer::default();
+        assert_eq!(buffer.add_shortened::<4>(&record(-32_768), 1..3), (0, true));
+        assert_eq!(buffer.0, [7, 0x8000_7fff_fffe_0001, 9]);
         for (last, at) in [(32_768, 24), (-32_769, 56)] {
-            assert_eq!(shipment.add_shortened::<4>(&record(last), 1..3), (at, false));
-            assert!(shipment.0.ends_with(&record(last)));
+            assert_eq!(buffer.add_shortened::<4>(&record(last), 1..3), (at, false));
+            assert!(buffer.0.ends_with(&record(last)));
         }
     }
 }

@@ -1,17 +1,14 @@
 //! Sums, triangular solves and Cholesky factorizations within a step.
 
-use super::state::{Single, Step};
-use super::sums::Kind;
+use super::state::{DeviceStep, UnbatchedCall};
+use super::sums::{CopyKind, TILE};
 use crate::backend::cuda::classes::{Class, is_large_product, is_unbatched, joined, padded, tile};
 use crate::backend::cuda::operation::QueuedTerm;
-use crate::backend::cuda::rectangle::{Address, Rectangle, runs};
-use crate::dense::{Start, Target};
+use crate::backend::cuda::rectangle::{Address, Rectangle};
+use crate::dense::{Start, Target, runs};
 use crate::error::Result;
 
-/// The width of the strips in which the part above a diagonal is cleared.
-const STRIP: usize = 32;
-
-impl Step<'_> {
+impl DeviceStep<'_> {
     /// Takes terms until the step is full, and returns how many it took.
     pub(super) fn sum(
         &mut self,
@@ -28,13 +25,13 @@ impl Step<'_> {
                 |right: &mut Rectangle| is_large_product(left.rows, left.cols, right.cols);
             if let Some(right) = right.take_if(is_large) {
                 let result = self.scratch(left.rows, right.cols)?;
-                self.singles.push(Single::Product { left, right, result });
+                self.singles.push(UnbatchedCall::Product { left, right, result });
                 left = result;
             }
             self.after.term(
                 term.corner.map(|at| at as usize).into(),
                 term.scale,
-                Kind::Whole,
+                CopyKind::Whole,
                 left,
                 right,
             );
@@ -65,7 +62,7 @@ impl Step<'_> {
             let is_plain = is_unbatched(solves.len(), order);
             for (triangle, target) in solves {
                 if is_plain {
-                    self.singles.push(Single::Solve { triangle, target });
+                    self.singles.push(UnbatchedCall::Solve { triangle, target });
                 } else {
                     self.enlist_solve((order, cols), triangle, target)?;
                 }
@@ -86,11 +83,11 @@ impl Step<'_> {
                     self.after.term(
                         (block.rows, 0),
                         1.0,
-                        Kind::Integer,
+                        CopyKind::Integer,
                         Rectangle::dense(info, 1, 1),
                         None,
                     );
-                    self.after.copy(report, Kind::Whole, factor.diagonal());
+                    self.after.copy(report, CopyKind::Whole, factor.diagonal());
                 }
             }
         }
@@ -118,14 +115,14 @@ impl Step<'_> {
         };
         self.padded.insert((stored, order), lower);
         let copy = self.scratch(order, target.cols.next_multiple_of(cols))?;
-        self.before.copy(copy, Kind::Whole, target);
+        self.before.copy(copy, CopyKind::Whole, target);
         let [triangles, targets] =
             self.batches.entry(Class::Solve { order, cols, transposed }).or_default();
         for across in runs(0..copy.cols, cols) {
             triangles.push(lower.address);
             targets.push(copy.part(0..order, across).address);
         }
-        self.after.copy(target, Kind::Whole, copy.part(0..target.rows, 0..target.cols));
+        self.after.copy(target, CopyKind::Whole, copy.part(0..target.rows, 0..target.cols));
         Ok(())
     }
 
@@ -143,16 +140,16 @@ impl Step<'_> {
             .or_insert_with(|| [Vec::new(), vec![infos]]);
         batch[0].push(copy.address);
         let factor = copy.part(0..block.rows, 0..block.rows);
-        self.after.copy(block, Kind::LowerTriangle, factor);
+        self.after.copy(block, CopyKind::LowerTriangle, factor);
         Ok(factor)
     }
 
     fn factor_in_place(&mut self, block: Rectangle, info: Address) -> Result<Rectangle> {
         let entries = self.stream.workspace(block)?;
         let workspace = self.scratch(entries, 1)?;
-        self.singles.push(Single::Cholesky { block, workspace, info });
-        // The diagonal is left alone, since the same launch reads it.
-        for cols in runs(1..block.cols, STRIP) {
+        self.singles.push(UnbatchedCall::Cholesky { block, workspace, info });
+        // Clears the upper triangle by strips, but not the diagonal: the same launch reads it.
+        for cols in runs(1..block.cols, TILE) {
             self.after.target(block.part(0..cols.start, cols.clone()), Start::Zero, Target::Full);
             for col in cols.clone().skip(1) {
                 self.after.target(

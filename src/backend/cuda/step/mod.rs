@@ -12,4 +12,4 @@ mod state;
 mod sums;
 mod uploads;
 
-pub(super) use state::{Step, Tables};
+pub(super) use state::{DeviceStep, StepTables};

@@ -1,7 +1,7 @@
 //! The work of `kernels/lines.cu` and `kernels/ranks.cu` in one step.
 
 use crate::backend::cuda::rectangle::{Address, Rectangle};
-use crate::backend::cuda::stream::{Kernel, Stream};
+use crate::backend::cuda::stream::{PtxKernel, Stream};
 use crate::backend::cuda::tables::{Lists, NO_LIST, THREADS, Table, launch_table, pair};
 use crate::backend::{Axis, Measure};
 use crate::error::Result;
@@ -10,7 +10,7 @@ const MOST_PIVOTING_THREADS: usize = 512;
 const REFLECTING_THREADS: usize = 256;
 
 /// Numbered as in the kernel.
-enum Change {
+enum EditKind {
     Gather,
     SetLines,
     Scale,
@@ -44,7 +44,7 @@ impl Records {
     /// `target` gives the size, and `stepped` the steps.
     fn edit(
         &mut self,
-        change: Change,
+        change: EditKind,
         stepped: Rectangle,
         target: Rectangle,
         [rows, cols]: [usize; 2],
@@ -62,19 +62,19 @@ impl Records {
     pub fn gather(&mut self, source: Rectangle, target: Rectangle, axis: Axis, lines: &[u32]) {
         let mut lists = [NO_LIST; 2];
         lists[axis as usize] = self.lists.of_lines(lines);
-        self.edit(Change::Gather, source, target, lists);
+        self.edit(EditKind::Gather, source, target, lists);
     }
 
     pub fn set_lines(&mut self, target: Rectangle, axis: Axis, lines: &[u32], value: f64) {
         let by_rows = target.t_if(axis == Axis::Cols);
         let lists = [self.lists.of_lines(lines), self.lists.of_factors(&[value])];
-        self.edit(Change::SetLines, by_rows, Rectangle { rows: lines.len(), ..by_rows }, lists);
+        self.edit(EditKind::SetLines, by_rows, Rectangle { rows: lines.len(), ..by_rows }, lists);
     }
 
     pub fn scale(&mut self, target: Rectangle, factors: [Option<&[f64]>; 2]) {
         let lists = factors
             .map(|factors| factors.map_or(NO_LIST, |factors| self.lists.of_factors(factors)));
-        self.edit(Change::Scale, target, target, lists);
+        self.edit(EditKind::Scale, target, target, lists);
     }
 
     pub fn measure(&mut self, source: Rectangle, target: Rectangle, what: Measure) {
@@ -117,12 +117,12 @@ impl Records {
         stream: &mut Stream,
         [lists, edits, measurements, pivotings, panels]: [Address; 5],
     ) -> Result<()> {
-        launch_table(stream, Kernel::Edit, (&self.edits, edits), &[&[lists], &[lists]])?;
-        launch_table(stream, Kernel::Measure, (&self.measurements, measurements), &[])?;
+        launch_table(stream, PtxKernel::Edit, (&self.edits, edits), &[&[lists], &[lists]])?;
+        launch_table(stream, PtxKernel::Measure, (&self.measurements, measurements), &[])?;
         let threads = self.largest_gram.next_multiple_of(32).min(MOST_PIVOTING_THREADS);
         let whole = [
-            (Kernel::Pivot, &self.pivotings, pivotings, threads),
-            (Kernel::Reflect, &self.panels, panels, REFLECTING_THREADS),
+            (PtxKernel::Pivot, &self.pivotings, pivotings, threads),
+            (PtxKernel::Reflect, &self.panels, panels, REFLECTING_THREADS),
         ];
         for (kernel, table, address, threads) in
             whole.into_iter().filter(|launch| launch.1.count > 0)

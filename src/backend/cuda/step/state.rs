@@ -9,31 +9,31 @@ use super::records::Records;
 use super::sums::Sums;
 use crate::backend::cuda::block::{Id, Operand};
 use crate::backend::cuda::classes::Class;
-use crate::backend::cuda::operation::Details;
+use crate::backend::cuda::operation::QueueLists;
 use crate::backend::cuda::reader::Reader;
 use crate::backend::cuda::rectangle::{Address, Rectangle};
 use crate::backend::cuda::resources::Resources;
 use crate::backend::cuda::stream::Stream;
-use crate::backend::cuda::tables::{Shipment, Table};
+use crate::backend::cuda::tables::{Table, TableBuffer};
 use crate::error::Result;
 use crate::runtime::Matrix;
 
 /// The addresses of each operand of a class, member by member. The second of a Cholesky
 /// factorization is one plain array, of `info`.
-type Batch = [Vec<Address>; 2];
+type BatchPointers = [Vec<Address>; 2];
 
 /// Square blocks and what goes with each, by their padded order and the width of any tiles.
 type ByClass<Width, With> = BTreeMap<(usize, Width), Vec<(Rectangle, With)>>;
 
 /// An operation that gains nothing from a batch, on operands where they lie.
-pub(super) enum Single {
+pub(super) enum UnbatchedCall {
     Product { left: Rectangle, right: Rectangle, result: Rectangle },
     Solve { triangle: Rectangle, target: Rectangle },
     Cholesky { block: Rectangle, workspace: Rectangle, info: Address },
 }
 
 /// All the blocks of one matrix.
-pub(super) struct Readings {
+pub(super) struct EntryBatch {
     pub reader: Arc<Reader>,
     pub table: Table,
     pub entries: usize,
@@ -41,17 +41,17 @@ pub(super) struct Readings {
 
 /// What every step fills, kept for its memory.
 #[derive(Default)]
-pub(crate) struct Tables {
+pub(crate) struct StepTables {
     before: Sums,
     records: Records,
     after: Sums,
-    shipment: Shipment,
+    buffer: TableBuffer,
 }
 
-pub(crate) struct Step<'a> {
+pub(crate) struct DeviceStep<'a> {
     pub(super) resources: &'a mut Resources,
     pub(super) stream: &'a mut Stream,
-    pub(super) details: &'a Details,
+    pub(super) lists: &'a QueueLists,
     pub(super) scratch_bytes: usize,
     pub(super) uploads: Vec<(&'a Matrix, Rectangle)>,
     /// The triangles, plain and transposed, and their targets.
@@ -62,31 +62,31 @@ pub(crate) struct Step<'a> {
     pub(super) padded: FxHashMap<(Rectangle, usize), Rectangle>,
     pub(super) before: &'a mut Sums,
     pub(super) records: &'a mut Records,
-    pub(super) readings: Vec<Readings>,
-    pub(super) batches: BTreeMap<Class, Batch>,
-    pub(super) singles: Vec<Single>,
+    pub(super) entry_batches: Vec<EntryBatch>,
+    pub(super) batches: BTreeMap<Class, BatchPointers>,
+    pub(super) singles: Vec<UnbatchedCall>,
     pub(super) after: &'a mut Sums,
-    pub(super) shipment: &'a mut Shipment,
+    pub(super) buffer: &'a mut TableBuffer,
 }
 
-impl<'a> Step<'a> {
+impl<'a> DeviceStep<'a> {
     pub fn new(
         resources: &'a mut Resources,
         stream: &'a mut Stream,
-        details: &'a Details,
-        Tables { before, records, after, shipment }: &'a mut Tables,
+        lists: &'a QueueLists,
+        StepTables { before, records, after, buffer }: &'a mut StepTables,
     ) -> Self {
         before.clear();
         records.clear();
         after.clear();
-        shipment.0.clear();
+        buffer.0.clear();
         let (uploads, solves, choleskys, padded) = Default::default();
-        let (readings, batches, singles) = Default::default();
+        let (entry_batches, batches, singles) = Default::default();
         Self {
             resources,
             stream,
-            details,
-            shipment,
+            lists,
+            buffer,
             scratch_bytes: 0,
             uploads,
             solves,
@@ -94,7 +94,7 @@ impl<'a> Step<'a> {
             padded,
             before,
             records,
-            readings,
+            entry_batches,
             batches,
             singles,
             after,

@@ -1,18 +1,18 @@
 //! The work of `kernels/sums.cu` in one launch.
 
 use crate::backend::cuda::rectangle::{Address, Rectangle};
-use crate::backend::cuda::stream::{Kernel, Stream};
-use crate::backend::cuda::tables::{Shipment, THREADS, Table, pair};
+use crate::backend::cuda::stream::{PtxKernel, Stream};
+use crate::backend::cuda::tables::{THREADS, Table, TableBuffer, pair};
 use crate::dense::{Start, Target};
 use crate::error::Result;
 
 /// As in the kernel.
-const TILE: usize = 32;
+pub(super) const TILE: usize = 32;
 const RECENT_SCALES: usize = 8;
 
 /// Numbered as in the kernel.
 #[derive(Clone, Copy)]
-pub(super) enum Kind {
+pub(super) enum CopyKind {
     Whole,
     LowerTriangle,
     /// Only the source's shape counts.
@@ -33,8 +33,8 @@ pub(super) struct Sums {
     claimed: usize,
 }
 
-/// Where each of the kernel's tables lies in a shipment, if it does.
-pub(super) struct Shipped([Option<u64>; 5]);
+/// Where each of the kernel's tables lies in the buffer, if it does.
+pub(super) struct TableOffsets([Option<u64>; 5]);
 
 impl Sums {
     pub fn clear(&mut self) {
@@ -58,7 +58,7 @@ impl Sums {
         &mut self,
         (row, col): (usize, usize),
         scale: f64,
-        kind: Kind,
+        kind: CopyKind,
         source: Rectangle,
         right: Option<Rectangle>,
     ) {
@@ -94,39 +94,42 @@ impl Sums {
     }
 
     /// Copies `source` to the corner of `target`, and clears the rest.
-    pub fn copy(&mut self, target: Rectangle, kind: Kind, source: Rectangle) {
+    pub fn copy(&mut self, target: Rectangle, kind: CopyKind, source: Rectangle) {
         self.term((0, 0), 1.0, kind, source, None);
         self.target(target, Start::Zero, Target::Full);
     }
 
     /// The same for a lower triangle, with ones on the rest of the diagonal.
     pub fn pad(&mut self, target: Rectangle, lower: Rectangle) {
-        let last = pair((Kind::PaddedTriangle as usize).wrapping_neg(), self.scale(1.0));
+        let last = pair((CopyKind::PaddedTriangle as usize).wrapping_neg(), self.scale(1.0));
         let (shape, orders) = (pair(target.rows, target.cols), pair(lower.signed_ld(), lower.rows));
         self.terms.push(&[lower.address, lower.address, 0, shape, orders, last]);
         self.target(target, Start::Zero, Target::Full);
     }
 
-    pub fn ship(&self, shipment: &mut Shipment) -> Shipped {
+    pub fn pack(&self, buffer: &mut TableBuffer) -> TableOffsets {
         let forms = |(at, is_short): (u64, bool)| [!is_short, is_short].map(|is| is.then_some(at));
-        let [targets, short_targets] =
-            forms(shipment.add_shortened::<4>(&self.targets.words, 1..3));
-        let [terms, short_terms] = forms(shipment.add_shortened::<6>(&self.terms.words, 2..6));
-        Shipped([targets, short_targets, terms, short_terms, Some(shipment.add(&self.scales))])
+        let [targets, short_targets] = forms(buffer.add_shortened::<4>(&self.targets.words, 1..3));
+        let [terms, short_terms] = forms(buffer.add_shortened::<6>(&self.terms.words, 2..6));
+        TableOffsets([targets, short_targets, terms, short_terms, Some(buffer.add(&self.scales))])
     }
 
-    /// The shipment lies at `start`.
+    /// The buffer lies at `start`.
     pub fn launch(
         &self,
         stream: &mut Stream,
         start: Address,
-        Shipped(tables): Shipped,
+        TableOffsets(tables): TableOffsets,
     ) -> Result<()> {
         if self.targets.count == 0 {
             return Ok(());
         }
         let [a, b, c, d, e] = tables.map(|at| [at.map_or(0, |at| start + at)]);
         let count = [self.targets.count as u64];
-        stream.launch(Kernel::AddUp, (self.targets.blocks, THREADS), &[&a, &b, &c, &d, &e, &count])
+        stream.launch(
+            PtxKernel::AddUp,
+            (self.targets.blocks, THREADS),
+            &[&a, &b, &c, &d, &e, &count],
+        )
     }
 }

@@ -1,19 +1,19 @@
 //! A step's uploads. The small blocks travel end to end in one copy.
 
-use super::state::Step;
-use super::sums::Kind;
+use super::state::DeviceStep;
+use super::sums::CopyKind;
 use crate::backend::cuda::classes::is_large;
 use crate::backend::cuda::rectangle::Rectangle;
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
-/// The place of `block` in a bundle, from entry `first` on.
-fn slot(bundle: Rectangle, first: usize, block: Rectangle) -> Rectangle {
-    let address = bundle.part(0..1, first..first + block.entries()).address;
+/// The place of `block` among packed ones, from entry `first` on.
+fn slot(packed: Rectangle, first: usize, block: Rectangle) -> Rectangle {
+    let address = packed.part(0..1, first..first + block.entries()).address;
     Rectangle::dense(address, block.rows, block.cols)
 }
 
-impl<'a> Step<'a> {
+impl<'a> DeviceStep<'a> {
     pub(super) fn upload(&mut self, matrix: &'a Matrix, target: Rectangle) -> Result<()> {
         if is_large(matrix.len()) {
             return self.stream.upload(target.address, matrix);
@@ -31,13 +31,13 @@ impl<'a> Step<'a> {
             _ => {}
         }
         let entries = uploads.iter().map(|(matrix, _)| matrix.len()).sum();
-        let (mut bundle, inbox, mut first) =
+        let (mut packed, on_device, mut first) =
             (host.matrix(1, entries)?, self.scratch(1, entries)?, 0);
         for (matrix, target) in uploads {
-            bundle[first..][..matrix.len()].copy_from_slice(matrix);
-            self.before.copy(target, Kind::Whole, slot(inbox, first, target));
+            packed[first..][..matrix.len()].copy_from_slice(matrix);
+            self.before.copy(target, CopyKind::Whole, slot(on_device, first, target));
             first += matrix.len();
         }
-        self.stream.upload(inbox.address, &bundle)
+        self.stream.upload(on_device.address, &packed)
     }
 }

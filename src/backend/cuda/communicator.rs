@@ -19,9 +19,9 @@ const NCCL_MAGIC: u32 = 0xcafe_beef;
 const NCCL_2_14: u32 = 21400;
 
 /// Every rank's values, by rank. It fails if any rank has.
-pub(crate) type Gather<'a> = &'a dyn Fn(Vec<f64>) -> Result<Vec<Vec<f64>>>;
+pub(crate) type AllGather<'a> = &'a dyn Fn(Vec<f64>) -> Result<Vec<Vec<f64>>>;
 
-pub(super) struct Link {
+pub(super) struct NcclCommunicator {
     /// Null once it has been aborted.
     communicator: AtomicPtr<c_void>,
     id: NcclId,
@@ -34,14 +34,14 @@ fn as_values(bytes: impl IntoIterator<Item = u8>) -> Vec<f64> {
     bytes.into_iter().map(f64::from).collect()
 }
 
-impl Link {
+impl NcclCommunicator {
     /// The `cached` one, or a new one in its place. `None` unless each rank has NCCL and a device
     /// of its own.
     pub fn between(
         cached: &Mutex<Option<Arc<Self>>>,
         (ordinal, context): (i32, &Context),
         place: (usize, usize),
-        gather: Gather<'_>,
+        gather: AllGather<'_>,
     ) -> Result<Option<Arc<Self>>> {
         let mut uuid = cudarc::driver::sys::CUuuid { bytes: [0; 16] };
         // SAFETY: the pointer is to a local.
@@ -62,7 +62,7 @@ impl Link {
         Ok(Some(Arc::clone(lock(cached).insert(link))))
     }
 
-    fn open(ordinal: i32, place: (usize, usize), gather: Gather<'_>) -> Result<Self> {
+    fn open(ordinal: i32, place: (usize, usize), gather: AllGather<'_>) -> Result<Self> {
         let (context, mut id) = (Context::open(ordinal)?, NcclId([0; 128]));
         if place.0 == 0 {
             // SAFETY: NCCL is loaded, and the pointer is to a local.
@@ -139,7 +139,7 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for NcclCommunicator {
     fn drop(&mut self) {
         self.abort();
     }

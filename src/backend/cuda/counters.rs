@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Figures {
+pub(crate) struct DeviceCounters {
     /// The operations that the engine stated, of which a launch runs many.
     pub operations: usize,
     pub launches: usize,
@@ -21,7 +21,7 @@ pub(crate) struct Figures {
     pub library_flops: usize,
 }
 
-impl fmt::Display for Figures {
+impl fmt::Display for DeviceCounters {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { operations, launches, copies, waits, .. } = self;
         let [up, down, peak, scratch] =

@@ -2,51 +2,51 @@
 
 use std::sync::Arc;
 
-use super::outbox::Outbox;
+use super::downloads::DownloadBuffer;
 use super::queue::Queue;
 use super::resources::Resources;
 use super::session::Session;
-use super::step::{Step, Tables};
+use super::step::{DeviceStep, StepTables};
 use super::stream::Stream;
 use crate::error::{ErrorKind, Result};
 use crate::runtime::Host;
 
-pub(super) struct Device {
+pub(super) struct DeviceExecutor {
     pub queue: Queue,
     pub resources: Resources,
-    tables: Tables,
+    tables: StepTables,
     pub session: Arc<Session>,
 }
 
-impl Device {
+impl DeviceExecutor {
     pub fn new(session: Arc<Session>, scratch_limit: usize) -> Self {
-        let (queue, tables, blocks, scratch, refusals) = Default::default();
+        let (queue, tables, blocks, scratch, invalid) = Default::default();
         Self {
             queue,
-            resources: Resources { blocks, scratch, scratch_limit, refusals },
+            resources: Resources { blocks, scratch, scratch_limit, invalid },
             tables,
             session,
         }
     }
 
     /// Issues what is queued, and waits only if there are downloads. After a failure, the
-    /// results of those that are left are spoilt, and the device is ready for other work.
+    /// results of those that are left carry it, and the device is ready for other work.
     pub fn run(&mut self, host: &Host) -> Result<()> {
         // Taken out, so that not even a panic lets an operation run twice.
         let (mut queue, Self { resources, tables, session, .. }) =
             (std::mem::take(&mut self.queue), &mut *self);
-        let (mut outcome, mut outbox) = (Ok(()), Outbox::default());
+        let (mut outcome, mut downloads) = (Ok(()), DownloadBuffer::default());
         if queue.schedule(&mut resources.blocks) {
             outcome = session.run(|stream| {
-                outbox.pack(&mut resources.blocks, &queue.downloads)?;
+                downloads.pack(&mut resources.blocks, &queue.downloads)?;
                 resources.run(host, stream, &mut queue, tables)?;
                 if !queue.downloads.is_empty() {
-                    resources.refusals.check(stream)?;
+                    resources.invalid.check(stream)?;
                 }
-                outbox.deliver(host, stream, &mut resources.blocks)
+                downloads.deliver(host, stream, &mut resources.blocks)
             });
         }
-        outbox.close(&mut resources.blocks);
+        downloads.close(&mut resources.blocks);
         queue.clear(&mut resources.blocks, outcome.as_ref().err());
         resources.scratch.reset();
         self.queue = queue;
@@ -70,7 +70,7 @@ impl Device {
 
 impl Resources {
     /// Once steps are large, they get one allocation that a full step fits in. Otherwise each
-    /// bundle of transfers that is a little longer than the last would add another.
+    /// packed transfer that is a little longer than the last would add another.
     fn consolidate_scratch(&mut self, stream: &mut Stream) -> Result<()> {
         let (held, room) = (self.scratch.bytes(), self.scratch_limit / 4 * 5);
         if held <= self.scratch_limit / 2 || held == room {
@@ -92,8 +92,8 @@ impl Resources {
         &mut self,
         host: &Host,
         stream: &mut Stream,
-        Queue { operations, details, depths, .. }: &mut Queue,
-        tables: &mut Tables,
+        Queue { operations, lists, depths, .. }: &mut Queue,
+        tables: &mut StepTables,
     ) -> Result<()> {
         for depth in depths {
             // The parts of the next operation that earlier steps have taken.
@@ -102,7 +102,7 @@ impl Resources {
                 self.scratch.reset();
                 self.consolidate_scratch(stream)?;
                 let (mut step, mut finished, mut flops) =
-                    (Step::new(self, stream, details, tables), 0, 0);
+                    (DeviceStep::new(self, stream, lists, tables), 0, 0);
                 for operation in
                     depth.numbers[depth.issued..].iter().map(|&number| &operations[number])
                 {
@@ -113,11 +113,11 @@ impl Resources {
                 }
                 step.launch(host)?;
                 depth.issued += finished;
-                let (scratch, figures) = (self.scratch.bytes(), &mut stream.figures);
-                figures.operations += finished;
-                figures.flops += flops;
-                figures.peak_bytes = figures.peak_bytes.max(self.blocks.pool.bytes() + scratch);
-                figures.peak_scratch_bytes = figures.peak_scratch_bytes.max(scratch);
+                let (scratch, counters) = (self.scratch.bytes(), &mut stream.counters);
+                counters.operations += finished;
+                counters.flops += flops;
+                counters.peak_bytes = counters.peak_bytes.max(self.blocks.pool.bytes() + scratch);
+                counters.peak_scratch_bytes = counters.peak_scratch_bytes.max(scratch);
             }
             depth.release(&mut self.blocks);
         }
@@ -125,7 +125,7 @@ impl Resources {
     }
 }
 
-impl Drop for Device {
+impl Drop for DeviceExecutor {
     fn drop(&mut self) {
         let Resources { blocks, scratch, .. } = &mut self.resources;
         self.session.clean_up(|| {
