@@ -3,7 +3,7 @@
 use std::path::Path;
 
 /// In the order in which a reader meets them.
-const MODULES: [&str; 16] = [
+const MODULES: [&str; 15] = [
     "constants",
     "handle",
     "kernels",
@@ -14,7 +14,6 @@ const MODULES: [&str; 16] = [
     "lu",
     "operator",
     "refine",
-    "lu_refine",
     "inference",
     "store",
     "settings",

@@ -12,7 +12,7 @@
 #ifndef H2ULV_H
 #define H2ULV_H
 
-/* Generated from src/ffi by build.rs. */
+/* Generated from src/ffi by cbindgen, which `cargo build` runs. Do not edit. */
 
 #include <stddef.h>
 #include <stdint.h>

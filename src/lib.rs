@@ -23,30 +23,32 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
+mod accuracy;
 mod backend;
-mod check;
 mod comm;
-mod compress;
 mod dense;
 mod error;
-mod factor;
 mod ffi;
+mod geometry;
 mod inference;
 mod kernel;
+mod matrix;
 mod operations;
 mod operator;
 mod rank;
 mod runtime;
+mod skeleton;
 mod solver;
 mod stats;
 mod store;
 mod survey;
-mod sweeps;
 mod tree;
+mod tuning;
+mod ulv;
 
-pub use check::Check;
+pub use accuracy::Check;
 pub use error::{Error, ErrorKind};
-pub use factor::Method;
 pub use kernel::Kernel;
 pub use solver::Solver;
 pub use tree::Points;
+pub use ulv::Method;

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use super::{Axis, Backend, CholeskyPivots, Measure, STRONGEST};
+use super::{Axis, Backend, CholeskyPivots, LARGEST_PER_COLUMN, Measure};
 use crate::dense::{
     self, Mixed, Precision, Reflectors, Shape, Start, Target, Term, View, vectorised,
 };
@@ -197,7 +197,7 @@ impl Backend for Cpu {
             Measure::Squares => vec![source.squared_norm_l2()],
             Measure::Diagonal => diagonal().collect(),
             Measure::Trace => vec![diagonal().sum()],
-            Measure::Strongest => return strongest_of_each(&self.0, source),
+            Measure::LargestEntries => return strongest_of_each(&self.0, source),
         })
     }
 
@@ -207,12 +207,14 @@ impl Backend for Cpu {
 }
 
 fn strongest_of_each(host: &Host, block: faer::MatRef<'_, f64>) -> Result<Matrix> {
-    let mut found = host.zeros(block.ncols(), 2 * STRONGEST)?;
+    let mut found = host.zeros(block.ncols(), 2 * LARGEST_PER_COLUMN)?;
     let block = block.try_as_col_major().expect("no transpose is searched");
     for (j, column) in block.col_iter().map(|column| column.as_slice()).enumerate() {
-        for (k, row) in dense::strongest(column, STRONGEST, |_| true).into_iter().enumerate() {
+        for (k, row) in
+            dense::strongest(column, LARGEST_PER_COLUMN, |_| true).into_iter().enumerate()
+        {
             found.col_mut(k)[j] = column[row].abs();
-            found.col_mut(STRONGEST + k)[j] = row as f64;
+            found.col_mut(LARGEST_PER_COLUMN + k)[j] = row as f64;
         }
     }
     Ok(found)

@@ -25,13 +25,13 @@ pub(crate) enum Measure {
     Squares,
     Diagonal,
     Trace,
-    /// A row for each column: the sizes of its [`STRONGEST`] largest entries as
+    /// A row for each column: the sizes of its [`LARGEST_PER_COLUMN`] largest entries as
     /// [`crate::dense::strongest`] orders them, or else zeros, and then their rows.
-    Strongest,
+    LargestEntries,
 }
 
 /// As in the device's kernel.
-pub(crate) const STRONGEST: usize = 9;
+pub(crate) const LARGEST_PER_COLUMN: usize = 9;
 
 /// The blocks that go to one rank or come from it.
 pub(crate) type RankBlocks<T> = (usize, Vec<T>);
@@ -188,7 +188,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
     fn read(&self, reader: &Self::Reader, rows: &[usize], cols: &[usize]) -> Result<Self::Block>;
 
     /// The row and column of an entry that was not allowed.
-    fn refused_entry(&self) -> Option<[usize; 2]> {
+    fn invalid_entry(&self) -> Option<[usize; 2]> {
         None
     }
 

@@ -8,10 +8,12 @@ mod cpu;
 pub(crate) mod cuda;
 mod formula;
 mod interface;
+mod selection;
 mod tasks;
 
 pub(crate) use cpu::Cpu;
 pub(crate) use formula::{DeviceArray, Formula, Launcher, Radial};
 use interface::{AnyRank, CholeskyPivots, FieldAndShape, RankBlocks};
-pub(crate) use interface::{Axis, Backend, Measure, STRONGEST};
+pub(crate) use interface::{Axis, Backend, LARGEST_PER_COLUMN, Measure};
+pub(crate) use selection::{BackendTask, DeviceOptions};
 pub(crate) use tasks::{arrived, measured, now, pause, together};

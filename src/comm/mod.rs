@@ -3,19 +3,21 @@
 //! Every collective step opens with a vote on whether any rank has failed. A rank that fails just
 //! returns its error, up to [`Team::settle`], whose vote meets the others' next one.
 
+mod agreement;
+mod block_store;
 #[cfg(feature = "mpi")]
 mod communicator;
 #[cfg(feature = "mpi")]
 mod mpi;
-mod shelf;
 mod team;
 mod transport;
 mod vote;
 
 #[cfg(feature = "mpi")]
 pub(crate) use self::mpi::connect;
-pub(crate) use shelf::Shelf;
-pub(crate) use team::{Place, Team};
+pub(crate) use agreement::{Call, checksum};
+pub(crate) use block_store::BlockStore;
+pub(crate) use team::{BoxId, Team};
 pub(crate) use transport::Transport;
 
 #[cfg(not(feature = "mpi"))]

@@ -5,14 +5,14 @@ use std::iter::once;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::Transport;
-use super::vote::{self, Step};
+use super::transport::Transport;
+use super::vote::{self, CollectiveStep};
 use crate::error::{Error, Result};
 use crate::runtime::{Caller, Host};
 
 /// A box of the tree.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Place {
+pub(crate) struct BoxId {
     pub depth: usize,
     pub index: usize,
 }
@@ -52,7 +52,7 @@ impl<'a> Team<'a> {
     }
 
     /// A rank owns a run of boxes; where boxes are fewer than ranks, a run of ranks repeats each.
-    pub fn owners(&self, place: Place) -> Range<usize> {
+    pub fn owners(&self, place: BoxId) -> Range<usize> {
         let (ranks, boxes) = (self.size(), 1_usize << place.depth);
         if boxes >= ranks {
             let owner = place.index * ranks / boxes;
@@ -77,19 +77,19 @@ impl<'a> Team<'a> {
     }
 
     pub fn owns(&self, depth: usize, index: usize) -> bool {
-        self.owners(Place { depth, index }).contains(&self.rank())
+        self.owners(BoxId { depth, index }).contains(&self.rank())
     }
 
     /// Whether this rank is the one that reports on a box, of those that own it.
     pub fn speaks_for(&self, depth: usize, index: usize) -> bool {
-        self.owners(Place { depth, index }).start == self.rank()
+        self.owners(BoxId { depth, index }).start == self.rank()
     }
 
     pub fn owned(&self, depth: usize, boxes: impl IntoIterator<Item = usize>) -> Vec<usize> {
         boxes.into_iter().filter(|&index| self.owns(depth, index)).collect()
     }
 
-    fn vote(&self, step: Step, failure: Option<&Error>) -> Result<()> {
+    fn vote(&self, step: CollectiveStep, failure: Option<&Error>) -> Result<()> {
         let Some(transport) = self.transport else { return Ok(()) };
         let outcome = self.caller.run(|| vote::hold(transport, step, failure));
         self.failure_is_shared.store(outcome.is_err(), Relaxed);
@@ -99,7 +99,7 @@ impl<'a> Team<'a> {
     /// Ends a collective piece of work, with the same outcome on every rank.
     pub fn settle<T>(&self, result: Result<T>) -> Result<T> {
         if !self.failure_is_shared.load(Relaxed) {
-            self.vote(Step::End, result.as_ref().err())?;
+            self.vote(CollectiveStep::End, result.as_ref().err())?;
         }
         result
     }
@@ -117,14 +117,14 @@ impl<'a> Team<'a> {
     /// Every rank's values, by rank.
     pub fn all_gather(&self, values: Vec<f64>) -> Result<Vec<Vec<f64>>> {
         let Some(transport) = self.transport else { return Ok(vec![values]) };
-        self.vote(Step::Gather, None)?;
+        self.vote(CollectiveStep::Gather, None)?;
         self.caller.run(|| transport.all_gather(&values))
     }
 
     /// Replaces `values` by their sum over the ranks.
     pub fn add_up(&self, values: &mut [f64]) -> Result<()> {
         let Some(transport) = self.transport else { return Ok(()) };
-        self.vote(Step::AddUp(values.len()), None)?;
+        self.vote(CollectiveStep::AddUp(values.len()), None)?;
         self.caller.run(|| transport.add_up(values))
     }
 
@@ -155,7 +155,7 @@ impl<'a> Team<'a> {
         if self.transport.is_none() {
             return Ok(owned);
         }
-        let speaker = |index: usize| self.owners(Place { depth, index }).start;
+        let speaker = |index: usize| self.owners(BoxId { depth, index }).start;
         let (mut packed, mut repeated) = (Vec::new(), Vec::new());
         for (index, record) in self.owned(depth, boxes.iter().copied()).into_iter().zip(owned) {
             if self.speaks_for(depth, index) {
@@ -193,7 +193,7 @@ impl<'a> Team<'a> {
         sources: &[usize],
     ) -> Result<Vec<Vec<f64>>> {
         let Some(transport) = self.transport else { return Ok(Vec::new()) };
-        self.vote(Step::Exchange, None)?;
+        self.vote(CollectiveStep::Exchange, None)?;
         self.messages.fetch_add(outgoing.len() as u64, Relaxed);
         self.count_bytes(outgoing.iter().map(|(_, values)| size_of_val(&values[..])).sum());
         self.caller.run(|| transport.exchange(outgoing, sources))

@@ -1,11 +1,11 @@
 //! The vote before every collective step, which spreads one rank's failure to all.
 
-use super::Transport;
+use super::transport::Transport;
 use crate::error::{Culprit, Error, ErrorKind, Result};
 
 /// What a rank is about to do. Ranks that disagree on it would wait for each other for ever.
 #[derive(Clone, Copy)]
-pub(super) enum Step {
+pub(super) enum CollectiveStep {
     End,
     Gather,
     Exchange,
@@ -14,12 +14,16 @@ pub(super) enum Step {
 }
 
 /// Fails on every rank, and alike, if any has a `failure` or is at another step.
-pub(super) fn hold(transport: &dyn Transport, step: Step, failure: Option<&Error>) -> Result<()> {
+pub(super) fn hold(
+    transport: &dyn Transport,
+    step: CollectiveStep,
+    failure: Option<&Error>,
+) -> Result<()> {
     let code = match step {
-        Step::End => -3,
-        Step::Gather => -2,
-        Step::Exchange => -1,
-        Step::AddUp(length) => length as i64,
+        CollectiveStep::End => -3,
+        CollectiveStep::Gather => -2,
+        CollectiveStep::Exchange => -1,
+        CollectiveStep::AddUp(length) => length as i64,
     };
     let mut ballot = [failure.is_none().into(), code, -code];
     transport.minimum(&mut ballot)?;

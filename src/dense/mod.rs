@@ -4,17 +4,17 @@
 //! same bits come out of any pool. Sums are written over the [`Scalar`], and take factors of
 //! either precision, real or complex.
 
+mod balanced_lu;
 mod cholesky;
 mod copy;
 mod determinant;
-mod halves;
+mod largest;
 mod lu;
 mod pivoted;
 mod planes;
 mod product;
 mod reflectors;
 mod scalar;
-mod strongest;
 mod sum;
 mod symmetric;
 mod term;
@@ -24,22 +24,22 @@ mod thin;
 mod tiles;
 mod vectors;
 
+pub(crate) use balanced_lu::BalancedLu;
 pub(crate) use cholesky::{cholesky, factor_lower, solve_triangular};
 pub(crate) use determinant::Determinant;
-pub(crate) use halves::Halves;
+pub(crate) use largest::{LargestEntries, strongest};
 pub(crate) use lu::Lu;
 pub(crate) use pivoted::pivoted_cholesky;
 pub(crate) use planes::{conjugate, field_of, in_plane, interleaved, separate, separated};
 pub(crate) use product::multiply;
 pub(crate) use reflectors::Reflectors;
 pub(crate) use scalar::{Mixed, MixedRef, Scalar, Stored};
-pub(crate) use strongest::{Strongest, strongest};
 pub(crate) use sum::{evaluate, sum, sum_of};
 pub(crate) use symmetric::symmetric_times;
 pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side};
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips, runs};
 pub(crate) use vectors::{
-    Fusion, add_scaled, column_squares, dot, fused, norm, random_vectors, root_mean_square,
+    Fusion, add_scaled, column_squares, dot, fused, norm, random_vectors, root_mean_square, spread,
     squared_norm, unit_variance, vectorised,
 };

@@ -144,7 +144,7 @@ fn halves_reproduce_the_block_and_are_graded() {
     let host = Host::new(None);
     for (case, size) in (0..8).zip([1, 13, 64, 65].repeat(2)) {
         let made = || square(&host, Field::complex_if(case >= 4), size, size == 65);
-        let (block, halves) = (as_complex(&made()), Halves::new(&host, made()).unwrap());
+        let (block, halves) = (as_complex(&made()), BalancedLu::new(&host, made()).unwrap());
         let [first, second] = [0, 1].map(|side| as_complex(&halves.factors[side]));
         assert!((&first * second.transpose() - &block).norm_max() < 1e-12);
         assert_determinant(halves.determinant, &block);

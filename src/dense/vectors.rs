@@ -88,3 +88,9 @@ pub(crate) fn random_vectors(host: &Host, rows: usize, cols: usize, seed: u64) -
 pub(crate) fn unit_variance(random: &mut fastrand::Rng) -> f64 {
     (0.5 + random.f64_inclusive()).sqrt() * if random.bool() { 1.0 } else { -1.0 }
 }
+
+/// So many of `count` numbers, one at random from each of as many runs.
+pub(crate) fn spread(count: usize, wanted: usize, random: &mut fastrand::Rng) -> Vec<usize> {
+    let wanted = wanted.min(count);
+    (0..wanted).map(|run| random.usize(run * count / wanted..(run + 1) * count / wanted)).collect()
+}

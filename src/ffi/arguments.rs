@@ -4,9 +4,9 @@ use std::ffi::c_char;
 
 use super::constants::h2_phase_t;
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::kernel::{Array, Square, Triangle};
+use crate::matrix::{GeneralArray, SymmetricArray, Triangle};
 use crate::runtime::Field;
-use crate::solver::{Columns, Factored, MAX_DIM, MAX_UNKNOWNS, Solver, Trans};
+use crate::solver::{CheckedFactor, Columns, MAX_DIM, MAX_UNKNOWNS, Solver, Trans};
 use crate::stats::Phase;
 use crate::tree::Points;
 
@@ -36,7 +36,7 @@ pub(super) fn size(argument: Argument<i64>) -> Result<usize> {
 }
 
 /// `n`, which must be the size of the factor.
-pub(super) fn size_of_factor(position: usize, n: usize, factored: &Factored) -> Result<()> {
+pub(super) fn size_of_factor(position: usize, n: usize, factored: &CheckedFactor) -> Result<()> {
     let size = factored.size();
     if n == size {
         Ok(())
@@ -145,12 +145,18 @@ impl Strided {
     }
 }
 
-pub(super) fn array<'a>(columns: &Columns<&'a [f64]>, triangle: Triangle) -> Array<'a> {
-    Array { entries: columns.values, size: columns.rows, ld: columns.ld, triangle, diagonal: None }
+pub(super) fn array<'a>(columns: &Columns<&'a [f64]>, triangle: Triangle) -> SymmetricArray<'a> {
+    SymmetricArray {
+        entries: columns.values,
+        size: columns.rows,
+        ld: columns.ld,
+        triangle,
+        diagonal: None,
+    }
 }
 
-pub(super) fn square<'a>(columns: &Columns<&'a [f64]>, field: Field) -> Square<'a> {
-    Square { entries: columns.values, size: columns.cols, ld: columns.ld, field }
+pub(super) fn square<'a>(columns: &Columns<&'a [f64]>, field: Field) -> GeneralArray<'a> {
+    GeneralArray { entries: columns.values, size: columns.cols, ld: columns.ld, field }
 }
 
 /// The arguments `dim`, `x` and `ldx`, the first of them at `position`.

@@ -10,7 +10,7 @@ use super::handle::{call, destroy, h2_context, h2_handle_t};
 use super::kernels::serve;
 use crate::error::Result;
 use crate::kernel::{Builtin, Family, Matern, Parameter, Profile};
-use crate::runtime::QuietFloats;
+use crate::runtime::FloatTrapGuard;
 
 /// A function of the distance r, taken after dividing each axis by its length, times a variance.
 pub type h2_kernel_kind_t = c_int;
@@ -242,7 +242,7 @@ pub unsafe extern "C" fn h2_kernel_entries(
     ld: i64,
     kernel: *mut c_void,
 ) -> c_int {
-    let _quiet = QuietFloats::new();
+    let _quiet = FloatTrapGuard::new();
     // SAFETY: the caller's pointers.
     unsafe {
         kernel.cast::<h2_builtin_kernel>().as_ref().map_or(1, |kernel| {

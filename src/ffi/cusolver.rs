@@ -9,7 +9,7 @@ use super::handle::{create, destroy, h2_context, h2_handle_t, info_of};
 use super::in_place::{change, least_compressed};
 use super::settings::h2_set_stream;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
-use crate::kernel::Triangle;
+use crate::matrix::Triangle;
 use crate::operations::{Contents, InPlaceFactors, Writable, solve_with_l};
 use crate::solver::Engine;
 

@@ -3,14 +3,14 @@
 use super::arguments::{self, Argument, Strided, invalid};
 use super::constants::h2_status_t;
 use super::handle::{call_with_info, h2_context, h2_handle_t};
-use crate::backend::cuda::{DevicePointer, Layout, Memory};
+use crate::backend::cuda::{DevicePointer, Memory, StridedLayout};
 use crate::backend::{DeviceArray, Formula};
 use crate::comm::Transport;
 use crate::error::Result;
-use crate::kernel::{Remote, Triangle};
-use crate::operations::{DeviceVectors, OnDevice, Symmetric};
+use crate::matrix::{DeviceMatrix, Triangle};
+use crate::operations::{CallerArray, DeviceVectors, OnDevice};
 use crate::runtime::{Host, Matrix};
-use crate::solver::{Columns, Engine, Factored, Options, Solver};
+use crate::solver::{CheckedFactor, Columns, Engine, Options, Solver};
 
 /// Refuses a pointer that the host cannot follow.
 pub(super) fn on_host<T>((position, name, pointer): Argument<*const T>) -> Result<()> {
@@ -108,8 +108,8 @@ impl Staged {
         Ok(staged)
     }
 
-    fn layout(&self) -> Layout {
-        Layout { length: self.array.rows, stride: self.array.ld }
+    fn layout(&self) -> StridedLayout {
+        StridedLayout { length: self.array.rows, stride: self.array.ld }
     }
 
     pub fn columns(&self) -> Columns<&[f64]> {
@@ -192,7 +192,7 @@ impl Destination {
     /// As for [`Staged::update`].
     pub unsafe fn change(
         self,
-        factored: &Factored,
+        factored: &CheckedFactor,
         on_device: impl FnOnce(OnDevice<'_>, DeviceVectors) -> Result<()>,
         on_host: impl FnOnce(&mut Columns<&mut [f64]>) -> Result<()>,
     ) -> Result<()> {
@@ -212,7 +212,7 @@ impl Destination {
 /// there, and otherwise on the host.
 pub(super) enum Located {
     Host(Staged, Triangle),
-    Device(Box<Remote>, DevicePointer),
+    Device(Box<DeviceMatrix>, DevicePointer),
 }
 
 impl Located {
@@ -236,17 +236,17 @@ impl Located {
                 diagonal: None,
                 is_concealed: false,
             });
-            Ok(Self::Device(Box::new(Remote::new(device.session()?, formula, size)?), found))
+            Ok(Self::Device(Box::new(DeviceMatrix::new(device.session()?, formula, size)?), found))
         }
     }
 
-    pub fn matrix(&self) -> Symmetric<'_> {
+    pub fn matrix(&self) -> CallerArray<'_> {
         match self {
             Self::Host(staged, triangle) => {
-                Symmetric::Host(arguments::array(&staged.columns(), *triangle))
+                CallerArray::Host(arguments::array(&staged.columns(), *triangle))
             }
-            Self::Device(remote, ..) => {
-                Symmetric::Device(remote, remote.array().expect("it is an array"))
+            Self::Device(resident, ..) => {
+                CallerArray::Device(resident, resident.array().expect("it is an array"))
             }
         }
     }
@@ -261,7 +261,9 @@ pub(super) unsafe fn store<T: Copy>(target: *mut T, value: T, stream: usize) -> 
     unsafe {
         match DevicePointer::find(target)? {
             Some(found) if found.memory == Memory::Pinned => found.await_stream(stream)?,
-            Some(device) => return device.write(&[value], Layout { length: 1, stride: 1 }, stream),
+            Some(device) => {
+                return device.write(&[value], StridedLayout { length: 1, stride: 1 }, stream);
+            }
             None => {}
         }
         target.as_mut().into_iter().for_each(|target| *target = value);

@@ -11,8 +11,8 @@ use super::handle::{h2_context, h2_handle_t};
 use super::kernels::{h2_device_kernel_fn, h2_kernel_fn, launcher};
 use crate::backend::Formula;
 use crate::error::{ErrorKind, Result};
-use crate::kernel::{Remote, Triangle};
-use crate::solver::{Engine, Input, Solver};
+use crate::matrix::{DeviceMatrix, KernelMatrix, Structure, Triangle};
+use crate::solver::{Engine, Solver};
 use crate::tree::Points;
 
 /// Replaces the factor. If `check` fails on one rank, the call fails on all.
@@ -56,6 +56,35 @@ pub(super) unsafe fn optional_points<'a>(
         .transpose()
 }
 
+/// The arguments `dim`, `x` and `ldx`.
+pub(super) type PointArguments = (i64, *const f64, i64);
+
+/// # Safety
+/// The pointers are as the header says.
+pub(super) unsafe fn of_callback(
+    handle: h2_handle_t,
+    n: i64,
+    (dim, x, ldx): PointArguments,
+    (callback, structure): (Callback, Structure),
+    info: *mut i64,
+) -> h2_status_t {
+    // SAFETY: as the function requires.
+    unsafe {
+        let check = |engine: &Engine| {
+            readable((3, "x", x), engine.options.device.stream)?;
+            let points = arguments::points(2, arguments::size((1, "n", n))?, dim, x, ldx)?;
+            Ok((callback.placed(points)?, callback.kernel(5)?))
+        };
+        call_with_host_info(handle, n, (7, info), |context, usable_info| {
+            factor(context, usable_info, check, |solver, (points, kernel)| {
+                solver.factor_matrix(
+                    KernelMatrix::of_callback(&kernel, structure, points.count).at(points),
+                )
+            })
+        })
+    }
+}
+
 /// Factors the n by n matrix of `kernel` as G G', and checks the factor against exact entries, as
 /// h2_set_check says. Unknown i lies at `x[i*ldx + 0 .. dim)`; n < 2^31 and 1 <= dim <= 4096.
 /// The coordinates are a hint: their units, orientation and seams are learnt from the entries.
@@ -74,17 +103,13 @@ pub unsafe extern "C" fn h2_potrf(
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
     unsafe {
-        let check = |engine: &Engine| {
-            readable((3, "x", x), engine.options.device.stream)?;
-            let points = arguments::points(2, arguments::size((1, "n", n))?, dim, x, ldx)?;
-            let callback = Callback::real(kernel, user);
-            Ok((callback.placed(points)?, callback.kernel(5)?))
-        };
-        call_with_host_info(handle, n, (7, info), |context, usable_info| {
-            factor(context, usable_info, check, |solver, (points, kernel)| {
-                solver.factor_input(Input::Kernel(&kernel, points))
-            })
-        })
+        of_callback(
+            handle,
+            n,
+            (dim, x, ldx),
+            (Callback::real(kernel, user), Structure::DEFINITE),
+            info,
+        )
     }
 }
 
@@ -111,7 +136,7 @@ pub unsafe extern "C" fn h2_potrf_dense(
         };
         call_with_host_info(handle, n, (8, info), |context, usable_info| {
             factor(context, usable_info, check, |solver, (points, a)| {
-                solver.factor_input(a.matrix().input(points))
+                solver.factor_matrix(a.matrix().description().at(points))
             })
         })
     }
@@ -133,7 +158,7 @@ pub unsafe extern "C" fn h2_potrf_kernel(
                 context,
                 usable_info,
                 |_| present((1, "the kernel", kernel)),
-                |solver, kernel| solver.factor_input(Input::Builtin(kernel)),
+                |solver, kernel| solver.factor_matrix(KernelMatrix::of_builtin(kernel)),
             )
         })
     }
@@ -167,12 +192,12 @@ pub unsafe extern "C" fn h2_potrf_device(
             session.await_stream(options.device.stream)?;
             Ok((
                 points,
-                Remote::new(session, Formula::Callback { launch, is_upper }, points.count)?,
+                DeviceMatrix::new(session, Formula::Callback { launch, is_upper }, points.count)?,
             ))
         };
         call_with_host_info(handle, n, (7, info), |context, usable_info| {
-            factor(context, usable_info, check, |solver, (points, remote)| {
-                solver.factor_input(Input::Remote(&remote, Some(points)))
+            factor(context, usable_info, check, |solver, (points, resident)| {
+                solver.factor_matrix(KernelMatrix::on_device(&resident).at(points))
             })
         })
     }

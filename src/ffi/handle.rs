@@ -10,8 +10,8 @@ use std::sync::{
 use super::constants::{H2_INVALID_VALUE, H2_SUCCESS, h2_status_t};
 use crate::comm::Transport;
 use crate::error::{Culprit, Error, ErrorKind, Result, catching_panics};
-use crate::runtime::{Field, QuietFloats};
-use crate::solver::{Engine, Factored, Solver};
+use crate::runtime::{Field, FloatTrapGuard};
+use crate::solver::{CheckedFactor, Engine, Solver};
 
 /// Options, threads, and at most one factor.
 #[derive(Default)]
@@ -38,22 +38,22 @@ impl Needs {
         if let Self::Entries(field) = self { field } else { Field::Real }
     }
 
-    pub fn require(self, factored: &Factored) -> Result<()> {
+    pub fn require(self, factored: &CheckedFactor) -> Result<()> {
         match self {
-            Self::Cholesky => factored.require_one_side(),
-            Self::Entries(field) => require_field("the factor", factored.field, field),
+            Self::Cholesky => factored.require_cholesky(),
+            Self::Entries(field) => require_field("the factor", factored.structure.field, field),
             Self::Any => Ok(()),
         }
     }
 }
 
 pub(super) fn require_field(name: &str, field: Field, wanted: Field) -> Result<()> {
-    let advice = match (field, wanted) {
+    let hints = match (field, wanted) {
         (Field::Complex, Field::Real) => "complex, and needs the call's z form",
         (Field::Real, Field::Complex) => "real, and needs the call's form without the z",
         _ => return Ok(()),
     };
-    Err(ErrorKind::InvalidValue.because(format!("{name} is {advice}")))
+    Err(ErrorKind::InvalidValue.because(format!("{name} is {hints}")))
 }
 
 /// A collective call on some `ranks`. If `check` fails on one of them, it fails on all.
@@ -127,7 +127,7 @@ impl h2_context {
 
     /// Runs `work`, and keeps the message of its failure.
     pub(super) fn attempt(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
-        let _quiet = QuietFloats::new();
+        let _quiet = FloatTrapGuard::new();
         catching_panics(work).inspect_err(|error| {
             let mut messages = self.messages();
             let text = c_string(&error.message);
@@ -145,7 +145,7 @@ impl h2_context {
         &self,
         needs: Needs,
         check: impl FnOnce(&Solver) -> Result<A>,
-        work: impl FnOnce(&Engine, &Factored, A) -> Result<()>,
+        work: impl FnOnce(&Engine, &CheckedFactor, A) -> Result<()>,
     ) -> Result<()> {
         let solver = self.shared()?;
         let transport = solver.factored().map_or(&solver.engine.transport, |made| &made.transport);

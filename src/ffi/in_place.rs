@@ -45,8 +45,8 @@ pub(super) unsafe fn change<T>(
                 work(Writable::Host(Columns { values, rows, cols, ld }, triangle))
             })
         },
-        Located::Device(remote, ..) => {
-            work(Writable::Device(&remote, remote.array().expect("it is an array")))
+        Located::Device(resident, ..) => {
+            work(Writable::Device(&resident, resident.array().expect("it is an array")))
         }
     }
 }

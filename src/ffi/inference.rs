@@ -9,9 +9,9 @@ use super::device::{Destination, Staged, call_with_host_info, on_host, readable}
 use super::handle::{Needs, h2_handle_t};
 use super::kernels::h2_kernel_fn;
 use crate::error::Result;
-use crate::inference::{Derivatives, Prediction, Query};
-use crate::kernel::Line;
-use crate::solver::{Engine, Factored, MAX_UNKNOWNS, Solver};
+use crate::inference::{Derivatives, Prediction, Query, derivatives, inverse_diagonal, predict};
+use crate::kernel::Perturbed;
+use crate::solver::{CheckedFactor, Engine, MAX_UNKNOWNS, Solver};
 
 /// `n`, which must be the size of the factor if there is one.
 fn order(position: usize, n: i64, solver: &Solver) -> Result<usize> {
@@ -43,7 +43,7 @@ unsafe fn vector(argument: Argument<*const f64>, length: usize, engine: &Engine)
 
 /// # Safety
 /// The `target` is writable.
-unsafe fn write(target: Option<Staged>, values: &[f64], factored: &Factored) -> Result<()> {
+unsafe fn write(target: Option<Staged>, values: &[f64], factored: &CheckedFactor) -> Result<()> {
     let Some(target) = target else { return Ok(()) };
     // SAFETY: as the function requires.
     unsafe {
@@ -120,7 +120,7 @@ pub unsafe extern "C" fn h2_predict(
                         accuracy,
                     };
                     let Prediction { means, variances, shortfall } =
-                        factored.predict(engine, query)?;
+                        predict(factored, engine, query)?;
                     write(mean, &means, factored)?;
                     write(variance, &variances, factored)?;
                     shortfall.map_or(Ok(()), Err)
@@ -159,7 +159,7 @@ pub unsafe extern "C" fn h2_potri_diagonal(
                 check,
                 |engine, factored, (kernel, accuracy, d)| {
                     let (diagonal, shortfall) =
-                        factored.inverse_diagonal(engine, &kernel, accuracy)?;
+                        inverse_diagonal(factored, engine, &kernel, accuracy)?;
                     write(Some(d), &diagonal, factored)?;
                     shortfall.map_or(Ok(()), Err)
                 },
@@ -213,9 +213,9 @@ pub unsafe extern "C" fn h2_derivatives(
                 let y = y.as_ref().map(|y| y.columns().values);
                 let own = |function, user| Callback::real(function, user).built_in();
                 let built_in = own(kernel, user).zip(own(derivative, derivative_user));
-                let line = Line { matrix: &kernels.0, derivative: &kernels.1, built_in };
+                let line = Perturbed { matrix: &kernels.0, derivative: &kernels.1, built_in };
                 let Derivatives { log_determinant, quadratic, shortfall } =
-                    factored.derivatives(engine, line, y, !dlogdet.is_null())?;
+                    derivatives(factored, engine, line, y, !dlogdet.is_null())?;
                 for (target, value) in [(dlogdet, log_determinant), (dquadratic, quadratic)] {
                     target.as_mut().into_iter().for_each(|target| *target = value);
                 }

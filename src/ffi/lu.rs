@@ -5,41 +5,15 @@ use std::ffi::{c_char, c_void};
 use super::arguments::{self, RightHandSides, Strided, present};
 use super::complex::{Callback, h2_complex_t, h2_zkernel_fn};
 use super::constants::h2_status_t;
-use super::device::{Staged, call_with_host_info, on_host, readable};
-use super::factor::{factor, optional_points};
+use super::device::{Staged, call_with_host_info, on_host};
+use super::factor::{PointArguments, factor, of_callback, optional_points};
 use super::handle::{Needs, h2_handle_t, query};
 use super::kernels::h2_kernel_fn;
 use super::solve::{apply, condition};
+use crate::matrix::{KernelMatrix, Structure};
 use crate::runtime::Field;
-use crate::solver::{Engine, Input, Trans};
-use crate::sweeps::Operation;
-
-/// The arguments `dim`, `x` and `ldx`.
-type Coordinates = (i64, *const f64, i64);
-
-/// # Safety
-/// The pointers are as the header says.
-unsafe fn of_kernel(
-    handle: h2_handle_t,
-    n: i64,
-    (dim, x, ldx): Coordinates,
-    callback: Callback,
-    info: *mut i64,
-) -> h2_status_t {
-    // SAFETY: as the function requires.
-    unsafe {
-        let check = |engine: &Engine| {
-            readable((3, "x", x), engine.options.device.stream)?;
-            let points = arguments::points(2, arguments::size((1, "n", n))?, dim, x, ldx)?;
-            Ok((callback.placed(points)?, callback.kernel(5)?))
-        };
-        call_with_host_info(handle, n, (7, info), |context, usable_info| {
-            factor(context, usable_info, check, |solver, (points, kernel)| {
-                solver.factor_input(Input::General(&kernel, callback.field, points))
-            })
-        })
-    }
-}
+use crate::solver::{Engine, Trans};
+use crate::ulv::Operation;
 
 /// # Safety
 /// The pointers are as the header says.
@@ -47,7 +21,7 @@ unsafe fn of_array(
     handle: h2_handle_t,
     n: i64,
     (field, a, lda): (Field, *const f64, i64),
-    (dim, x, ldx): Coordinates,
+    (dim, x, ldx): PointArguments,
     info: *mut i64,
 ) -> h2_status_t {
     // SAFETY: as the function requires.
@@ -59,7 +33,9 @@ unsafe fn of_array(
         };
         call_with_host_info(handle, n, (7, info), |context, usable_info| {
             factor(context, usable_info, check, |solver, (points, a)| {
-                solver.factor_input(Input::Square(&arguments::square(&a.columns(), field), points))
+                solver.factor_matrix(
+                    KernelMatrix::of_array(&arguments::square(&a.columns(), field)).at(points),
+                )
             })
         })
     }
@@ -118,7 +94,15 @@ pub unsafe extern "C" fn h2_getrf(
     info: *mut i64,
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
-    unsafe { of_kernel(handle, n, (dim, x, ldx), Callback::real(kernel, user), info) }
+    unsafe {
+        of_callback(
+            handle,
+            n,
+            (dim, x, ldx),
+            (Callback::real(kernel, user), Structure::general(Field::Real)),
+            info,
+        )
+    }
 }
 
 /// As h2_getrf, for an array, which is left as it is. The check covers every entry. With dim = 0
@@ -178,7 +162,15 @@ pub unsafe extern "C" fn h2_zgetrf(
     info: *mut i64,
 ) -> h2_status_t {
     // SAFETY: the caller's pointers.
-    unsafe { of_kernel(handle, n, (dim, x, ldx), Callback::complex(kernel, user), info) }
+    unsafe {
+        of_callback(
+            handle,
+            n,
+            (dim, x, ldx),
+            (Callback::complex(kernel, user), Structure::general(Field::Complex)),
+            info,
+        )
+    }
 }
 
 /// As h2_getrf_dense, for complex entries.

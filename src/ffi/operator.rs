@@ -9,25 +9,25 @@ use super::device::{Staged, call_with_host_info, on_host, readable};
 use super::handle::{destroy, h2_handle_t, require_field, together};
 use super::kernels::h2_kernel_fn;
 use crate::error::Result;
-use crate::operations::Rectangular;
+use crate::operations::KernelOperator;
 use crate::runtime::Field;
 use crate::solver::{Engine, MAX_UNKNOWNS};
 
 /// A compressed matrix of any shape, for products.
-pub struct h2_operator(pub(super) Rectangular);
+pub struct h2_operator(pub(super) KernelOperator);
 
 /// It never changes and outlives its handle, so handles and threads may share it.
 pub type h2_operator_t = *mut h2_operator;
 
 /// The number of rows or columns, their coordinates and the leading dimension of those.
-type Lines = (i64, *const f64, i64);
+type PointSetArguments = (i64, *const f64, i64);
 
 /// # Safety
 /// The pointers are as the header says.
 unsafe fn create(
     handle: h2_handle_t,
     dim: i64,
-    [(m, xrows, ldr), (n, xcols, ldc)]: [Lines; 2],
+    [(m, xrows, ldr), (n, xcols, ldc)]: [PointSetArguments; 2],
     callback: Callback,
     op: *mut h2_operator_t,
     info: *mut i64,
@@ -57,7 +57,7 @@ unsafe fn create(
             let (engine, check) =
                 (&solver.engine, || usable_info.and_then(|()| check(context.stream())));
             together(engine.transport.as_deref(), check, |(sides, kernel, target)| {
-                let operator = Rectangular::new(
+                let operator = KernelOperator::new(
                     engine,
                     sides,
                     &kernel,

@@ -7,13 +7,13 @@ use super::arguments::{choice, invalid, letter, within};
 use super::constants::{h2_backend_t, h2_check_t, h2_method_t, h2_phase_t, h2_status_t};
 use super::handle::{call, h2_handle_t};
 use super::kernels::User;
+use crate::accuracy::Check;
 use crate::backend::cuda::require_device;
-use crate::check::Check;
 use crate::error::Result;
-use crate::factor::Method;
-use crate::kernel::Triangle;
+use crate::matrix::Triangle;
 use crate::solver::Engine;
 use crate::stats::Progress;
+use crate::ulv::Method;
 
 /// Told the phase, and the fraction that is done: from 0 to 1, with a step back for a retry and for
 /// each further factor or check that a call needs. Nonzero cancels the call.

@@ -8,7 +8,7 @@ use super::device::{Destination, call_with_host_info, on_host};
 use super::handle::{Needs, call, h2_handle_t, query};
 use crate::error::Result;
 use crate::solver::{Request, Solver, Trans};
-use crate::sweeps::{Action, Operation};
+use crate::ulv::{Action, Operation};
 
 /// # Safety
 /// The pointers are as the header says; `n` is the argument at `position`.

@@ -1,23 +1,27 @@
 //! The derivatives of log det A and of yᵀ A⁻¹ y along a symmetric matrix D.
 
-use super::logdet_slope::{DETERMINANTS, LEEWAY, Probed, trace};
-use super::quadratic::{Quadratic, form_error};
+use super::identity::verified;
+use super::logdet_slope::{DETERMINANTS, LEEWAY, ProbedDerivative, trace};
+use super::quadratic::{QuadraticDerivative, form_error};
 use super::spectrum::Spectrum;
-use super::system::{MARGIN, System, require_finite};
-use super::weights::{Renewal, Weights};
+use super::system::{FactoredSystem, MARGIN, require_finite};
+use super::weights::{InterpolatedWeights, Weights};
+use crate::comm::{Call, checksum};
 use crate::dense::{norm, random_vectors};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{Form, Line};
-use crate::operator::{Checked, Magnitude, Site};
-use crate::runtime::{Field, Matrix};
-use crate::solver::{Columns, Engine, Exact, Factored, checksum, require_same_on_all_ranks};
-use crate::sweeps::{Action, Operation};
+use crate::kernel::Perturbed;
+use crate::matrix::KernelMatrix;
+use crate::operator::{CheckedOperator, MatrixOnTree, NormEstimate};
+use crate::runtime::Matrix;
+use crate::solver::{CheckedFactor, Columns, Engine};
+use crate::ulv::{Action, Operation};
 
 /// The promised error, as a share of the Frobenius norm of M = G⁻¹ D G⁻ᵀ.
 const PROMISE: f64 = 0.005;
 /// A large y leaves rounding errors beyond that, which are excused up to this share of the result.
 const ROUNDED: f64 = 1e-11;
-/// The share of the promise that the operator may use up. The weights get as much, and what it leaves.
+/// The share of the promise that the operator may use up. The weights get as much, and what it
+/// leaves.
 const SHARE: f64 = 0.45;
 const PROBES: usize = 8;
 /// The relative error in M that the factor or the operator may cause, which only corrections see.
@@ -33,46 +37,40 @@ pub(crate) struct Derivatives {
     pub shortfall: Option<Error>,
 }
 
-impl Factored {
-    /// The quadratic form's needs `y`. What is not wanted is left zero.
-    pub fn derivatives(
-        &self,
-        engine: &Engine,
-        line: Line<'_>,
-        y: Option<&[f64]>,
-        wants_trace: bool,
-    ) -> Result<Derivatives> {
-        let is_smooth = line.matrix.is_smooth() && line.derivative.is_smooth();
-        let is_complete = engine.options.check.is_complete(is_smooth);
-        self.run(engine, self.size(), |team| {
-            y.map(|y| Columns::single(y).require_finite("y")).transpose()?;
-            require_same_on_all_ranks(team, || {
-                vec![
-                    ("", -9.0),
-                    (
-                        "which results are wanted",
-                        f64::from(wants_trace) + 2.0 * f64::from(y.is_some()),
-                    ),
-                    ("the check", is_complete.into()),
-                    ("the checksum of y", checksum(y.unwrap_or_default())),
-                ]
-            })?;
-            if self.size() == 0 || y.is_none() && !wants_trace {
-                return Ok(Derivatives::default());
-            }
-            differentiate(
-                System::new(team, &engine.options, self, line.matrix, is_complete)?,
-                line,
-                y,
-                wants_trace,
-            )
-        })
-    }
+/// The quadratic form's needs `y`. What is not wanted is left zero.
+pub(crate) fn derivatives(
+    factor: &CheckedFactor,
+    engine: &Engine,
+    line: Perturbed<'_>,
+    y: Option<&[f64]>,
+    wants_trace: bool,
+) -> Result<Derivatives> {
+    let is_smooth = line.matrix.is_smooth() && line.derivative.is_smooth();
+    let is_complete = engine.options.check.is_complete(is_smooth);
+    factor.run(engine, factor.size(), |team| {
+        y.map(|y| Columns::single(y).require_finite("y")).transpose()?;
+        team.require_same(Call::Derivatives, || {
+            [
+                ("which results are wanted", f64::from(wants_trace) + 2.0 * f64::from(y.is_some())),
+                ("the check", is_complete.into()),
+                ("the checksum of y", checksum(y.unwrap_or_default())),
+            ]
+        })?;
+        if factor.size() == 0 || y.is_none() && !wants_trace {
+            return Ok(Derivatives::default());
+        }
+        differentiate(
+            verified(FactoredSystem::new(team, &engine.options, factor, line.matrix, is_complete))?,
+            line,
+            y,
+            wants_trace,
+        )
+    })
 }
 
 fn differentiate(
-    mut system: System<'_>,
-    line: Line<'_>,
+    mut system: FactoredSystem<'_>,
+    line: Perturbed<'_>,
     y: Option<&[f64]>,
     wants_trace: bool,
 ) -> Result<Derivatives> {
@@ -84,21 +82,25 @@ fn differentiate(
         (solved, inverse) = probes(&system)?;
     }
     let mut weights = y.map(|y| Weights::new(&system, y)).transpose()?;
-    let source = Exact::Kernel(line.derivative)
-        .source(system.options, system.team)
-        .of_form(Form::Square, Field::Real);
-    let direction =
-        Direction::new(&system, &system.site(&source), (solved, inverse), weights.as_ref())?;
+    let source = system
+        .options
+        .reader(system.team, KernelMatrix::of_symmetric(line.derivative, system.size()));
+    let direction = CompressedDerivative::new(
+        &system,
+        &system.matrix(&source),
+        (solved, inverse),
+        weights.as_ref(),
+    )?;
     let norm = direction.norm;
     if norm == 0.0 {
         return Ok(Derivatives::default());
     }
     let probed = wants_trace.then(|| direction.probed(&system, inverse)).transpose()?;
-    let Direction { operator, quadratic, .. } = direction;
+    let CompressedDerivative { operator, quadratic, .. } = direction;
     let mut form = quadratic.as_ref().zip(weights.as_mut());
     let goal = form.as_ref().map_or(0.0, |(quadratic, weights)| {
         let share = SHARE * PROMISE * norm;
-        quadratic.goal(share + (share - quadratic.operator_doubt(weights)).max(0.0))
+        quadratic.goal(share + (share - quadratic.operator_error(weights)).max(0.0))
     });
     // It is kept only for weights that have to change.
     let operator = Some(operator)
@@ -106,15 +108,15 @@ fn differentiate(
 
     let (mut derivatives, mut excess) = (Derivatives::default(), [0.0; 2]);
     if let Some(probed) = probed {
-        let mut renewal = form
-            .as_mut()
-            .filter(|_| operator.is_some())
-            .map(|(quadratic, weights)| Renewal::new(&system, weights, &quadratic.image, goal));
-        let doubt;
-        (derivatives.log_determinant, doubt) =
-            trace(&system, (line, &source), probed, renewal.as_mut())?;
-        excess[0] = doubt / (LEEWAY * DETERMINANTS);
-        renewal.map(|renewal| renewal.finish(&system)).transpose()?;
+        let mut interpolated =
+            form.as_mut().filter(|_| operator.is_some()).map(|(quadratic, weights)| {
+                InterpolatedWeights::new(&system, weights, &quadratic.image, goal)
+            });
+        let error_bound;
+        (derivatives.log_determinant, error_bound) =
+            trace(&system, (line, &source), probed, interpolated.as_mut())?;
+        excess[0] = error_bound / (LEEWAY * DETERMINANTS);
+        interpolated.map(|interpolated| interpolated.finish(&system)).transpose()?;
     }
     if let Some((quadratic, weights)) = form {
         // The residual that an operator leaves may be smoother than the factor's.
@@ -123,10 +125,11 @@ fn differentiate(
                 weights.refine(&system, goal / weights.coherence())?;
             }
         }
-        let doubt;
-        (derivatives.quadratic, doubt) = quadratic.value(&system, weights, operator.as_ref())?;
-        let is_rounding = doubt <= ROUNDED * derivatives.quadratic.abs();
-        excess[1] = if is_rounding { 0.0 } else { doubt / (PROMISE * norm) };
+        let error_bound;
+        (derivatives.quadratic, error_bound) =
+            quadratic.value(&system, weights, operator.as_ref())?;
+        let is_rounding = error_bound <= ROUNDED * derivatives.quadratic.abs();
+        excess[1] = if is_rounding { 0.0 } else { error_bound / (PROMISE * norm) };
     }
     require_finite(&[derivatives.log_determinant, derivatives.quadratic], "a derivative")?;
     let missed = ["the log-determinant", "the quadratic form"]
@@ -144,58 +147,61 @@ fn differentiate(
 }
 
 /// The same z each time.
-fn random(system: &System<'_>) -> Result<Matrix> {
+fn random(system: &FactoredSystem<'_>) -> Result<Matrix> {
     random_vectors(&system.host, system.size(), PROBES, 10)
 }
 
 /// G⁻ᵀ z, and the mean diagonal entry of A⁻¹.
-fn probes(system: &System<'_>) -> Result<(Matrix, f64)> {
+fn probes(system: &FactoredSystem<'_>) -> Result<(Matrix, f64)> {
     let solved = system.apply(Operation::half(Action::Solve, true), random(system)?)?;
     let inverse = system.root_mean_square(&solved)?.powi(2);
     Ok((solved, inverse))
 }
 
-fn whitened_product(system: &System<'_>, operator: &Checked, vectors: &Matrix) -> Result<Matrix> {
+fn whitened_product(
+    system: &FactoredSystem<'_>,
+    operator: &CheckedOperator,
+    vectors: &Matrix,
+) -> Result<Matrix> {
     system
         .apply(Operation::half(Action::Solve, false), operator.apply(system.team, false, vectors)?)
 }
 
 /// D, compressed as finely as both derivatives need.
-struct Direction {
-    operator: Checked,
+struct CompressedDerivative {
+    operator: CheckedOperator,
     /// M z, and ‖M‖.
     images: Matrix,
     norm: f64,
-    quadratic: Option<Quadratic>,
+    quadratic: Option<QuadraticDerivative>,
 }
 
-impl Direction {
+impl CompressedDerivative {
     /// Takes what [`probes`] gives.
     fn new(
-        system: &System<'_>,
-        site: &Site<'_>,
+        system: &FactoredSystem<'_>,
+        matrix: &MatrixOnTree<'_>,
         (solved, inverse): (Matrix, f64),
         weights: Option<&Weights>,
     ) -> Result<Self> {
-        let (magnitude, root) = (Magnitude::measure(site)?, (system.size() as f64).sqrt());
+        let (estimate, root) = (NormEstimate::measure(matrix)?, (system.size() as f64).sqrt());
         // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most.
-        let demand = |coherence: f64| {
+        let request = |coherence: f64| {
             let of_form = weights.map_or(0.0, |weights| form_error(weights, coherence));
             (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE))
         };
-        let guess = FIRST_GUESS * magnitude.norm
-            / magnitude.unit
-            / magnitude.unit
-            / system.factor().row_norm;
-        let mut aim = guess / demand(1.0);
+        let guess =
+            FIRST_GUESS * estimate.norm / estimate.unit / estimate.unit / system.factor().row_norm;
+        let mut aim = guess / request(1.0);
         for attempt in 1.. {
-            let operator = Checked::new(site, magnitude, system.demand(aim))?;
+            let operator = CheckedOperator::new(matrix, estimate, system.request(aim))?;
             let images = whitened_product(system, &operator, &solved)?;
             let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
-            let of_weights = |weights| Quadratic::new(system, (site, &operator), weights);
+            let of_weights =
+                |weights| QuadraticDerivative::new(system, (matrix, &operator), weights);
             let quadratic = weights.map(of_weights).transpose()?;
             let coherence = quadratic.as_ref().map_or(1.0, |quadratic| quadratic.coherence);
-            let (error, needed) = (operator.row_error, norm / demand(coherence));
+            let (error, needed) = (operator.row_error, norm / request(coherence));
             if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
                 return Ok(Self { operator, images, norm, quadratic });
             }
@@ -204,7 +210,7 @@ impl Direction {
         unreachable!("the attempts are few")
     }
 
-    fn probed(&self, system: &System<'_>, inverse: f64) -> Result<Probed> {
+    fn probed(&self, system: &FactoredSystem<'_>, inverse: f64) -> Result<ProbedDerivative> {
         let normalised = |mut vectors: Matrix| {
             vectors.iter_mut().for_each(|entry| *entry /= self.norm);
             vectors
@@ -216,6 +222,6 @@ impl Direction {
         };
         let images = normalised(system.host.copy(self.images.mat())?);
         let spectrum = Spectrum::new(system.team, [random(system)?, images], once_more)?;
-        Ok(Probed { spectrum, norm: self.norm, inverse })
+        Ok(ProbedDerivative { spectrum, norm: self.norm, inverse })
     }
 }

@@ -1,6 +1,6 @@
 //! What is asked of each column b, and what is known of the answer.
 
-use super::system::System;
+use super::system::FactoredSystem;
 use crate::error::Result;
 use crate::runtime::Matrix;
 
@@ -10,15 +10,20 @@ pub(super) const VARIANCE_FLOOR: f64 = 64.0 * f64::EPSILON;
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Subject {
+pub(super) enum Quantity {
     /// bᵀ A⁻¹ b for unit vectors.
     Diagonal,
     /// 1 − bᵀ A⁻¹ b for the columns of new points.
     Variances,
 }
 
-impl Subject {
-    pub fn block(self, system: &System<'_>, rows: &[usize], columns: &[usize]) -> Result<Matrix> {
+impl Quantity {
+    pub fn block(
+        self,
+        system: &FactoredSystem<'_>,
+        rows: &[usize],
+        columns: &[usize],
+    ) -> Result<Matrix> {
         if self == Self::Variances {
             let positions = Vec::from_iter(columns.iter().map(|j| system.size() + j));
             return system.entries().block(&system.host, rows, &positions);
@@ -44,51 +49,55 @@ pub(super) fn rounding(form: f64, weights: f64) -> f64 {
 pub(super) struct Estimate {
     pub value: f64,
     /// A bound on its error.
-    pub doubt: f64,
+    pub error_bound: f64,
     /// About the norm of A⁻¹ b.
     pub weights: f64,
     /// The position whose column of A is b, if there is one.
-    pub twin: Option<usize>,
-    /// The ε at which a solve would have had no more doubt than 1, if the factor is what limits it.
-    pub row_error_per_doubt: Option<f64>,
+    pub duplicate: Option<usize>,
+    /// The ε at which a solve would have had an error bound of 1, if the factor is what limits it.
+    pub row_error_per_bound: Option<f64>,
 }
 
 impl Estimate {
     pub const UNKNOWN: Self = Self {
         value: 0.0,
-        doubt: f64::INFINITY,
+        error_bound: f64::INFINITY,
         weights: 0.0,
-        twin: None,
-        row_error_per_doubt: None,
+        duplicate: None,
+        row_error_per_bound: None,
     };
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Goal {
-    pub subject: Subject,
+pub(super) struct FormGoal {
+    pub subject: Quantity,
     /// 0 takes what the factor gives.
     pub accuracy: f64,
 }
 
-impl Goal {
+impl FormGoal {
     /// The error allowed to a value of this size.
     pub fn allowed(self, value: f64) -> f64 {
-        (self.accuracy * value).max(if self.subject == Subject::Variances {
+        (self.accuracy * value).max(if self.subject == Quantity::Variances {
             VARIANCE_FLOOR
         } else {
             0.0
         })
     }
 
-    /// The error to aim at next. A value that is lost in its doubt may be far smaller than that.
+    /// The error to aim at next. A value that is lost in its error bound may be far smaller than
+    /// that.
     pub fn aim(self, estimate: &Estimate) -> f64 {
         self.allowed(
-            (estimate.value - estimate.doubt).max(0.1 * estimate.value).max(1e-3 * estimate.doubt),
+            (estimate.value - estimate.error_bound)
+                .max(0.1 * estimate.value)
+                .max(1e-3 * estimate.error_bound),
         )
     }
 
-    pub fn is_met(self, &Estimate { value, doubt, .. }: &Estimate) -> bool {
-        doubt <= self.allowed(value - doubt) || self.accuracy == 0.0 && doubt.is_finite()
+    pub fn is_met(self, &Estimate { value, error_bound, .. }: &Estimate) -> bool {
+        error_bound <= self.allowed(value - error_bound)
+            || self.accuracy == 0.0 && error_bound.is_finite()
     }
 }
 
@@ -99,6 +108,6 @@ pub(super) fn strongest(block: &Matrix, j: usize) -> usize {
 }
 
 /// Whether two columns are the same but for rounding.
-pub(super) fn are_twins(first: &[f64], second: &[f64]) -> bool {
+pub(super) fn are_duplicates(first: &[f64], second: &[f64]) -> bool {
     first.iter().zip(second).all(|(a, b)| (a - b).abs() <= 4.0 * f64::EPSILON)
 }

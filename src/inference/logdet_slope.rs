@@ -1,15 +1,17 @@
-//! trace(A⁻¹ D) as the slope of log det(A + t D), from the factors at the two steps of a [`Secant`].
+//! trace(A⁻¹ D) as the slope of log det(A + t D), from the factors at the two steps of a
+//! [`Secant`].
 //!
 //! With M = G⁻¹ D G⁻ᵀ, all errors here are shares of ‖M‖, the Frobenius norm.
 
 use super::secant::Secant;
 use super::spectrum::Spectrum;
-use super::system::System;
-use super::weights::Renewal;
-use crate::compress::Pencil;
+use super::system::FactoredSystem;
+use super::weights::InterpolatedWeights;
 use crate::error::Result;
-use crate::kernel::{Line, Scaled, Source};
-use crate::solver::Factored;
+use crate::kernel::Perturbed;
+use crate::matrix::{EntryReader, ScaledMatrix};
+use crate::skeleton::Pencil;
+use crate::solver::CheckedFactor;
 
 /// What the errors of the determinants are meant to add, and how many times that they may.
 pub(super) const DETERMINANTS: f64 = 2.5e-3;
@@ -25,7 +27,7 @@ const FOR_WEIGHTS: f64 = 8.0;
 const MAX_ATTEMPTS: usize = 3;
 
 /// What probes have shown.
-pub(super) struct Probed {
+pub(super) struct ProbedDerivative {
     /// That of M/‖M‖.
     pub spectrum: Spectrum,
     pub norm: f64,
@@ -34,13 +36,13 @@ pub(super) struct Probed {
 }
 
 /// The error of a log-determinant, as a polynomial in the factor's ε.
-struct Bound {
+struct DeterminantErrorBound {
     linear: f64,
     square: f64,
 }
 
-impl Bound {
-    fn new(system: &System<'_>, inverse: f64) -> Self {
+impl DeterminantErrorBound {
+    fn new(system: &FactoredSystem<'_>, inverse: f64) -> Self {
         let size = system.size() as f64;
         let (bias, reach) = (BIAS * size / system.factor().row_norm, size.sqrt() * inverse);
         Self { linear: bias + ALIGNMENT * reach, square: ALIGNMENT * reach * reach }
@@ -56,32 +58,35 @@ impl Bound {
 }
 
 /// The trace, and a bound on what the determinants add to its error. `source` is that
-/// of D. The factors also serve a `renewal`, unless it asks too much of them.
+/// of D. The factors also serve `interpolated` weights, unless those ask too much of them.
 pub(super) fn trace(
-    system: &System<'_>,
-    (line, source): (Line<'_>, &Source<'_>),
-    Probed { spectrum, norm, inverse }: Probed,
-    renewal: Option<&mut Renewal<'_>>,
+    system: &FactoredSystem<'_>,
+    (line, source): (Perturbed<'_>, &EntryReader<'_>),
+    ProbedDerivative { spectrum, norm, inverse }: ProbedDerivative,
+    interpolated: Option<&mut InterpolatedWeights<'_>>,
 ) -> Result<(f64, f64)> {
-    let bound = Bound::new(system, inverse);
-    let doubt = |factor: &Factored, aim: f64| {
+    let bound = DeterminantErrorBound::new(system, inverse);
+    let error_bound = |factor: &CheckedFactor, aim: f64| {
         bound.at(factor.row_error_beyond(aim)) + f64::EPSILON * factor.determinant.log.abs()
     };
     let allowed_by = |secant: &Secant| 0.5 * DETERMINANTS / secant.gain;
     let mut secant = Secant::widest(&spectrum, f64::INFINITY);
     // The second side begins with the aim that has served the first.
     let mut served = bound.row_error_for(allowed_by(&secant));
-    let mut renewal = renewal.filter(|renewal| FOR_WEIGHTS * renewal.aim >= served);
-    if let Some(renewal) = renewal.as_ref().filter(|renewal| renewal.aim < served) {
+    let mut interpolated =
+        interpolated.filter(|interpolated| FOR_WEIGHTS * interpolated.aim >= served);
+    if let Some(interpolated) =
+        interpolated.as_ref().filter(|interpolated| interpolated.aim < served)
+    {
         // Tighter factors can do with shorter steps, which leave less of the weights' old error.
-        served = renewal.aim;
+        served = interpolated.aim;
         secant = Secant::widest(&spectrum, bound.at(served) / DETERMINANTS);
     }
     let (allowed, steps) = (allowed_by(&secant), secant.steps.map(|step| step / norm));
 
     let root_of_step = steps[0].max(-steps[1]).sqrt();
     let of_change = Vec::from_iter(system.scale.iter().map(|scale| scale * root_of_step));
-    let parts = [system.entries(), Scaled::new(source, system.entries().order, &of_change)];
+    let parts = [system.entries(), ScaledMatrix::new(source, system.entries().order, &of_change)];
     let mut pencil = Pencil::new(&system.host, parts);
     let mut at = |side: usize| -> Result<(f64, f64)> {
         let step = steps[side];
@@ -95,13 +100,18 @@ pub(super) fn trace(
             if factor.stats.retries > 0 {
                 pencil = Pencil::new(&system.host, parts);
             }
-            let doubt = doubt(&factor, aim);
+            let error_bound = error_bound(&factor, aim);
             let has_stalled =
-                doubt > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
-            if doubt < best.1 {
-                (best, served) = ((factor.determinant.log, doubt), aim);
-                if let Some(renewal) = &mut renewal {
-                    renewal.solve(system, (side, step), &factor, factor.row_error_beyond(aim))?;
+                error_bound > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
+            if error_bound < best.1 {
+                (best, served) = ((factor.determinant.log, error_bound), aim);
+                if let Some(interpolated) = &mut interpolated {
+                    interpolated.solve(
+                        system,
+                        (side, step),
+                        &factor,
+                        factor.row_error_beyond(aim),
+                    )?;
                 }
             }
             if best.1 <= LEEWAY * allowed || has_stalled {

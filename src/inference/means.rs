@@ -1,12 +1,12 @@
 //! Means as bᵀ α. Their error is wᵀ (y − A α), plus that of the operator which forms the sums.
 
-use super::atlas::{Atlas, Border};
 use super::estimate::{Estimate, VARIANCE_FLOOR};
-use super::system::{MARGIN, System};
+use super::query_geometry::{CrossOperator, QueryGeometry};
+use super::system::{FactoredSystem, MARGIN};
 use super::weights::Weights;
-use crate::compress::Survivors;
 use crate::error::{Error, ErrorKind, Result};
-use crate::operator::{Side, Site, Symmetry};
+use crate::operator::{IndexSet, MatrixOnTree, Mirroring};
+use crate::tree::ActiveUnknowns;
 
 /// So many of the most demanding sums are exact, and spare the operator their accuracy.
 const EXACT_SUMS: usize = 64;
@@ -24,33 +24,36 @@ fn row_error_for(weights: &Weights, allowed: f64) -> f64 {
     allowed / (MARGIN * weights.size)
 }
 
-/// See [`Border::new`].
+/// See [`CrossOperator::new`].
 pub(super) fn row_error_per_deviation(weights: &Weights, accuracy: f64) -> f64 {
     row_error_for(weights, share_of(accuracy))
 }
 
 /// The exact sums of some new points.
 pub(super) fn exact_sums(
-    system: &System<'_>,
+    system: &FactoredSystem<'_>,
     weights: &Weights,
     columns: &[usize],
 ) -> Result<Vec<f64>> {
     let positions = Vec::from_iter(system.size()..system.scale.len());
-    let new = Side { indices: (0..positions.len()).collect(), members: Survivors::at(positions) };
-    let site = Site {
+    let new = IndexSet {
+        indices: (0..positions.len()).collect(),
+        members: ActiveUnknowns::at(positions),
+    };
+    let matrix = MatrixOnTree {
         entries: system.entries(),
         rows: &new,
-        symmetry: Symmetry::None,
-        ..system.site(&system.source)
+        symmetry: Mirroring::None,
+        ..system.matrix(&system.source)
     };
-    Ok(site.exact_rows(columns, &weights.values)?.to_vec())
+    Ok(matrix.exact_rows(columns, &weights.values)?.to_vec())
 }
 
 /// All sums, unless no operator brings those of `columns`, the most demanding first, within what is
 /// `allowed`. Its own check does not tell: α may be smooth, and few rows may hold all of the error.
 fn fast_sums(
-    system: &System<'_>,
-    (atlas, border): (&Atlas, &Border),
+    system: &FactoredSystem<'_>,
+    (layout, cross): (&QueryGeometry, &CrossOperator),
     weights: &Weights,
     columns: &[usize],
     allowed: impl Fn(usize) -> f64,
@@ -63,7 +66,7 @@ fn fast_sums(
     let exact = exact_sums(system, weights, &checked)?;
     let mut row_error = row_error_for(weights, allowed(columns[0]));
     for _ in 0..MAX_OPERATORS {
-        let operator = border.operator(system, atlas, row_error)?;
+        let operator = cross.operator(system, layout, row_error)?;
         let sums = operator.apply(system.team, false, &weights.values)?;
         // Ties that it has failed to repair lie in too few rows for the checked sums to show.
         let unseen = operator.row_error * weights.size / allowed(columns[0]);
@@ -74,22 +77,23 @@ fn fast_sums(
         if excess <= 1.0 {
             return Ok(Some(sums.to_vec()));
         }
-        row_error = border.discard() / excess;
+        row_error = cross.discard() / excess;
     }
     Ok(None)
 }
 
 /// Each within `accuracy` times the root of its variance, or else with the reason why not.
 pub(super) fn means(
-    system: &System<'_>,
-    (atlas, border): (Option<&Atlas>, &Border),
+    system: &FactoredSystem<'_>,
+    (layout, cross): (Option<&QueryGeometry>, &CrossOperator),
     weights: &mut Weights,
     variances: &[Estimate],
     accuracy: f64,
 ) -> Result<(Vec<f64>, Option<Error>)> {
-    let open = Vec::from_iter((0..variances.len()).filter(|&j| variances[j].twin.is_none()));
+    let open = Vec::from_iter((0..variances.len()).filter(|&j| variances[j].duplicate.is_none()));
     let allowed = |j: usize| {
-        share_of(accuracy) * (variances[j].value - variances[j].doubt).max(VARIANCE_FLOOR).sqrt()
+        share_of(accuracy)
+            * (variances[j].value - variances[j].error_bound).max(VARIANCE_FLOOR).sqrt()
     };
     // A smooth residual adds up over all of a point's weights, and rounding errors do not.
     let bearable = |j: usize, is_exact: bool| {
@@ -101,19 +105,19 @@ pub(super) fn means(
 
     let mut means = vec![0.0; variances.len()];
     let mut exact = open.clone();
-    if let Some(atlas) =
-        atlas.filter(|_| open.len() > EXACT_SUMS + CHECKED_SUMS && weights.size > 0.0)
+    if let Some(layout) =
+        layout.filter(|_| open.len() > EXACT_SUMS + CHECKED_SUMS && weights.size > 0.0)
     {
         exact.sort_by(|&a, &b| allowed(a).total_cmp(&allowed(b)));
         let rest = &exact[EXACT_SUMS..];
-        if let Some(sums) = fast_sums(system, (atlas, border), weights, rest, allowed)? {
+        if let Some(sums) = fast_sums(system, (layout, cross), weights, rest, allowed)? {
             means = sums;
             exact.truncate(EXACT_SUMS);
         }
     }
     exact.iter().zip(exact_sums(system, weights, &exact)?).for_each(|(&j, sum)| means[j] = sum);
     for (mean, variance) in means.iter_mut().zip(variances) {
-        *mean = variance.twin.map_or(*mean, |twin| weights.observed(twin));
+        *mean = variance.duplicate.map_or(*mean, |duplicate| weights.observed(duplicate));
     }
 
     let excess = |j: usize| weights.residual / bearable(j, weights.is_exact) / 2.0;

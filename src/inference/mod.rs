@@ -5,7 +5,7 @@
 //!
 //! Variances and the inverse's diagonal are both [`forms`] bᵀ A⁻¹ b, for many columns b.
 
-mod atlas;
+mod column_skeletons;
 mod derivatives;
 mod estimate;
 mod forms;
@@ -13,17 +13,17 @@ mod identity;
 mod logdet_slope;
 mod means;
 mod neighbours;
+mod nugget;
 mod patches;
 mod planner;
 mod predict;
 mod quadratic;
+mod query_geometry;
 mod secant;
 mod solves;
 mod spectrum;
-mod spikes;
 mod system;
-mod thinning;
 mod weights;
 
-pub(crate) use derivatives::Derivatives;
-pub(crate) use predict::{Prediction, Query};
+pub(crate) use derivatives::{Derivatives, derivatives};
+pub(crate) use predict::{Prediction, Query, inverse_diagonal, predict};

@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::atlas::Atlas;
+use super::query_geometry::QueryGeometry;
 use crate::dense::vectorised;
-use crate::tree::{Bounds, Flock, depth_for, descendants, holder};
+use crate::tree::{BoundingBox, BoxSetDistance, depth_for, descendants, holder};
 
 const MOST_COLUMNS: usize = 256;
 /// The unknowns among which a usual group lies.
@@ -16,17 +16,18 @@ const ANCHORS: usize = 48;
 /// for the smooth far field.
 const NEAREST_SHARE: f64 = 2.0 / 3.0;
 
-/// Cuts `columns` along the boxes of the tree, so that each group lies among `width` unknowns at most.
-pub(super) fn groups(atlas: &Atlas, columns: &[usize], width: usize) -> Vec<Vec<usize>> {
-    let (tree, mut columns, mut groups) = (&atlas.geometry.tree, columns.to_vec(), Vec::new());
-    columns.sort_unstable_by_key(|&j| atlas.places[j]);
+/// Cuts `columns` along the boxes of the tree, so that each group lies among `width` unknowns at
+/// most.
+pub(super) fn groups(layout: &QueryGeometry, columns: &[usize], width: usize) -> Vec<Vec<usize>> {
+    let (tree, mut columns, mut groups) = (&layout.geometry.tree, columns.to_vec(), Vec::new());
+    columns.sort_unstable_by_key(|&j| layout.places[j]);
     let mut boxes = vec![(0, 0, &columns[..])];
     while let Some((depth, index, members)) = boxes.pop() {
-        let unknowns = atlas.unknowns.members.within(tree.span(depth, index)).len();
+        let unknowns = layout.unknowns.members.within(tree.span(depth, index)).len();
         if members.len() > MOST_COLUMNS || members.len() > 1 && unknowns > width {
             let middle = tree.span(depth + 1, 2 * index).end;
             let (left, right) =
-                members.split_at(members.partition_point(|&j| atlas.places[j] < middle));
+                members.split_at(members.partition_point(|&j| layout.places[j] < middle));
             boxes.extend([(depth + 1, 2 * index + 1, right), (depth + 1, 2 * index, left)]);
         } else if !members.is_empty() {
             groups.push(members.to_vec());
@@ -36,11 +37,12 @@ pub(super) fn groups(atlas: &Atlas, columns: &[usize], width: usize) -> Vec<Vec<
 }
 
 /// About `size` unknowns around a group, as ascending positions of the factor.
-pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
-    let (tree, members) = (&atlas.geometry.tree, &atlas.unknowns.members);
-    let anchors = Flock::new(tree.dim(), anchors(atlas, group).into_iter().map(|at| tree.spot(at)));
+pub(super) fn patch(layout: &QueryGeometry, group: &[usize], size: usize) -> Vec<usize> {
+    let (tree, members) = (&layout.geometry.tree, &layout.unknowns.members);
+    let anchors =
+        BoxSetDistance::new(tree.dim(), anchors(layout, group).into_iter().map(|at| tree.spot(at)));
     // One number sorts fastest, and the bits of a positive distance sort as it does.
-    let queued = |bounds: Bounds<'_>, depth: usize, index: usize| {
+    let queued = |bounds: BoundingBox<'_>, depth: usize, index: usize| {
         let gap = vectorised(
             #[inline(always)]
             || anchors.squared_gap(bounds),
@@ -49,8 +51,8 @@ pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
     };
     let always = group
         .iter()
-        .map(|&j| atlas.places[j])
-        .chain(atlas.geometry.long.positions().iter().copied().take(size / 4));
+        .map(|&j| layout.places[j])
+        .chain(layout.geometry.long.positions().iter().copied().take(size / 4));
     let mut slots =
         Vec::from_iter(always.flat_map(|position| members.within(position..position + 1)));
     // A depth beyond the finest marks a single slot.
@@ -82,21 +84,21 @@ pub(super) fn patch(atlas: &Atlas, group: &[usize], size: usize) -> Vec<usize> {
             );
         }
     }
-    let mut patch = atlas.unknowns.indices(&slots);
+    let mut patch = layout.unknowns.indices(&slots);
     patch.sort_unstable();
     patch.dedup();
     patch
 }
 
 /// Positions that stand for a group, on both sides of any seam that it touches.
-fn anchors(atlas: &Atlas, group: &[usize]) -> Vec<usize> {
-    let places = Vec::from_iter(group.iter().map(|&j| atlas.places[j]));
+fn anchors(layout: &QueryGeometry, group: &[usize]) -> Vec<usize> {
+    let places = Vec::from_iter(group.iter().map(|&j| layout.places[j]));
     // Links are too sparse for every small group to have its own.
-    let tree = &atlas.geometry.tree;
-    let (count, depth) = (tree.order.len(), depth_for(atlas.unknowns.count(), USUAL_WIDTH));
+    let tree = &layout.geometry.tree;
+    let (count, depth) = (tree.order.len(), depth_for(layout.unknowns.count(), USUAL_WIDTH));
     let around = |place: usize| tree.span(depth, holder(count, depth, place));
     let span = around(places[0]).start..around(places[places.len() - 1]).end;
-    let links = atlas.geometry.links.iter().filter(|link| span.contains(&link.from));
+    let links = layout.geometry.links.iter().filter(|link| span.contains(&link.from));
     let own = places.iter().copied().step_by(places.len().div_ceil(ANCHORS));
     own.chain(links.map(|link| link.to).take(ANCHORS)).collect()
 }

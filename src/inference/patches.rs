@@ -4,18 +4,18 @@
 //! mean square of bᵀ G⁻ᵀ z − λᵀ G z over random z. A few such z serve all columns, and the errors
 //! of the factor and of the operator reach only that small part.
 
-use super::atlas::Atlas;
-use super::estimate::{Estimate, Subject, VARIANCE_FLOOR, are_twins, rounding, strongest};
+use super::estimate::{Estimate, Quantity, VARIANCE_FLOOR, are_duplicates, rounding, strongest};
 use super::neighbours;
-use super::system::{MARGIN, System};
+use super::query_geometry::QueryGeometry;
+use super::system::{FactoredSystem, MARGIN};
 use crate::dense::{
     Shape, Start, Target, column_squares, factor_lower, norm, pieces, random_vectors,
     solve_triangular, squared_norm, sum,
 };
 use crate::error::Result;
-use crate::operator::Checked;
+use crate::operator::CheckedOperator;
 use crate::runtime::Matrix;
-use crate::sweeps::{Action, Operation};
+use crate::ulv::{Action, Operation};
 
 pub(super) const PROBES_PER_BATCH: usize = 64;
 /// A sweep takes several times the memory of its vectors.
@@ -26,7 +26,7 @@ const DEVIATIONS: f64 = 5.0;
 const STRIP: usize = 32;
 
 /// For a batch of z, with a row for each, so that a patch finds an unknown's values together.
-struct Batch {
+struct ProbeBatch {
     /// G z
     coloured: Matrix,
     /// bᵀ G⁻ᵀ z
@@ -34,21 +34,21 @@ struct Batch {
 }
 
 pub(super) struct Patches<'a> {
-    system: &'a System<'a>,
-    pub atlas: &'a Atlas,
-    subject: Subject,
-    batches: Vec<Batch>,
+    system: &'a FactoredSystem<'a>,
+    pub layout: &'a QueryGeometry,
+    subject: Quantity,
+    batches: Vec<ProbeBatch>,
     /// The diagonal of A⁻¹, roughly.
     inverse: Vec<f64>,
     /// The operator's error in a row.
     row_error: f64,
-    /// See [`super::solves::Solves::gain`].
+    /// See [`super::solves::ExactSolves::gain`].
     gain: f64,
 }
 
 /// What a patch tells of one column.
 #[derive(Clone, Copy)]
-pub(super) struct Outcome {
+pub(super) struct PatchResult {
     /// bᵀλ
     exact: f64,
     remainder: f64,
@@ -56,14 +56,19 @@ pub(super) struct Outcome {
     weights: f64,
     /// The gain of the patch, or that of all unknowns if it is larger.
     gain: f64,
-    twin: Option<usize>,
+    duplicate: Option<usize>,
 }
 
 impl<'a> Patches<'a> {
-    pub fn new(system: &'a System<'a>, atlas: &'a Atlas, subject: Subject, gain: f64) -> Self {
+    pub fn new(
+        system: &'a FactoredSystem<'a>,
+        layout: &'a QueryGeometry,
+        subject: Quantity,
+        gain: f64,
+    ) -> Self {
         Self {
             system,
-            atlas,
+            layout,
             subject,
             batches: Vec::new(),
             inverse: Vec::new(),
@@ -76,7 +81,7 @@ impl<'a> Patches<'a> {
         self.batches.len() * PROBES_PER_BATCH
     }
 
-    pub fn add_probes(&mut self, wanted: usize, operator: Option<&Checked>) -> Result<()> {
+    pub fn add_probes(&mut self, wanted: usize, operator: Option<&CheckedOperator>) -> Result<()> {
         self.row_error = self.row_error.max(operator.map_or(0.0, |operator| operator.row_error));
         while self.probes() < wanted {
             let batch = self.batch(operator)?;
@@ -85,10 +90,10 @@ impl<'a> Patches<'a> {
         Ok(())
     }
 
-    fn batch(&mut self, operator: Option<&Checked>) -> Result<Batch> {
+    fn batch(&mut self, operator: Option<&CheckedOperator>) -> Result<ProbeBatch> {
         let (system, host, size) = (self.system, &*self.system.host, self.system.size());
-        let columns = operator.map_or(size, |_| self.atlas.places.len());
-        let mut batch = Batch {
+        let columns = operator.map_or(size, |_| self.layout.places.len());
+        let mut batch = ProbeBatch {
             coloured: host.matrix(PROBES_PER_BATCH, size)?,
             whole: host.matrix(PROBES_PER_BATCH, columns)?,
         };
@@ -115,15 +120,15 @@ impl<'a> Patches<'a> {
     }
 
     /// For each group an outcome for each column, or none if its patch is singular to rounding.
-    pub fn run(&self, groups: &[&[usize]], size: usize) -> Result<Vec<Vec<Outcome>>> {
+    pub fn run(&self, groups: &[&[usize]], size: usize) -> Result<Vec<Vec<PatchResult>>> {
         let records =
             self.system.team.map(&self.system.host, groups, |group| self.records(group, size))?;
-        let outcome = |&[exact, remainder, weights, gain, twin]: &[f64; 5]| Outcome {
+        let outcome = |&[exact, remainder, weights, gain, duplicate]: &[f64; 5]| PatchResult {
             exact,
             remainder,
             weights,
             gain,
-            twin: (twin >= 0.0).then_some(twin as usize),
+            duplicate: (duplicate >= 0.0).then_some(duplicate as usize),
         };
         Ok(records
             .iter()
@@ -133,10 +138,10 @@ impl<'a> Patches<'a> {
 
     fn records(&self, group: &[usize], size: usize) -> Result<Vec<f64>> {
         let (system, host) = (self.system, &*self.system.host);
-        let mut patch = neighbours::patch(self.atlas, group, size);
+        let mut patch = neighbours::patch(self.layout, group, size);
         // With a group's own unknowns last, the sweep over its unit vectors skips all others.
         let mut skipped = 0;
-        if self.subject == Subject::Diagonal {
+        if self.subject == Quantity::Diagonal {
             patch.retain(|position| group.binary_search(position).is_err());
             skipped = patch.len();
             patch.extend(group);
@@ -151,7 +156,7 @@ impl<'a> Patches<'a> {
         }
         let mut weights = self.subject.block(system, &patch, group)?;
         let twins: Vec<_> =
-            (0..group.len()).map(|j| self.twin(&patch, &weights, j)).collect::<Result<_>>()?;
+            (0..group.len()).map(|j| self.duplicate(&patch, &weights, j)).collect::<Result<_>>()?;
         let corner = lower.mat().get(skipped.., skipped..);
         solve_triangular(host, corner, false, weights.mat_mut().get_mut(skipped.., ..))?;
         let exact = Vec::from_iter(weights.chunks_exact(size).map(squared_norm));
@@ -164,15 +169,15 @@ impl<'a> Patches<'a> {
         let inverse = patch.iter().map(|&i| self.inverse[i]).sum::<f64>() / size as f64;
         let gain = inverse.sqrt().max(self.gain);
         let record = |j: usize| {
-            let twin = twins[j].map_or(-1.0, |twin| twin as f64);
+            let duplicate = twins[j].map_or(-1.0, |duplicate| duplicate as f64);
             let remainder = squared_norm(rests.col(j)) / self.probes() as f64;
-            [exact[j], remainder, norm(weights.col(j)), gain, twin]
+            [exact[j], remainder, norm(weights.col(j)), gain, duplicate]
         };
         Ok((0..group.len()).flat_map(record).collect())
     }
 
     /// Those `columns` of one part of all batches.
-    fn probes_at(&self, columns: &[usize], part: fn(&Batch) -> &Matrix) -> Result<Matrix> {
+    fn probes_at(&self, columns: &[usize], part: fn(&ProbeBatch) -> &Matrix) -> Result<Matrix> {
         let mut gathered = self.system.host.matrix(self.probes(), columns.len())?;
         let sources =
             columns.iter().flat_map(|&j| self.batches.iter().map(move |batch| part(batch).col(j)));
@@ -182,30 +187,30 @@ impl<'a> Patches<'a> {
         Ok(gathered)
     }
 
-    fn twin(&self, patch: &[usize], block: &Matrix, j: usize) -> Result<Option<usize>> {
-        if self.subject == Subject::Diagonal {
+    fn duplicate(&self, patch: &[usize], block: &Matrix, j: usize) -> Result<Option<usize>> {
+        if self.subject == Quantity::Diagonal {
             return Ok(None);
         }
         let row = strongest(block, j);
-        if !are_twins(&block.col(j)[row..=row], &[1.0]) {
+        if !are_duplicates(&block.col(j)[row..=row], &[1.0]) {
             return Ok(None);
         }
         let column = self.system.entries().block(&self.system.host, patch, &patch[row..=row])?;
-        Ok(are_twins(block.col(j), &column).then_some(patch[row]))
+        Ok(are_duplicates(block.col(j), &column).then_some(patch[row]))
     }
 
     /// The estimate, had the remainder come from so many `probes`.
-    pub fn estimate(&self, outcome: &Outcome, probes: usize) -> Estimate {
-        let Outcome { exact, remainder, weights, gain, twin } = *outcome;
+    pub fn estimate(&self, outcome: &PatchResult, probes: usize) -> Estimate {
+        let PatchResult { exact, remainder, weights, gain, duplicate } = *outcome;
         let (rounding, row_error) = (rounding(exact, weights), self.system.factor().row_error);
         let bound = self.subject.value(exact);
         // The remainder only lowers a variance, so one that the patch leaves nothing of is zero.
-        if self.subject == Subject::Variances && bound.abs() + rounding <= VARIANCE_FLOOR {
+        if self.subject == Quantity::Variances && bound.abs() + rounding <= VARIANCE_FLOOR {
             return Estimate {
                 value: bound,
-                doubt: bound.abs() + rounding,
+                error_bound: bound.abs() + rounding,
                 weights,
-                twin,
+                duplicate,
                 ..Estimate::UNKNOWN
             };
         }
@@ -214,7 +219,7 @@ impl<'a> Patches<'a> {
             * (1.0 + MARGIN * row_error * gain * gain);
         Estimate {
             value: self.subject.value(exact + remainder),
-            doubt: largest - remainder + rounding,
+            error_bound: largest - remainder + rounding,
             weights: weights + gain * remainder.sqrt(),
             ..Estimate::UNKNOWN
         }

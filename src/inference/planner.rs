@@ -1,11 +1,12 @@
 //! Which size of patch, and how many probes, take the fewest flops for some columns.
 
-use super::atlas::Atlas;
-use super::estimate::{Goal, Subject};
+use super::estimate::{FormGoal, Quantity};
 use super::neighbours::groups;
-use super::patches::{Outcome, PROBES_PER_BATCH, Patches};
+use super::patches::{PROBES_PER_BATCH, PatchResult, Patches};
+use super::query_geometry::QueryGeometry;
+use crate::dense::spread;
 use crate::error::Result;
-use crate::operator::spread;
+use crate::tuning::{ENTRY_FLOPS, UNKNOWN_FLOPS};
 
 /// Each costs a column two to three times as much as the one before.
 pub(super) const PATCH_SIZES: [usize; 9] = [192, 272, 384, 544, 768, 1088, 1536, 2176, 3072];
@@ -13,14 +14,7 @@ pub(super) const PATCH_SIZES: [usize; 9] = [192, 272, 384, 544, 768, 1088, 1536,
 /// fewest flops for a given margin around a group.
 const WIDTHS: [usize; 3] = [45, 90, 180];
 const PATCH_PER_WIDTH: usize = 6;
-/// Finding an unknown of a patch, and fetching its probes, count as so many flops.
-const UNKNOWN_FLOPS: f64 = 6000.0;
 const PROBES: [usize; 3] = [PROBES_PER_BATCH, 2 * PROBES_PER_BATCH, 4 * PROBES_PER_BATCH];
-/// An entry counts as so many flops. No clock is asked, so that results repeat.
-pub(super) const ENTRY_FLOPS: f64 = 100.0;
-/// For each entry of a factor: a sweep, which runs slower than dense algebra, and a tighter factor.
-pub(super) const SWEEP_FLOPS: f64 = 3.0;
-pub(super) const FACTOR_FLOPS: f64 = 2000.0;
 /// So many groups try a size, for at most this share of the flops of the best plan so far.
 const PILOTS: usize = 16;
 const PILOT_SHARE: f64 = 0.04;
@@ -29,13 +23,13 @@ const PILOTS_PER_LEADER: usize = 4;
 const HOPELESS: f64 = 0.85;
 
 #[derive(Clone, Copy)]
-pub(super) struct Plan {
+pub(super) struct PatchPlan {
     pub size: usize,
     pub probes: usize,
 }
 
-pub(super) struct Planner {
-    goal: Goal,
+pub(super) struct PatchPlanner {
+    goal: FormGoal,
     columns: usize,
     /// For each of the widths.
     groups: [Vec<Vec<usize>>; WIDTHS.len()],
@@ -46,11 +40,17 @@ pub(super) struct Planner {
 }
 
 /// What some groups have shown of one size of patch.
-type Findings<'a> = Vec<(&'a [usize], Vec<Outcome>)>;
+type PatchSamples<'a> = Vec<(&'a [usize], Vec<PatchResult>)>;
 
-impl Planner {
-    pub fn new(goal: Goal, atlas: &Atlas, columns: &[usize], solve: f64, tightening: f64) -> Self {
-        let groups = WIDTHS.map(|width| groups(atlas, columns, width));
+impl PatchPlanner {
+    pub fn new(
+        goal: FormGoal,
+        layout: &QueryGeometry,
+        columns: &[usize],
+        solve: f64,
+        tightening: f64,
+    ) -> Self {
+        let groups = WIDTHS.map(|width| groups(layout, columns, width));
         Self { goal, columns: columns.len(), groups, solve, tightening }
     }
 
@@ -61,16 +61,16 @@ impl Planner {
 
     fn patch_flops(&self, size: usize, columns: usize) -> f64 {
         let (size, columns) = (size as f64, columns as f64);
-        let sweeps = if self.goal.subject == Subject::Variances { 2.0 } else { 1.0 };
+        let sweeps = if self.goal.subject == Quantity::Variances { 2.0 } else { 1.0 };
         size * (size * (size / 3.0 + sweeps * columns)
             + ENTRY_FLOPS * (0.6 * size + columns)
             + UNKNOWN_FLOPS)
     }
 
-    fn flops(&self, Plan { size, probes }: Plan, probes_made: usize) -> f64 {
+    fn flops(&self, PatchPlan { size, probes }: PatchPlan, probes_made: usize) -> f64 {
         let groups = self.groups(size).iter();
         let of_patches: f64 = groups.map(|group| self.patch_flops(size, group.len())).sum();
-        let sweeps = if self.goal.subject == Subject::Variances { 3.0 } else { 2.0 };
+        let sweeps = if self.goal.subject == Quantity::Variances { 3.0 } else { 2.0 };
         let of_probes = sweeps * self.solve * probes.saturating_sub(probes_made) as f64;
         of_patches + of_probes + (2 * size * self.columns * probes.max(probes_made)) as f64
     }
@@ -78,7 +78,7 @@ impl Planner {
     /// Whether patches of this size would beat solves if they met every goal.
     pub fn may_pay(&self, size: usize, probes_made: usize) -> bool {
         self.columns > 0
-            && self.flops(Plan { size, probes: PROBES[0] }, probes_made) < self.solves()
+            && self.flops(PatchPlan { size, probes: PROBES[0] }, probes_made) < self.solves()
     }
 
     fn solves(&self) -> f64 {
@@ -92,25 +92,26 @@ impl Planner {
         patches: &Patches<'_>,
         sizes: &[usize],
         most_left: Option<f64>,
-    ) -> Result<Option<Plan>> {
+    ) -> Result<Option<PatchPlan>> {
         let (made, mut least, mut best) = (patches.probes(), self.solves(), None);
         for &size in sizes {
-            let (bare, groups) = (self.flops(Plan { size, probes: made }, made), self.groups(size));
+            let (bare, groups) =
+                (self.flops(PatchPlan { size, probes: made }, made), self.groups(size));
             let affordable = PILOT_SHARE * least * groups.len() as f64 / bare;
             if bare >= least || affordable < 1.0 && groups.len() > PILOTS * PILOTS {
                 break;
             }
-            let findings = self.try_out(patches, size, (affordable as usize).clamp(2, PILOTS))?;
-            let leaves_more = |most: f64| self.least_missed(patches, &findings) > most;
+            let report = self.try_out(patches, size, (affordable as usize).clamp(2, PILOTS))?;
+            let leaves_more = |most: f64| self.least_missed(patches, &report) > most;
             if Some(&size) == sizes.last() && most_left.is_some_and(leaves_more) {
                 return Ok(None);
             }
             for probes in PROBES.into_iter().filter(|&probes| probes >= made) {
-                let plan = Plan { size, probes };
+                let plan = PatchPlan { size, probes };
                 let missed_share =
-                    self.per_column(patches, &findings, probes, |missed| missed as f64);
+                    self.per_column(patches, &report, probes, |missed| missed as f64);
                 // Patches centred on them mend the missed columns, or a larger one, or solves.
-                let mending = self.per_column(patches, &findings, probes, |missed| {
+                let mending = self.per_column(patches, &report, probes, |missed| {
                     let alone = self.solve.min(self.patch_flops(size, 1));
                     (alone * missed as f64).min(self.patch_flops(size * 3 / 2, missed))
                 });
@@ -124,41 +125,46 @@ impl Planner {
     }
 
     /// With so many groups, drawn in proportion to their columns.
-    fn try_out(&self, patches: &Patches<'_>, size: usize, count: usize) -> Result<Findings<'_>> {
+    fn try_out(
+        &self,
+        patches: &Patches<'_>,
+        size: usize,
+        count: usize,
+    ) -> Result<PatchSamples<'_>> {
         let groups = self.groups(size);
         let holders = Vec::from_iter(groups.iter().flat_map(|group| vec![&group[..]; group.len()]));
         let drawn =
             spread(holders.len(), count.min(groups.len()), &mut fastrand::Rng::with_seed(7));
-        let mut findings = Vec::new();
+        let mut report = Vec::new();
         for leads in [true, false] {
             let in_turn = (0..drawn.len()).filter(|k| (k % PILOTS_PER_LEADER == 1) == leads);
             let pilots = Vec::from_iter(in_turn.map(|k| holders[drawn[k]]));
-            findings.extend(pilots.iter().copied().zip(patches.run(&pilots, size)?));
-            if self.least_missed(patches, &findings) > HOPELESS {
+            report.extend(pilots.iter().copied().zip(patches.run(&pilots, size)?));
+            if self.least_missed(patches, &report) > HOPELESS {
                 break;
             }
         }
-        Ok(findings)
+        Ok(report)
     }
 
     /// The share of the columns that even the most probes would leave.
-    fn least_missed(&self, patches: &Patches<'_>, findings: &Findings<'_>) -> f64 {
-        self.per_column(patches, findings, PROBES[PROBES.len() - 1], |missed| missed as f64)
+    fn least_missed(&self, patches: &Patches<'_>, report: &PatchSamples<'_>) -> f64 {
+        self.per_column(patches, report, PROBES[PROBES.len() - 1], |missed| missed as f64)
     }
 
     /// The mean over all columns of what their group's number of misses costs.
     fn per_column(
         &self,
         patches: &Patches<'_>,
-        findings: &Findings<'_>,
+        report: &PatchSamples<'_>,
         probes: usize,
         cost: impl Fn(usize) -> f64,
     ) -> f64 {
-        let is_met = |outcome: &&Outcome| self.goal.is_met(&patches.estimate(outcome, probes));
-        let of_group = |(group, outcomes): &(&[usize], Vec<Outcome>)| {
+        let is_met = |outcome: &&PatchResult| self.goal.is_met(&patches.estimate(outcome, probes));
+        let of_group = |(group, outcomes): &(&[usize], Vec<PatchResult>)| {
             cost(group.len() - outcomes.iter().filter(is_met).count())
-                / (group.len() * findings.len()) as f64
+                / (group.len() * report.len()) as f64
         };
-        findings.iter().map(of_group).sum()
+        report.iter().map(of_group).sum()
     }
 }

@@ -1,22 +1,24 @@
 //! Predictions at new points, and the inverse's diagonal, in the caller's order and scale.
 
-use super::atlas::{Atlas, Border};
-use super::estimate::{Goal, Subject};
-use super::forms::Forms;
+use super::estimate::{FormGoal, Quantity};
+use super::forms::QuadraticForms;
+use super::identity::verified;
 use super::means::{exact_sums, means, row_error_per_deviation};
-use super::system::{System, require_finite};
+use super::query_geometry::{CrossOperator, QueryGeometry};
+use super::system::{FactoredSystem, require_finite};
 use super::weights::Weights;
+use crate::comm::{Call, checksum};
 use crate::dense::pieces;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::Kernel;
-use crate::solver::{Columns, Engine, Factored, checksum, require_same_on_all_ranks};
+use crate::solver::{CheckedFactor, Columns, Engine};
 use crate::tree::Points;
+use crate::tuning::LINES_PER_CALL;
 
 /// Means alone need their standard deviations only this well.
 const ROUGH_ACCURACY: f64 = 0.5;
 /// Refinement may not converge with a looser one.
 const LOOSEST_FACTOR: f64 = 1e-2;
-const ENTRIES_PER_TASK: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Query<'a> {
@@ -37,68 +39,72 @@ pub(crate) struct Prediction {
     pub shortfall: Option<Error>,
 }
 
-impl Factored {
-    pub fn predict(&self, engine: &Engine, query: Query<'_>) -> Result<Prediction> {
-        let Query { points, kernel, y, wants_variances, accuracy } = query;
-        let is_complete = engine.options.check.is_complete(kernel.is_smooth());
-        self.run(engine, points.count, |team| {
-            points.checked_extent()?;
-            y.map(|y| Columns::single(y).require_finite("y")).transpose()?;
-            require_same_on_all_ranks(team, || {
-                vec![
-                    ("", -7.0),
-                    ("n + m", points.count as f64),
-                    (
-                        "which results are wanted",
-                        f64::from(wants_variances) + 2.0 * f64::from(y.is_some()),
-                    ),
-                    ("the accuracy", accuracy),
-                    ("the check", is_complete.into()),
-                    (
-                        "the checksum of x and y",
-                        checksum(points.values().chain(y.unwrap_or_default())),
-                    ),
-                ]
-            })?;
-            if points.count == self.size() || y.is_none() && !wants_variances {
-                return Ok(Prediction::default());
-            }
-            predict(System::new(team, &engine.options, self, kernel, is_complete)?, query)
-        })
-    }
-
-    /// With the reason why some entries miss the `accuracy`, if they do.
-    pub fn inverse_diagonal(
-        &self,
-        engine: &Engine,
-        kernel: &dyn Kernel,
-        accuracy: f64,
-    ) -> Result<(Vec<f64>, Option<Error>)> {
-        let (size, goal) = (self.size(), Goal { subject: Subject::Diagonal, accuracy });
-        let is_complete = engine.options.check.is_complete(kernel.is_smooth());
-        self.run(engine, size, |team| {
-            require_same_on_all_ranks(team, || {
-                vec![("", -8.0), ("the accuracy", accuracy), ("the check", is_complete.into())]
-            })?;
-            let (mut system, border) =
-                (System::new(team, &engine.options, self, kernel, is_complete)?, Border::default());
-            let is_placed = self.geometry.is_known() && Forms::need_atlas(goal, size, size);
-            let atlas = is_placed.then(|| Atlas::of_factor(&system));
-            let forms = Forms::new(&mut system, goal, atlas.as_ref(), &border, size)?;
-            let mut diagonal = vec![0.0; size];
-            for ((&i, scale), estimate) in
-                self.order().iter().zip(&self.scaling.rows).zip(&forms.estimates)
-            {
-                diagonal[i] = estimate.value * scale * scale;
-            }
-            require_finite(&diagonal, "a diagonal entry")?;
-            Ok((diagonal, forms.shortfall("diagonal entries", |position| self.order()[position])))
-        })
-    }
+pub(crate) fn predict(
+    factor: &CheckedFactor,
+    engine: &Engine,
+    query: Query<'_>,
+) -> Result<Prediction> {
+    let Query { points, kernel, y, wants_variances, accuracy } = query;
+    let is_complete = engine.options.check.is_complete(kernel.is_smooth());
+    factor.run(engine, points.count, |team| {
+        points.checked_extent()?;
+        y.map(|y| Columns::single(y).require_finite("y")).transpose()?;
+        team.require_same(Call::Predict, || {
+            [
+                ("n + m", points.count as f64),
+                (
+                    "which results are wanted",
+                    f64::from(wants_variances) + 2.0 * f64::from(y.is_some()),
+                ),
+                ("the accuracy", accuracy),
+                ("the check", is_complete.into()),
+                ("the checksum of x and y", checksum(points.values().chain(y.unwrap_or_default()))),
+            ]
+        })?;
+        if points.count == factor.size() || y.is_none() && !wants_variances {
+            return Ok(Prediction::default());
+        }
+        predict_with(
+            verified(FactoredSystem::new(team, &engine.options, factor, kernel, is_complete))?,
+            query,
+        )
+    })
 }
 
-fn predict(
-    mut system: System<'_>,
+/// With the reason why some entries miss the `accuracy`, if they do.
+pub(crate) fn inverse_diagonal(
+    factor: &CheckedFactor,
+    engine: &Engine,
+    kernel: &dyn Kernel,
+    accuracy: f64,
+) -> Result<(Vec<f64>, Option<Error>)> {
+    let (size, goal) = (factor.size(), FormGoal { subject: Quantity::Diagonal, accuracy });
+    let is_complete = engine.options.check.is_complete(kernel.is_smooth());
+    factor.run(engine, size, |team| {
+        team.require_same(Call::InverseDiagonal, || {
+            [("the accuracy", accuracy), ("the check", is_complete.into())]
+        })?;
+        let (mut system, cross) = (
+            verified(FactoredSystem::new(team, &engine.options, factor, kernel, is_complete))?,
+            CrossOperator::default(),
+        );
+        let is_placed =
+            factor.geometry.is_known() && QuadraticForms::need_geometry(goal, size, size);
+        let layout = is_placed.then(|| QueryGeometry::of_factor(&system));
+        let forms = QuadraticForms::new(&mut system, goal, layout.as_ref(), &cross, size)?;
+        let mut diagonal = vec![0.0; size];
+        for ((&i, scale), estimate) in
+            factor.order().iter().zip(factor.scale()).zip(&forms.estimates)
+        {
+            diagonal[i] = estimate.value * scale * scale;
+        }
+        require_finite(&diagonal, "a diagonal entry")?;
+        Ok((diagonal, forms.shortfall("diagonal entries", |position| factor.order()[position])))
+    })
+}
+
+fn predict_with(
+    mut system: FactoredSystem<'_>,
     Query { points, y, wants_variances, accuracy, .. }: Query<'_>,
 ) -> Result<Prediction> {
     let (size, count) = (system.size(), points.count - system.size());
@@ -111,16 +117,18 @@ fn predict(
         priors.iter().map(|&prior| if prior > 0.0 { prior.sqrt().recip() } else { 1.0 }),
     );
     let is_rough = !wants_variances && accuracy > 0.0;
-    let goal = Goal {
-        subject: Subject::Variances,
+    let goal = FormGoal {
+        subject: Quantity::Variances,
         accuracy: if is_rough { ROUGH_ACCURACY } else { accuracy },
     };
-    let atlas =
-        Forms::need_atlas(goal, size, count).then(|| Atlas::learn(&system, points)).transpose()?;
+    let layout = QuadraticForms::need_geometry(goal, size, count)
+        .then(|| QueryGeometry::learn(&system, points))
+        .transpose()?;
     let weights = y.map(|y| Weights::new(&system, y)).transpose()?;
-    let border = Border::new(weights.as_ref().map(|it| row_error_per_deviation(it, accuracy)));
+    let cross =
+        CrossOperator::new(weights.as_ref().map(|it| row_error_per_deviation(it, accuracy)));
     let estimated = if wants_variances || is_rough { count } else { 0 };
-    let forms = Forms::new(&mut system, goal, atlas.as_ref(), &border, estimated)?;
+    let forms = QuadraticForms::new(&mut system, goal, layout.as_ref(), &cross, estimated)?;
     // A point with no variance of its own has a column of zeros, or the kernel is not definite.
     if let Some(j) = (0..estimated).find(|&j| priors[j] == 0.0 && forms.estimates[j].weights > 0.0)
     {
@@ -145,7 +153,7 @@ fn predict(
             weights = Weights::new(&system, y)?;
         }
         let (means, shortfall) = if accuracy > 0.0 {
-            means(&system, (atlas.as_ref(), &border), &mut weights, &forms.estimates, accuracy)?
+            means(&system, (layout.as_ref(), &cross), &mut weights, &forms.estimates, accuracy)?
         } else {
             (exact_sums(&system, &weights, &Vec::from_iter(0..count))?, None)
         };
@@ -157,7 +165,7 @@ fn predict(
     Ok(prediction)
 }
 
-fn prior_variances(system: &System<'_>, count: usize) -> Result<Vec<f64>> {
+fn prior_variances(system: &FactoredSystem<'_>, count: usize) -> Result<Vec<f64>> {
     let read = |j: usize| {
         let i = system.size() + j;
         match system.source.entry(i, i)? {
@@ -167,6 +175,6 @@ fn prior_variances(system: &System<'_>, count: usize) -> Result<Vec<f64>> {
             entry => Ok(entry),
         }
     };
-    let runs = Vec::from_iter(pieces(count, ENTRIES_PER_TASK));
+    let runs = Vec::from_iter(pieces(count, LINES_PER_CALL));
     Ok(system.team.map(&system.host, &runs, |run| run.clone().map(read).collect())?.concat())
 }

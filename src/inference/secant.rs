@@ -62,8 +62,8 @@ mod tests {
 
     type Eigenvalue = fn(f64) -> f64;
 
-    /// Half the distance between the steps times the largest eigenvalue, and the error of the trace.
-    /// The probes are normal, so that a diagonal matrix is as hard as any.
+    /// Half the distance between the steps times the largest eigenvalue, and the error of the
+    /// trace. The probes are normal, so that a diagonal matrix is as hard as any.
     fn outcome(eigenvalues: &[f64], seed: u64) -> (f64, f64) {
         let (host, mut random) = (Host::new(None), fastrand::Rng::with_seed(seed));
         let size = norm(eigenvalues);

@@ -1,15 +1,14 @@
 //! Forms as ‖G⁻¹ b‖², at half a solve each. With w = A⁻¹ b, their error is wᵀ E w.
 
-use super::estimate::{Estimate, Subject, are_twins, rounding, strongest};
-use super::system::System;
+use super::estimate::{Estimate, Quantity, are_duplicates, rounding, strongest};
+use super::system::FactoredSystem;
 use crate::dense::{Shape, add_scaled, dot, evaluate, random_vectors, root_mean_square};
 use crate::error::Result;
 use crate::runtime::Matrix;
-use crate::sweeps::{Action, Operation};
+use crate::ulv::{Action, Operation};
 
 /// So many random vectors measure a norm.
-pub(super) const GAUGES: usize = 16;
-pub(super) const COLUMNS_PER_SWEEP: usize = 128;
+pub(super) const NORM_PROBES: usize = 16;
 /// A new point is next to an old one if that alone leaves it this share of the variance that the
 /// old ones leave each other.
 const NEXT_TO: f64 = 0.01;
@@ -19,8 +18,8 @@ const NEXT_TO: f64 = 0.01;
 const SMOOTH: f64 = 16.0;
 const ROUGH: f64 = 0.25;
 
-pub(super) struct Solves<'a> {
-    pub system: &'a System<'a>,
+pub(super) struct ExactSolves<'a> {
+    pub system: &'a FactoredSystem<'a>,
     pub random: Matrix,
     /// G⁻¹ times those, so that ‖w‖ follows from G⁻¹ b.
     pub whitened: Matrix,
@@ -28,52 +27,52 @@ pub(super) struct Solves<'a> {
     pub gain: f64,
 }
 
-impl<'a> Solves<'a> {
-    pub fn new(system: &'a System<'a>) -> Result<Self> {
-        let random = random_vectors(&system.host, system.size(), GAUGES, 5)?;
+impl<'a> ExactSolves<'a> {
+    pub fn new(system: &'a FactoredSystem<'a>) -> Result<Self> {
+        let random = random_vectors(&system.host, system.size(), NORM_PROBES, 5)?;
         let whitened =
             system.apply(Operation::half(Action::Solve, false), system.host.copy(random.mat())?)?;
         Ok(Self { system, gain: system.root_mean_square(&whitened)?, random, whitened })
     }
 
     /// The estimate for a form that the factor gives, with weights of this norm.
-    pub fn estimate(&self, subject: Subject, form: f64, weights: f64) -> Estimate {
+    pub fn estimate(&self, subject: Quantity, form: f64, weights: f64) -> Estimate {
         let factor = self.system.factor();
         let smooth = if factor.is_dense() { 0.0 } else { SMOOTH * form.max(0.0).sqrt() };
         let per_row_error = weights * (smooth + ROUGH * weights);
         Estimate {
             value: subject.value(form),
-            doubt: factor.row_error * per_row_error + rounding(form, 0.0),
+            error_bound: factor.row_error * per_row_error + rounding(form, 0.0),
             weights,
-            twin: None,
-            row_error_per_doubt: Some(per_row_error.recip()),
+            duplicate: None,
+            row_error_per_bound: Some(per_row_error.recip()),
         }
     }
 
-    pub fn run(&self, subject: Subject, columns: &[usize]) -> Result<Vec<Estimate>> {
+    pub fn run(&self, subject: Quantity, columns: &[usize]) -> Result<Vec<Estimate>> {
         let (system, rows) = (self.system, Vec::from_iter(0..self.system.size()));
         let mut block = subject.block(system, &rows, columns)?;
         let mut nearest = vec![(0.0, None); columns.len()];
-        if subject == Subject::Variances {
+        if subject == Quantity::Variances {
             nearest = (0..columns.len())
                 .map(|j| self.remove_nearest(&rows, &mut block, j))
                 .collect::<Result<_>>()?;
         }
         let halves = system.apply(Operation::half(Action::Solve, false), block)?;
-        let gauged = evaluate(&system.host, self.whitened.view().t().times(halves.view()))?;
+        let probed = evaluate(&system.host, self.whitened.view().t().times(halves.view()))?;
         let records = system.team.map(&system.host, &Vec::from_iter(0..columns.len()), |&j| {
-            let (entry, twin) = nearest[j];
+            let (entry, duplicate) = nearest[j];
             let form = entry * entry + sum_of_squares(halves.col(j));
             Ok(vec![
                 form,
-                root_mean_square(gauged.col(j)),
+                root_mean_square(probed.col(j)),
                 entry.abs(),
-                twin.map_or(-1.0, |twin| twin as f64),
+                duplicate.map_or(-1.0, |duplicate| duplicate as f64),
             ])
         })?;
         let estimate = |record: Vec<f64>| Estimate {
             weights: record[1] + record[2],
-            twin: (record[3] >= 0.0).then_some(record[3] as usize),
+            duplicate: (record[3] >= 0.0).then_some(record[3] as usize),
             ..self.estimate(subject, record[0], record[1])
         };
         Ok(records.into_iter().map(estimate).collect())
@@ -93,9 +92,9 @@ impl<'a> Solves<'a> {
             return Ok((0.0, None));
         }
         let column = self.system.entries().block(&self.system.host, rows, &[row])?;
-        let twin = are_twins(block.col(j), &column).then_some(row);
+        let duplicate = are_duplicates(block.col(j), &column).then_some(row);
         add_scaled(block.col_mut(j), -entry, &column);
-        Ok((entry, twin))
+        Ok((entry, duplicate))
     }
 }
 

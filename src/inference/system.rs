@@ -2,63 +2,59 @@
 
 use std::sync::Arc;
 
-use super::identity::require_same_matrix;
-use crate::check::Check;
+use crate::accuracy::Check;
 use crate::comm::Team;
-use crate::compress::Pencil;
 use crate::dense::root_mean_square;
 use crate::error::{ErrorKind, Result};
-use crate::kernel::{Form, Kernel, Scaled, Source};
-use crate::operator::{Demand, Goal, Side, Site, Symmetry};
-use crate::runtime::{Field, Host, Matrix};
-use crate::solver::{Exact, Factored, Input, Options};
-use crate::sweeps::Operation;
+use crate::kernel::Kernel;
+use crate::matrix::{EntryReader, KernelMatrix, ScaledMatrix};
+use crate::operator::{IndexSet, MatrixOnTree, Mirroring, OperatorGoal, OperatorRequest};
+use crate::runtime::{Host, Matrix};
+use crate::skeleton::Pencil;
+use crate::solver::{CheckedFactor, Options};
+use crate::ulv::Operation;
 
 /// A row's error times a vector's root mean square is typical; this covers the unlucky rows.
 pub(super) const MARGIN: f64 = 4.0;
-const TOLERANCES: [f64; 2] = [1e-15, 1e-3];
 
-pub(super) struct System<'a> {
+pub(super) struct FactoredSystem<'a> {
     pub host: Arc<Host>,
     pub team: &'a Team<'a>,
     pub options: &'a Options,
     /// Whether factors and operators are held against every entry.
     pub is_complete: bool,
     pub kernel: &'a dyn Kernel,
-    pub source: Source<'a>,
-    given: &'a Factored,
-    tighter: Option<Factored>,
+    pub source: EntryReader<'a>,
+    given: &'a CheckedFactor,
+    tighter: Option<CheckedFactor>,
     /// The factor's, and then those of any new points.
     order: Vec<usize>,
     pub scale: Vec<f64>,
-    unknowns: Side,
+    unknowns: IndexSet,
 }
 
-impl<'a> System<'a> {
-    /// Fails if `kernel` does not give the factored matrix.
+impl<'a> FactoredSystem<'a> {
     pub fn new(
         team: &'a Team<'a>,
         options: &'a Options,
-        given: &'a Factored,
+        given: &'a CheckedFactor,
         kernel: &'a dyn Kernel,
         is_complete: bool,
-    ) -> Result<Self> {
-        let system = Self {
+    ) -> Self {
+        Self {
             host: Host::new(options.memory_limit),
             team,
             options,
             is_complete,
             kernel,
             // A new point may be the same as an old one.
-            source: Exact::Kernel(kernel).source(options, team).of_form(Form::Square, Field::Real),
+            source: options.reader(team, KernelMatrix::of_symmetric(kernel, given.size())),
             given,
             tighter: None,
             order: given.order().to_vec(),
-            scale: given.scaling.rows.clone(),
-            unknowns: Side::whole(given.size()),
-        };
-        require_same_matrix(&system, given)?;
-        Ok(system)
+            scale: given.scale().to_vec(),
+            unknowns: IndexSet::whole(given.size()),
+        }
     }
 
     /// New points follow the factor's, in the caller's order.
@@ -71,7 +67,7 @@ impl<'a> System<'a> {
         self.given.size()
     }
 
-    pub fn factor(&self) -> &Factored {
+    pub fn factor(&self) -> &CheckedFactor {
         self.tighter.as_ref().unwrap_or(self.given)
     }
 
@@ -79,34 +75,34 @@ impl<'a> System<'a> {
         self.tighter.is_some()
     }
 
-    pub fn entries(&self) -> Scaled<'_> {
-        Scaled::new(&self.source, &self.order, &self.scale)
+    pub fn entries(&self) -> ScaledMatrix<'_> {
+        ScaledMatrix::new(&self.source, &self.order, &self.scale)
     }
 
     /// A symmetric matrix on the factor's unknowns.
-    pub fn site<'b>(&'b self, source: &'b Source<'b>) -> Site<'b> {
-        let Factored { geometry, scaling, .. } = self.given;
-        Site {
+    pub fn matrix<'b>(&'b self, source: &'b EntryReader<'b>) -> MatrixOnTree<'b> {
+        let geometry = &self.given.geometry;
+        MatrixOnTree {
             host: &self.host,
             team: self.team,
             geometry,
-            entries: scaling.of(source, &geometry.tree.order),
+            entries: ScaledMatrix::new(source, self.given.order(), self.given.scale()),
             rows: &self.unknowns,
             cols: &self.unknowns,
-            symmetry: Symmetry::Whole,
+            symmetry: Mirroring::Whole,
         }
     }
 
-    pub fn demand(&self, row_error: f64) -> Demand<'_> {
-        Demand {
-            goal: Goal::RowError(row_error),
+    pub fn request(&self, row_error: f64) -> OperatorRequest<'_> {
+        OperatorRequest {
+            goal: OperatorGoal::RowError(row_error),
             is_complete: self.is_complete,
             progress: self.options.progress.as_deref(),
         }
     }
 
     pub fn apply(&self, operation: Operation, vectors: Matrix) -> Result<Matrix> {
-        self.factor().operator.apply(self.team, operation, vectors)
+        self.factor().apply_scaled(self.team, operation, vectors)
     }
 
     /// The same on every rank, so that it may decide what they do next.
@@ -120,33 +116,25 @@ impl<'a> System<'a> {
         kernel: &dyn Kernel,
         pencil: Option<&Pencil<'_>>,
         row_error: f64,
-    ) -> Result<Factored> {
-        let options = Options {
-            tolerance: Some(
-                self.given.tolerance_for(row_error).clamp(TOLERANCES[0], TOLERANCES[1]),
-            ),
-            leaf_size: None,
-            admissibility: None,
-            max_rank: None,
-            check: if self.is_complete { Check::Complete } else { Check::Sampled },
-            ..self.options.clone()
-        };
-        Factored::new(
-            &self.host.sibling(),
-            self.team,
-            &options,
-            Input::Placed(kernel, self.given, pencil),
+    ) -> Result<CheckedFactor> {
+        let check = if self.is_complete { Check::Complete } else { Check::Sampled };
+        let options = Options { check, ..self.options.clone() };
+        self.given.of_similar(
+            (&self.host.sibling(), self.team, &options),
+            kernel,
+            pencil,
+            row_error,
         )
     }
 
     /// Solves with such a factor, in this one's scaling.
-    pub fn solve_with(&self, factor: &Factored, mut vector: Matrix) -> Result<Matrix> {
+    pub fn solve_with(&self, factor: &CheckedFactor, mut vector: Matrix) -> Result<Matrix> {
         let rescale = |vector: &mut Matrix| {
-            let ratios = factor.scaling.rows.iter().zip(&self.scale).map(|(its, own)| its / own);
+            let ratios = factor.scale().iter().zip(&self.scale).map(|(its, own)| its / own);
             vector.iter_mut().zip(ratios).for_each(|(entry, ratio)| *entry *= ratio);
         };
         rescale(&mut vector);
-        let solved = factor.operator.apply(self.team, Operation::SOLVE, vector)?;
+        let solved = factor.apply_scaled(self.team, Operation::SOLVE, vector)?;
         let mut solved = self.host.copy(solved.mat())?;
         rescale(&mut solved);
         Ok(solved)

@@ -1,26 +1,24 @@
 //! α = A⁻¹ y, refined as far as its use needs.
 
-use super::system::{System, require_finite};
-use crate::dense::add_scaled;
+use super::system::{FactoredSystem, require_finite};
+use crate::dense::{add_scaled, spread};
 use crate::error::Result;
-use crate::operator::{Checked, Magnitude, spread};
+use crate::operator::{CheckedOperator, NormEstimate, SAMPLED_ROWS};
 use crate::runtime::Matrix;
-use crate::solver::Factored;
-use crate::sweeps::Operation;
+use crate::solver::CheckedFactor;
+use crate::tuning::EXACT_PRODUCT_ORDER;
+use crate::ulv::Operation;
 
-const SAMPLED_ROWS: usize = 128;
 /// Rough weights see less of a smooth error than random vectors do. But a sample may miss the worst
 /// rows, so it is believed only down to this share.
 const LEAST_SHARE: f64 = 0.25;
-/// Factors aim at this share of the error that would just do for a renewal.
-const RENEWAL_SHARE: f64 = 0.8;
+/// Factors aim at this share of the error that would just do for interpolated weights.
+const INTERPOLATION_SHARE: f64 = 0.8;
 /// An operator aims at this share of the residual that is allowed.
 const OPERATOR_SHARE: f64 = 0.35;
 const MAX_STEPS: usize = 30;
 /// Below this relative error an operator is little better than rounding, and costs much.
 const TIGHTEST_OPERATOR: f64 = 1e-14;
-/// Up to this size, exact products then take its place.
-const EXACT_SIZE: usize = 50_000;
 
 pub(super) struct Weights {
     y: Matrix,
@@ -36,7 +34,7 @@ pub(super) struct Weights {
 
 impl Weights {
     /// `y` is in the caller's order and scale.
-    pub fn new(system: &System<'_>, y: &[f64]) -> Result<Self> {
+    pub fn new(system: &FactoredSystem<'_>, y: &[f64]) -> Result<Self> {
         let scaled =
             system.factor().order().iter().zip(&system.scale).map(|(&i, scale)| y[i] * scale);
         let y = system.host.column(&Vec::from_iter(scaled))?;
@@ -52,7 +50,7 @@ impl Weights {
         self.y[position]
     }
 
-    /// As [`Checked::coherence`], for the residual.
+    /// As [`CheckedOperator::coherence`], for the residual.
     pub fn coherence(&self) -> f64 {
         self.exposure.max(1.0)
     }
@@ -63,9 +61,9 @@ impl Weights {
     }
 
     /// From exact rows, after products with this `row_error` have `left` a residual of their own.
-    fn measure(&mut self, system: &System<'_>, row_error: f64, left: f64) -> Result<()> {
+    fn measure(&mut self, system: &FactoredSystem<'_>, row_error: f64, left: f64) -> Result<()> {
         let rows = spread(system.size(), SAMPLED_ROWS, &mut fastrand::Rng::with_seed(9));
-        let mut residual = system.site(&system.source).exact_rows(&rows, &self.values)?;
+        let mut residual = system.matrix(&system.source).exact_rows(&rows, &self.values)?;
         add_scaled(&mut residual, -1.0, &system.host.gather_rows(&self.y, &rows)?);
         self.size = system.root_mean_square(&self.values)?;
         self.residual =
@@ -75,22 +73,27 @@ impl Weights {
     }
 
     /// Brings the residual down to `goal`, or as near as it can.
-    pub fn refine(&mut self, system: &System<'_>, goal: f64) -> Result<()> {
-        let (site, least) =
-            (system.site(&system.source), TIGHTEST_OPERATOR * system.factor().row_norm);
+    pub fn refine(&mut self, system: &FactoredSystem<'_>, goal: f64) -> Result<()> {
+        let (matrix, least) =
+            (system.matrix(&system.source), TIGHTEST_OPERATOR * system.factor().row_norm);
         let mut aim = OPERATOR_SHARE * goal / (self.size * self.exposure.max(LEAST_SHARE));
         for _ in 0..2 {
             if self.residual <= goal || self.is_exact {
                 break;
             }
-            let is_exact = aim < least && system.size() <= EXACT_SIZE;
-            let operator =
-                || Checked::new(&site, Magnitude::measure(&site)?, system.demand(aim.max(least)));
+            let is_exact = aim < least && system.size() <= EXACT_PRODUCT_ORDER;
+            let operator = || {
+                CheckedOperator::new(
+                    &matrix,
+                    NormEstimate::measure(&matrix)?,
+                    system.request(aim.max(least)),
+                )
+            };
             let (operator, mut left) = ((!is_exact).then(operator).transpose()?, f64::INFINITY);
             for step in 0..=MAX_STEPS {
                 let mut residual = match &operator {
                     Some(operator) => operator.apply(system.team, false, &self.values)?,
-                    None => site.exact_rows(&site.rows.indices, &self.values)?,
+                    None => matrix.exact_rows(&matrix.rows.indices, &self.values)?,
                 };
                 add_scaled(&mut residual, -1.0, &self.y);
                 let before = std::mem::replace(&mut left, system.root_mean_square(&residual)?);
@@ -112,7 +115,7 @@ impl Weights {
 
 /// α anew, from factors of A + t D at two steps t. Their solutions for y + t D α, interpolated to
 /// t = 0, have the residual of their errors and hardly any of the old one.
-pub(super) struct Renewal<'a> {
+pub(super) struct InterpolatedWeights<'a> {
     weights: &'a mut Weights,
     /// D α
     image: &'a Matrix,
@@ -122,24 +125,24 @@ pub(super) struct Renewal<'a> {
     solutions: [Option<(Matrix, f64, f64)>; 2],
 }
 
-impl<'a> Renewal<'a> {
+impl<'a> InterpolatedWeights<'a> {
     /// For a [`Weights::effect`] of `goal`.
     pub fn new(
-        system: &System<'_>,
+        system: &FactoredSystem<'_>,
         weights: &'a mut Weights,
         image: &'a Matrix,
         goal: f64,
     ) -> Self {
-        let aim = RENEWAL_SHARE * system.factor().row_error * goal / weights.effect();
+        let aim = INTERPOLATION_SHARE * system.factor().row_error * goal / weights.effect();
         Self { weights, image, aim, solutions: [None, None] }
     }
 
     /// With a `factor` of A + `step` D.
     pub fn solve(
         &mut self,
-        system: &System<'_>,
+        system: &FactoredSystem<'_>,
         (side, step): (usize, f64),
-        factor: &Factored,
+        factor: &CheckedFactor,
         row_error: f64,
     ) -> Result<()> {
         let mut shifted = system.host.copy(self.weights.y.mat())?;
@@ -149,7 +152,7 @@ impl<'a> Renewal<'a> {
     }
 
     /// Replaces the weights, if the new ones are better.
-    pub fn finish(self, system: &System<'_>) -> Result<()> {
+    pub fn finish(self, system: &FactoredSystem<'_>) -> Result<()> {
         let [Some((mut values, above, first)), Some((other, below, second))] = self.solutions
         else {
             return Ok(());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Kernel;
+use super::entries::Kernel;
 use super::profile::Profile;
 use crate::backend::{Formula, Radial};
 use crate::dense::{Fusion, add_scaled, fused};

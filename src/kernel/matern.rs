@@ -19,7 +19,7 @@ const LEAST_SQUARE: f64 = 1.0 / (1_u128 << 120) as f64;
 const LEAST_EXPONENT: f64 = -45.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+enum MaternForm {
     Value,
     ByLength,
     BySmoothness,
@@ -36,17 +36,17 @@ impl Matern {
     pub const SMOOTHNESS: RangeInclusive<f64> = 1e-3..=1e6;
 
     pub fn new(smoothness: f64) -> Self {
-        Self::tabulate(smoothness, Kind::Value)
+        Self::tabulate(smoothness, MaternForm::Value)
     }
 
     /// The derivative by the logarithm of the length.
     pub(super) fn by_length(&self) -> Self {
-        Self::tabulate(self.smoothness, Kind::ByLength)
+        Self::tabulate(self.smoothness, MaternForm::ByLength)
     }
 
     /// The derivative by the logarithm of ν.
     pub(super) fn by_smoothness(&self) -> Self {
-        Self::tabulate(self.smoothness, Kind::BySmoothness)
+        Self::tabulate(self.smoothness, MaternForm::BySmoothness)
     }
 
     /// This one plus `weight` times another, if that is of the same smoothness.
@@ -58,7 +58,7 @@ impl Matern {
         })
     }
 
-    fn tabulate(smoothness: f64, kind: Kind) -> Self {
+    fn tabulate(smoothness: f64, kind: MaternForm) -> Self {
         let (rates, weights) = mixture(smoothness, kind);
         let mut terms = vec![0.0; rates.len()];
         let mut exact = |square: f64| {
@@ -71,7 +71,7 @@ impl Matern {
                 },
             );
             let sum: f64 = terms.chunks(16).map(|run| run.iter().sum::<f64>()).sum();
-            if kind == Kind::ByLength { sum * square } else { sum }
+            if kind == MaternForm::ByLength { sum * square } else { sum }
         };
         // Both the exponential tail and the Gaussian core are below 1e-24 from here on.
         let greatest = (3200.0 / smoothness).max(400.0);
@@ -81,7 +81,7 @@ impl Matern {
         };
         let pieces =
             (LEAST_SQUARE.to_bits() >> SHIFT..=greatest.to_bits() >> SHIFT).map(piece).collect();
-        Self { smoothness, at_zero: f64::from(kind == Kind::Value), pieces }
+        Self { smoothness, at_zero: f64::from(kind == MaternForm::Value), pieces }
     }
 
     #[inline(always)]
@@ -101,7 +101,7 @@ impl Matern {
 }
 
 /// The rate and the weight of each Gaussian in r².
-fn mixture(smoothness: f64, kind: Kind) -> (Vec<f64>, Vec<f64>) {
+fn mixture(smoothness: f64, kind: MaternForm) -> (Vec<f64>, Vec<f64>) {
     let step = (0.35 / smoothness.sqrt()).min(0.15);
     let node = |k: i32| {
         (f64::from(k) * step, smoothness * (f64::from(k) * step - (f64::from(k) * step).exp_m1()))
@@ -118,9 +118,9 @@ fn mixture(smoothness: f64, kind: Kind) -> (Vec<f64>, Vec<f64>) {
     let term = |&(u, exponent): &(f64, f64)| {
         let rate = 0.5 * (-u).exp();
         let factor = match kind {
-            Kind::Value => 1.0,
-            Kind::ByLength => 2.0 * rate,
-            Kind::BySmoothness => exponent - mean,
+            MaternForm::Value => 1.0,
+            MaternForm::ByLength => 2.0 * rate,
+            MaternForm::BySmoothness => exponent - mean,
         };
         (rate * LEAST_SQUARE < -2.0 * LEAST_EXPONENT)
             .then(|| (rate, factor * exponent.exp() / total))

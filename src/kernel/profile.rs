@@ -43,7 +43,8 @@ impl Profile {
         }
     }
 
-    /// This one plus `weight` times the `other`, as one profile and a factor on it, if there is one.
+    /// This one plus `weight` times the `other`, as one profile and a factor on it, if there is
+    /// one.
     pub fn plus(&self, weight: f64, other: &Self) -> Option<(Self, f64)> {
         match (self, other) {
             (_, Self::Zero) => Some((self.clone(), 1.0)),

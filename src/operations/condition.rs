@@ -1,18 +1,18 @@
 //! The reciprocal condition number in the 1-norm, by the estimator of Hager and Higham.
 
-use crate::comm::Team;
+use crate::comm::{Call, Team};
 use crate::dense::norm;
 use crate::error::Result;
-use crate::solver::{Columns, Engine, Factored, Trans, require_same_on_all_ranks};
-use crate::sweeps::Operation;
+use crate::solver::{CheckedFactor, Columns, Engine, Trans};
+use crate::ulv::Operation;
 
 const MAX_STEPS: usize = 5;
 
-impl Factored {
+impl CheckedFactor {
     /// Of the matrix, or of its transpose, whose 1-norm is its own infinity norm.
     pub fn reciprocal_condition(&self, engine: &Engine, trans: Trans) -> Result<f64> {
         self.run(engine, 1, |team| {
-            require_same_on_all_ranks(team, || vec![("", -1.0), ("the norm", trans.side as f64)])?;
+            team.require_same(Call::Condition, || [("the norm", trans.side as f64)])?;
             if self.size() == 0 {
                 return Ok(1.0);
             }
@@ -23,7 +23,7 @@ impl Factored {
 
     /// A lower bound on the norm of an operation, rarely short by more than a factor of 3.
     fn one_norm(&self, team: &Team<'_>, trans: Trans, operation: Operation) -> Result<f64> {
-        let (size, planes) = (self.size(), self.field.planes());
+        let (size, planes) = (self.size(), self.structure.field.planes());
         let image = |trans: Trans, values: Vec<f64>| -> Result<Vec<f64>> {
             let mut vector = Columns { rows: values.len(), cols: 1, ld: values.len(), values };
             self.apply_together(team, trans.of(operation), &mut vector)?;

@@ -1,14 +1,14 @@
 //! The whole inverse of a factor, from solves with unit vectors.
 
+use crate::comm::Call;
 use crate::dense::pieces;
 use crate::error::Result;
-use crate::kernel::Triangle;
-use crate::solver::{Columns, Engine, Factored, require_same_on_all_ranks};
-use crate::sweeps::Operation;
+use crate::matrix::Triangle;
+use crate::solver::{CheckedFactor, Columns, Engine};
+use crate::tuning::VECTORS_PER_SWEEP;
+use crate::ulv::Operation;
 
-const COLUMNS_PER_SWEEP: usize = 256;
-
-impl Factored {
+impl CheckedFactor {
     /// Writes one triangle, and leaves the other as it is.
     pub fn invert(
         &self,
@@ -18,7 +18,7 @@ impl Factored {
     ) -> Result<()> {
         let (host, size) = (self.host(), self.size());
         self.run(engine, size, |team| {
-            require_same_on_all_ranks(team, || vec![("", -6.0)])?;
+            team.require_same(Call::Invert, || [])?;
             let positions = self.geometry.tree.positions();
             let scale =
                 Vec::from_iter(positions.iter().map(|&position| self.scaling.rows[position]));
@@ -26,12 +26,12 @@ impl Factored {
             let mut targets = Vec::from_iter(array.columns_mut().enumerate());
             targets.sort_unstable_by_key(|&(j, _)| positions[j]);
             let mut targets = targets.into_iter();
-            for run in pieces(size, COLUMNS_PER_SWEEP) {
+            for run in pieces(size, VECTORS_PER_SWEEP) {
                 let mut units = host.zeros(size, run.len())?;
                 for (unit, position) in units.chunks_exact_mut(size).zip(run.clone()) {
                     unit[position] = self.scaling.rows[position];
                 }
-                let solved = self.operator.apply_within(team, Operation::SOLVE, units, run)?;
+                let solved = self.ulv.apply_within(team, Operation::SOLVE, units, run)?;
                 host.each(
                     solved.chunks_exact(size).zip(targets.by_ref()),
                     |(solution, (j, column))| {

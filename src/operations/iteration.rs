@@ -9,8 +9,8 @@ use crate::comm::Team;
 use crate::dense::{add_scaled, dot, norm, root_mean_square};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::Matrix;
-use crate::solver::{Columns, Factored, Trans};
-use crate::sweeps::Operation;
+use crate::solver::{CheckedFactor, Columns, Trans};
+use crate::ulv::Operation;
 
 const MAX_STEPS: usize = 200;
 /// The recurrence drifts from the true residual, and is restarted from it while that helps.
@@ -31,7 +31,7 @@ pub(crate) struct Refinement {
 }
 
 pub(super) struct Iteration<'a> {
-    pub factored: &'a Factored,
+    pub factored: &'a CheckedFactor,
     pub team: &'a Team<'a>,
     pub is_definite: bool,
     pub trans: Trans,
@@ -46,7 +46,7 @@ pub(super) struct Iteration<'a> {
 
 impl Iteration<'_> {
     /// How far the exact matrix's residual may be from the one that the products give.
-    fn doubt(&self, x: &[f64]) -> f64 {
+    fn error_bound(&self, x: &[f64]) -> f64 {
         MARGIN * self.row_error * norm(x)
     }
 
@@ -60,9 +60,9 @@ impl Iteration<'_> {
     /// The residual at which a column is done.
     fn goal(&self, b: &[f64], x: &[f64], target: f64) -> f64 {
         if target > 0.0 {
-            return (target * norm(b) - self.doubt(x)).max(0.1 * target * norm(b));
+            return (target * norm(b) - self.error_bound(x)).max(0.1 * target * norm(b));
         }
-        let unseen = 0.1 * self.doubt(x) * root_mean_square(&self.weights[0]);
+        let unseen = 0.1 * self.error_bound(x) * root_mean_square(&self.weights[0]);
         let x =
             Vec::from_iter(x.iter().zip(&self.weights[1]).map(|(value, weight)| value / weight));
         unseen.max(ROUNDINGS * f64::EPSILON * (self.factored.row_norm * norm(&x) + self.measure(b)))
@@ -94,7 +94,8 @@ impl Iteration<'_> {
             (before, restarts) = (sizes, restarts + 1);
         };
         let relative = |j: usize| {
-            (norm(residual.col(j)) + self.doubt(x.col(j))) / norm(b.col(j)).max(f64::MIN_POSITIVE)
+            (norm(residual.col(j)) + self.error_bound(x.col(j)))
+                / norm(b.col(j)).max(f64::MIN_POSITIVE)
         };
         let (residuals, steps) = (Vec::from_iter(columns.clone().map(relative)), self.steps);
         // Rounding grows with the length of the sums, which the goal leaves out.
@@ -193,10 +194,10 @@ impl Iteration<'_> {
                     // The operator's errors exceed the matrix's least eigenvalue.
                     return Ok(());
                 } else if curvature <= 0.0 {
-                    let magnitude = |&i: &usize| direction.col(j)[i].abs();
+                    let estimate = |&i: &usize| direction.col(j)[i].abs();
                     return Err(Error::indefinite_at(
                         (0..x.rows())
-                            .max_by(|a, b| magnitude(a).total_cmp(&magnitude(b)))
+                            .max_by(|a, b| estimate(a).total_cmp(&estimate(b)))
                             .unwrap_or(0),
                     ));
                 }

@@ -4,13 +4,13 @@ mod condition;
 mod in_place;
 mod inverse;
 mod iteration;
+mod kernel_operator;
 mod on_device;
-mod rectangular;
 mod refine;
 
 pub(crate) use in_place::{
-    Concealed, Contents, InPlaceFactors, Symmetric, Writable, least_concealed, solve_with_l,
+    CallerArray, Concealed, Contents, InPlaceFactors, Writable, least_concealed, solve_with_l,
 };
+pub(crate) use kernel_operator::KernelOperator;
 pub(crate) use on_device::{DeviceVectors, OnDevice};
-pub(crate) use rectangular::Rectangular;
 pub(crate) use refine::Against;

@@ -7,13 +7,11 @@ use crate::backend::{Axis, Backend, Measure};
 use crate::comm::Team;
 use crate::dense::{Shape, Start, Target, View, pieces};
 use crate::error::Result;
-use crate::kernel::Triangle;
+use crate::matrix::Triangle;
 use crate::runtime::Field;
-use crate::solver::{Engine, Factored};
-use crate::sweeps::{OnBackend, Operation};
-
-/// Enough to fill a device, and few enough to bound the scratch.
-const COLUMNS_PER_SWEEP: usize = 256;
+use crate::solver::{CheckedFactor, Engine};
+use crate::tuning::VECTORS_PER_SWEEP;
+use crate::ulv::{FactorOnBackend, Operation};
 
 /// An array of the caller's, with no work pending on it. Its vectors are its columns or its rows.
 #[derive(Clone, Copy)]
@@ -36,18 +34,19 @@ impl DeviceVectors {
 }
 
 pub(crate) struct OnDevice<'a> {
-    factored: &'a Factored,
-    operator: &'a OnBackend<Cuda>,
+    factored: &'a CheckedFactor,
+    operator: &'a FactorOnBackend<Cuda>,
     cuda: &'a Cuda,
 }
 
-impl Factored {
+impl CheckedFactor {
     /// `None` unless the factor is real, and all on this device.
     pub fn on_device(&self, ordinal: i32) -> Option<OnDevice<'_>> {
-        let operator: &OnBackend<Cuda> = (&*self.operator as &dyn Any).downcast_ref()?;
+        let operator: &FactorOnBackend<Cuda> = (&*self.ulv as &dyn Any).downcast_ref()?;
         let is_whole = self.transport.as_ref().is_none_or(|ranks| ranks.size() == 1);
-        let is_here =
-            is_whole && self.field == Field::Real && operator.backend.session.ordinal == ordinal;
+        let is_here = is_whole
+            && self.structure.field == Field::Real
+            && operator.backend.session.ordinal == ordinal;
         is_here.then_some(OnDevice { factored: self, operator, cuda: &operator.backend })
     }
 }
@@ -88,7 +87,7 @@ impl OnDevice<'_> {
         let vectors = whole.view().t_if(input.are_rows);
         self.factored.run(engine, vectors.cols, |team| {
             let mut results = Vec::new();
-            for cols in pieces(vectors.cols, COLUMNS_PER_SWEEP) {
+            for cols in pieces(vectors.cols, VECTORS_PER_SWEEP) {
                 results.push((cols.start, self.result(team, operation, vectors.take_cols(cols))?));
                 cuda.flush()?;
             }
@@ -107,7 +106,7 @@ impl OnDevice<'_> {
     pub fn invert(&self, engine: &Engine, triangle: Triangle, array: DeviceVectors) -> Result<()> {
         let (cuda, size) = (self.cuda, self.factored.size());
         self.factored.run(engine, size, |team| {
-            for cols in pieces(size, COLUMNS_PER_SWEEP) {
+            for cols in pieces(size, VECTORS_PER_SWEEP) {
                 let identity = cuda.identity(cols.len())?;
                 let units =
                     cuda.build(size, cols.len(), &[identity.view().term().at(cols.start, 0)])?;

@@ -1,22 +1,23 @@
 //! Refinement of a solution against the exact matrix or a tighter operator.
 
 use super::iteration::{Iteration, Refinement};
-use super::rectangular::Rectangular;
-use crate::backend::Backend;
+use super::kernel_operator::KernelOperator;
+use crate::backend::Cpu;
+use crate::comm::{Call, checksum};
 use crate::dense::{conjugate, interleaved, norm, separated};
 use crate::error::Result;
-use crate::kernel::{Feed, Pass, Scaled, Sides, Source};
+use crate::matrix::{BlockReader, EntrySource, KernelMatrix, ScaledMatrix};
 use crate::runtime::Matrix;
-use crate::solver::{Columns, Engine, Exact, Factored, Trans, checksum, require_same_on_all_ranks};
+use crate::solver::{CheckedFactor, Columns, Engine, Trans};
 
 /// What gives the products with the matrix.
 #[derive(Clone, Copy)]
 pub(crate) enum Against<'a> {
-    Entries(Exact<'a>),
-    Operator(&'a Rectangular),
+    Entries(KernelMatrix<'a>),
+    Operator(&'a KernelOperator),
 }
 
-impl Factored {
+impl CheckedFactor {
     /// Improves `x` until the residuals are at most `target`, or as small as rounding allows.
     /// Without `trans`, the matrix is symmetric and definite.
     pub fn refine(
@@ -29,12 +30,12 @@ impl Factored {
     ) -> Result<Refinement> {
         let (is_definite, trans) = (trans.is_none(), trans.unwrap_or_default());
         self.run(engine, self.size(), |team| {
-            b.require_finite_over(self.field, "b")?;
-            x.require_finite_over(self.field, "x")?;
-            require_same_on_all_ranks(team, || {
+            b.require_finite_over(self.structure.field, "b")?;
+            x.require_finite_over(self.structure.field, "x")?;
+            team.require_same(Call::Refine, || {
                 let sums = checksum(b.entries().chain(x.entries()));
-                vec![
-                    ("", if matches!(matrix, Against::Entries(_)) { -2.0 } else { -2.5 }),
+                [
+                    ("the call", matches!(matrix, Against::Entries(_)).into()),
                     ("trans", trans.side as f64 + f64::from(trans.is_conjugate)),
                     ("the iteration", is_definite.into()),
                     ("nrhs", b.cols as f64),
@@ -56,7 +57,7 @@ impl Factored {
                     .chain(solution.col_mut(j))
                     .for_each(|value| *value *= kept);
             }
-            let (host, size, planes) = (self.host(), self.size(), self.field.planes());
+            let (host, size, planes) = (self.host(), self.size(), self.structure.field.planes());
             let weights = [trans.side, 1 - trans.side].map(|side| {
                 let mut weights = vec![1.0; planes * size];
                 for (&i, &scale) in self.order().iter().zip(self.scaling.side(side)) {
@@ -70,30 +71,36 @@ impl Factored {
             };
             let side = trans.side;
             let unfolded_product = |vectors: &Matrix| match (matrix, checked) {
-                (Against::Entries(Exact::Remote(remote)), _) => {
-                    let (source, order) = (&Source::remote(remote), &Vec::from_iter(0..size));
-                    let entries = Scaled { source, order, scales: None };
-                    let (feed, x) = (
-                        Feed::new(&remote.cuda, &entries)?,
-                        remote.cuda.upload(host.copy(vectors.mat())?)?,
-                    );
-                    let product = feed.product(team, (0, &[(0, 0)]), &x, &|| Ok(()));
-                    Ok(product.map_err(|error| feed.explain(error))?.0)
-                }
-                (Against::Entries(entries), _) => {
-                    let source = &entries.source(&engine.options, team);
-                    let (rows, cols, is_symmetric) =
-                        (0..size, 0..size, source.sides() == Sides::One);
-                    Pass { host, team, source, rows, cols, is_symmetric, report: &|_| Ok(()) }
-                        .product(side, vectors)
+                (Against::Entries(matrix), _) => {
+                    let mut source = engine.options.reader(team, matrix);
+                    if matches!(matrix.source, EntrySource::Callback(_))
+                        && matrix.structure.is_symmetric()
+                    {
+                        source.triangle = Some(source.native_triangle());
+                    }
+                    let entries = &ScaledMatrix {
+                        source: &source,
+                        order: &Vec::from_iter(0..size),
+                        scales: None,
+                    };
+                    match matrix.source {
+                        EntrySource::Device(matrix) => BlockReader::new(&matrix.cuda, entries)?
+                            .whole_product(team, side, vectors, &|_| Ok(())),
+                        _ => BlockReader::new(&Cpu::of(host), entries)?.whole_product(
+                            team,
+                            side,
+                            vectors,
+                            &|_| Ok(()),
+                        ),
+                    }
                 }
                 (_, Some(checked)) => checked.apply(team, side == 1, vectors),
                 (_, None) => host.matrix(0, vectors.cols()),
             };
             let product = |vectors: &Matrix| {
-                let vectors = separated(host.copy(vectors.mat())?, self.field);
+                let vectors = separated(host.copy(vectors.mat())?, self.structure.field);
                 let product = unfolded_product(&conjugate(vectors, trans.is_conjugate).unfolded())?;
-                Ok(interleaved(conjugate(product.folded(self.field), trans.is_conjugate)))
+                Ok(interleaved(conjugate(product.folded(self.structure.field), trans.is_conjugate)))
             };
             let row_error = checked.map_or(0.0, |checked| checked.row_error);
             let iteration = Iteration {

@@ -1,177 +1,143 @@
 //! One attempt at compressing a matrix: the levels that pay, and the entries between them.
 
-use super::panel::{Panel, centred};
-use super::product::{Bases, Basis, Compressed};
-use super::slots::Slots;
-use super::{Site, Symmetry};
+use super::index_runs::IndexRuns;
+use super::on_tree::{MatrixOnTree, Mirroring};
+use super::panel::{CouplingPanel, centred};
+use super::product::{BoxInterpolation, H2Matrix, LevelInterpolation};
 use crate::backend::{Backend, Cpu};
-use crate::compress::{Compressor, Expected, Long, Noise, Skeletons, Survivors, Trial};
 use crate::dense::{Mixed, Precision, Shape, evaluate, root_mean_square, squared_norm};
 use crate::error::Result;
-use crate::kernel::Feed;
+use crate::matrix::BlockReader;
 use crate::runtime::Matrix;
-use crate::tree::{NearLists, depth_for, descendants};
+use crate::skeleton::{FarFields, LevelPolicy, NestedSkeletons, SampleSettings, SkeletonLevel};
+use crate::tree::{ActiveUnknowns, NearLists, depth_for, descendants};
+use crate::tuning::{FIXED_LEAF_SIZE, MERGED_CANDIDATES, MOST_CANDIDATES, SAMPLED_ENTRIES};
+use std::sync::Arc;
 
 /// With this, the errors of all levels and both sides come to about the one aimed at.
 const LEVEL_SHARE: f64 = 0.75;
 /// The share of it that single precision may add in each stage, where not all is single.
 const ROUNDING_SHARE: f64 = 0.25;
-/// A level that keeps more is cheaper as part of the next.
-const WORST_SHARE: f64 = 0.85;
-/// Above the leaves, boxes merge while they have at most so many candidates. Each box costs a sample,
-/// and between few candidates the entries are cheaper than that.
-const MERGED_CANDIDATES: usize = 144;
-/// Samples take about so many entries for each row and column, so fewer are better just kept.
-pub(super) const SAMPLED_ENTRIES: usize = 400;
-/// A skeleton costs the cube of its candidates, and boxes that still have so many will not shrink.
-const MOST_CANDIDATES: usize = 2048;
-/// The height of the panels of a matrix that is kept whole.
-const WHOLE_PANEL: usize = 128;
 
-pub(super) struct Settings {
+pub(super) struct OperatorBuilder<'a> {
+    pub matrix: &'a MatrixOnTree<'a>,
+    pub near: &'a NearLists,
     /// The Frobenius norm of the error aimed at.
     pub error: f64,
-    pub noise: Noise,
-    pub density: f64,
-    pub may_thin: bool,
     pub precision: Precision,
-    pub long: Long,
-    pub is_dense: bool,
+    /// The depth of the last level that was built.
+    pub below: Option<usize>,
 }
 
-pub(super) struct Builder<'a> {
-    pub site: &'a Site<'a>,
-    pub near: &'a NearLists,
-    pub settings: &'a Settings,
-}
-
-impl Builder<'_> {
-    pub fn build(&self) -> Result<Compressed> {
-        let Site { rows, cols, symmetry, .. } = *self.site;
-        let mut sides = vec![rows.members.clone()];
-        sides.extend((symmetry == Symmetry::None).then(|| cols.members.clone()));
-        let mut compressed =
-            Compressed { levels: Vec::new(), stages: Vec::new(), near_squares: 0.0 };
-        let (mut below, mut kink) = (None, None);
-        for depth in (1..=self.near.leaf_depth()).rev().filter(|_| !self.settings.is_dense) {
-            let is_few = |side: &Survivors| {
-                side.positions.len()
-                    <= MERGED_CANDIDATES * side.occupied(&self.site.geometry.tree, depth - 1).len()
-            };
-            if below.is_some() && sides.iter().all(is_few) {
-                continue;
-            }
-            if let Some((bases, left)) = self.level(&sides, depth, &mut kink)? {
-                self.add_stage(&mut compressed, &sides, below, depth)?;
-                compressed.levels.push(bases);
-                (sides, below) = (left, Some(depth));
-            }
-        }
-        self.add_stage(&mut compressed, &sides, below, 0)?;
-        Ok(compressed)
-    }
-
-    /// The bases of each side and the unknowns that they leave, if the level pays.
-    fn level(
-        &self,
-        sides: &[Survivors],
-        depth: usize,
-        kink: &mut Option<f64>,
-    ) -> Result<Option<(Vec<Bases>, Vec<Survivors>)>> {
-        let (Site { team, geometry, .. }, settings) = (*self.site, self.settings);
-        let candidates =
-            |side: &Survivors, i: usize| side.within(geometry.tree.span(depth, i)).len();
-        let [rows, cols] = [0, sides.len() - 1].map(|side| &sides[side]);
+impl LevelPolicy<Cpu> for OperatorBuilder<'_> {
+    fn may_pay(&mut self, depth: usize, sides: &[ActiveUnknowns]) -> Result<bool> {
+        let (tree, [rows, cols]) =
+            (&self.matrix.geometry.tree, [0, sides.len() - 1].map(|side| &sides[side]));
+        let candidates = |side: &ActiveUnknowns, i: usize| side.within(tree.span(depth, i)).len();
         let in_near_field = |(i, near): (usize, &Vec<usize>)| {
             candidates(rows, i) * near.iter().map(|&j| candidates(cols, j)).sum::<usize>()
         };
         let near: usize = self.near.level(depth).iter().enumerate().map(in_near_field).sum();
         let [height, width] = [rows, cols].map(|side| side.positions.len());
-        let is_large = |side: &Survivors| {
-            side.positions.len() > MOST_CANDIDATES * side.occupied(&geometry.tree, depth).len()
+        let exceeds = |most: usize, depth: usize| {
+            sides.iter().any(|side| side.positions.len() > most * side.occupied(tree, depth).len())
         };
-        if height * width - near <= SAMPLED_ENTRIES * (height + width) || sides.iter().any(is_large)
-        {
-            return Ok(None);
-        }
-
-        let cpu = Cpu::of(self.site.host);
-        let feed = Feed::new(&cpu, &self.site.entries)?;
-        let (mut all, mut share) = (Vec::new(), 1.0);
-        for (side, survivors) in sides.iter().enumerate() {
-            let boxes = survivors.occupied(&geometry.tree, depth);
-            let mut skeletons = Skeletons::new(
-                &feed,
-                Compressor {
-                    tree: &geometry.tree,
-                    near: self.near,
-                    survivors,
-                    partners: &sides[sides.len() - 1 - side],
-                    long: settings.long.clone(),
-                    kink: *kink,
-                    depth,
-                    error: LEVEL_SHARE * settings.error / (boxes.len() as f64).sqrt(),
-                    noise: settings.noise,
-                    max_rank: usize::MAX,
-                    density: settings.density,
-                    expected: Expected::UNKNOWN,
-                    graded: false,
-                },
-            );
-            let trial = Trial::run(team, &mut skeletons, &boxes)?;
-            if settings.may_thin {
-                skeletons.compressor.expected = trial.expected();
-            }
-            share *= trial.shares[0].powf((sides.len() as f64).recip());
-            all.push(skeletons);
-        }
-        if share > WORST_SHARE {
-            return Ok(None);
-        }
-        for skeletons in &mut all {
-            skeletons.complete(&team.owned(depth, 0..1 << depth))?;
-            skeletons.mind_kink(team)?;
-            *kink = skeletons.compressor.kink;
-        }
-        all.into_iter().map(|skeletons| self.bases(skeletons)).collect::<Result<_>>().map(Some)
+        Ok(height * width - near > SAMPLED_ENTRIES * (height + width)
+            && (self.below.is_none() || exceeds(MERGED_CANDIDATES, depth - 1))
+            && !exceeds(MOST_CANDIDATES, depth))
     }
 
-    fn bases(&self, skeletons: Skeletons<'_, Cpu>) -> Result<(Bases, Survivors)> {
-        let (Site { host, team, .. }, Compressor { tree, survivors, depth, .. }) =
-            (*self.site, &skeletons.compressor);
-        let (tree, survivors, depth) = (*tree, *survivors, *depth);
-        let left = skeletons.survivors(team)?;
-        let own = skeletons.found.into_iter().enumerate().filter_map(|(i, found)| {
+    fn box_error(&self, _: usize, boxes: usize) -> f64 {
+        LEVEL_SHARE * self.error / (boxes as f64).sqrt()
+    }
+}
+
+impl OperatorBuilder<'_> {
+    pub fn build(
+        mut self,
+        reader: &BlockReader<'_, Cpu>,
+        settings: SampleSettings,
+        is_dense: bool,
+    ) -> Result<H2Matrix> {
+        let MatrixOnTree { host, team, geometry, rows, cols, symmetry, .. } = *self.matrix;
+        let mut active = vec![rows.members.clone()];
+        active.extend((symmetry == Mirroring::None).then(|| cols.members.clone()));
+        let (far_fields, depth) =
+            (FarFields::NotNear(self.near), if is_dense { 0 } else { self.near.leaf_depth() });
+        let mut nested = NestedSkeletons {
+            reader,
+            team,
+            tree: &geometry.tree,
+            far_fields,
+            pencil: None,
+            settings,
+            active,
+            depth,
+        };
+        let (host, shape) = (Arc::clone(host), [rows.count(), cols.count()]);
+        let mut compressed =
+            H2Matrix { host, shape, levels: Vec::new(), stages: Vec::new(), near_squares: 0.0 };
+        while let Some(sets) = nested.next_level(&mut self)? {
+            let (depth, candidates) =
+                (sets[0].depth, Vec::from_iter(sets.iter().map(|set| set.candidates.clone())));
+            let bases =
+                sets.into_iter().zip(&nested.active).map(|(set, left)| self.bases(set, left));
+            compressed.levels.push(bases.collect::<Result<_>>()?);
+            self.add_stage(&mut compressed, &candidates, self.below, depth)?;
+            self.below = Some(depth);
+        }
+        self.add_stage(&mut compressed, &nested.active, self.below, 0)?;
+        Ok(compressed)
+    }
+
+    /// `left` is what the level leaves.
+    fn bases(
+        &self,
+        level: SkeletonLevel<Cpu>,
+        left: &ActiveUnknowns,
+    ) -> Result<LevelInterpolation> {
+        let (
+            MatrixOnTree { host, team, geometry, .. },
+            SkeletonLevel { depth, candidates: active, skeletons },
+        ) = (*self.matrix, level);
+        let tree = &geometry.tree;
+        let own = skeletons.into_iter().enumerate().filter_map(|(i, found)| {
             Some((i, found.filter(|found| found.rank() > 0 && team.speaks_for(depth, i))?))
         });
         let boxes = host.map(own, |(i, skeleton)| {
-            let slots = survivors.within(tree.span(depth, i));
+            let slots = active.within(tree.span(depth, i));
             let mut is_member = vec![false; slots.len()];
             skeleton.pivots.iter().for_each(|&row| is_member[row] = true);
             let (members, others): (Vec<usize>, Vec<usize>) =
                 (0..slots.len()).partition(|&row| is_member[row]);
             let rows = host.gather_rows(skeleton.bases.double(), &others)?;
             let interpolation = self.stored(host.copy(rows.mat().subcols(0, skeleton.rank()))?)?;
-            let [members, others] = [members, others]
-                .map(|rows| Slots::new(&Vec::from_iter(rows.iter().map(|row| slots.start + row))));
-            Ok(Basis { members, kept: left.within(tree.span(depth, i)), others, interpolation })
+            let [members, others] = [members, others].map(|rows| {
+                IndexRuns::new(&Vec::from_iter(rows.iter().map(|row| slots.start + row)))
+            });
+            Ok(BoxInterpolation {
+                members,
+                kept: left.within(tree.span(depth, i)),
+                others,
+                interpolation,
+            })
         })?;
-        Ok((Bases { boxes, kept: left.positions.len() }, left))
+        Ok(LevelInterpolation { boxes, kept: left.positions.len() })
     }
 
     /// The entries between boxes that are near at `depth`, but for those near at the depth `below`.
     fn add_stage(
         &self,
-        compressed: &mut Compressed,
-        sides: &[Survivors],
+        compressed: &mut H2Matrix,
+        sides: &[ActiveUnknowns],
         below: Option<usize>,
         depth: usize,
     ) -> Result<()> {
-        let Site { host, team, geometry, entries, symmetry, .. } = *self.site;
+        let MatrixOnTree { host, team, geometry, entries, symmetry, .. } = *self.matrix;
         let (tree, [rows, cols]) = (&geometry.tree, [0, sides.len() - 1].map(|side| &sides[side]));
-        let whole = if depth == 0 { depth_for(tree.order.len(), WHOLE_PANEL) } else { depth };
+        let whole = if depth == 0 { depth_for(tree.order.len(), FIXED_LEAF_SIZE) } else { depth };
         let fine = below.unwrap_or(whole);
-        let is_mirrored = symmetry != Symmetry::None;
+        let is_mirrored = symmetry != Mirroring::None;
         let holders = cols.occupied(tree, fine);
         let holders_below = |&parent: &usize| {
             let (boxes, before) = (descendants(parent, fine - depth), |end: usize| {
@@ -180,8 +146,8 @@ impl Builder<'_> {
             holders[before(boxes.start)..before(boxes.end)].iter().copied()
         };
         let (boxes, mut wanted) = (rows.occupied(tree, fine), Vec::new());
-        let rounding = (depth > 0 && self.settings.precision == Precision::Double)
-            .then(|| ROUNDING_SHARE * self.settings.error / (boxes.len() as f64).sqrt());
+        let rounding = (depth > 0 && self.precision == Precision::Double)
+            .then(|| ROUNDING_SHARE * self.error / (boxes.len() as f64).sqrt());
         for i in boxes.into_iter().filter(|&i| team.speaks_for(fine, i)) {
             let parents = &self.near.level(depth)[i >> (fine - depth)];
             let partners = parents.iter().flat_map(holders_below);
@@ -201,9 +167,9 @@ impl Builder<'_> {
             let rows_at = &rows.positions[own.clone()];
             let block = entries.block(host, rows_at, &positions)?;
             // Near entries may be unsymmetric where far ones are not, so both are read.
-            let is_doubted = is_mirrored && symmetry == Symmetry::Far && below.is_none();
+            let reads_mirror = is_mirrored && symmetry == Mirroring::Far && below.is_none();
             let mirror =
-                is_doubted.then(|| entries.block(host, &positions, rows_at)).transpose()?;
+                reads_mirror.then(|| entries.block(host, &positions, rows_at)).transpose()?;
             let mirror = mirror.filter(|mirror| !are_transposes(&block, mirror));
             let transposed = |mirror: Matrix| evaluate(host, mirror.view().t().term());
             let blocks = match mirror.map(transposed).transpose()? {
@@ -221,7 +187,12 @@ impl Builder<'_> {
                     None => self.stored(block)?,
                 };
                 Ok((
-                    Panel { rows: own.clone(), cols: Slots::new(&slots), entries, serves },
+                    CouplingPanel {
+                        rows: own.clone(),
+                        cols: IndexRuns::new(&slots),
+                        entries,
+                        serves,
+                    },
                     squares,
                 ))
             };
@@ -238,7 +209,7 @@ impl Builder<'_> {
     }
 
     fn stored(&self, block: Matrix) -> Result<Mixed> {
-        Cpu(self.site.host.clone()).rounded(self.settings.precision, Mixed::Double(block))
+        Cpu(self.matrix.host.clone()).rounded(self.precision, Mixed::Double(block))
     }
 }
 

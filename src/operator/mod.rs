@@ -5,15 +5,14 @@
 //! between the points of near leaves, or between the skeletons of far boxes whose parents are near.
 //! A product restricts the vectors up the levels, multiplies by each stage, and interpolates down.
 
-mod attempts;
 mod build;
-mod check;
-mod magnitude;
+mod checked;
+mod index_runs;
+mod norm;
+mod on_tree;
 mod panel;
 mod product;
-mod site;
-mod slots;
 
-pub(crate) use attempts::{Checked, Demand, Goal};
-pub(crate) use magnitude::{Magnitude, spread};
-pub(crate) use site::{Side, Site, Symmetry};
+pub(crate) use checked::{CheckedOperator, OperatorGoal, OperatorRequest, SAMPLED_ROWS};
+pub(crate) use norm::NormEstimate;
+pub(crate) use on_tree::{IndexSet, MatrixOnTree, Mirroring};

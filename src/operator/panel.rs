@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::slots::Slots;
+use super::index_runs::IndexRuns;
 use crate::dense::{Mixed, Precision, Scalar, Shape, View, evaluate, vectorised};
 use crate::error::Result;
 use crate::runtime::{Host, Matrix};
@@ -11,11 +11,11 @@ use crate::runtime::{Host, Matrix};
 const LANES: usize = 8;
 
 /// Rows to be added to those at some slots.
-pub(super) type Addend = (Slots, Matrix);
+pub(super) type Addend = (IndexRuns, Matrix);
 
-pub(super) struct Panel {
+pub(super) struct CouplingPanel {
     pub rows: Range<usize>,
-    pub cols: Slots,
+    pub cols: IndexRuns,
     /// They may be [`centred`], and then have one more row.
     pub entries: Mixed,
     /// Whether they are a block of the matrix, and whether of its transpose.
@@ -71,7 +71,7 @@ pub(super) fn times(host: &Host, block: View<'_, Mixed>, vectors: Matrix) -> Res
     Ok(evaluate(host, block.times(vectors.view()))?.unfolded())
 }
 
-impl Panel {
+impl CouplingPanel {
     /// Its share of the product with an input, of which only the rows that are reached matter.
     pub fn multiply(
         &self,
@@ -134,14 +134,14 @@ mod tests {
             let single = |weight: f64| centred(&host, &block, std::iter::repeat(weight), allowed);
             assert!(single(4.0).unwrap().is_none());
             let both = [Mixed::Single(single(1.0).unwrap().unwrap()), Mixed::Double(block)];
-            let [rounded, exact] = both.map(|entries| Panel {
+            let [rounded, exact] = both.map(|entries| CouplingPanel {
                 rows: 3..3 + height,
                 cols: (0..width).into(),
                 entries,
                 serves: [true; 2],
             });
             let input = random_vectors(&host, width, 4 * planes, 2).unwrap();
-            let product = |panel: &Panel| {
+            let product = |panel: &CouplingPanel| {
                 let mut sums = vec![0.0; input.len()];
                 for (slots, rows) in panel.multiply(&host, false, (&input, &[true; 50])).unwrap() {
                     let columns = sums.chunks_exact_mut(width).enumerate();

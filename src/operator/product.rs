@@ -1,9 +1,11 @@
 //! A compressed matrix, and products with it.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::panel::{Addend, Panel, times};
-use super::slots::Slots;
+use super::index_runs::IndexRuns;
+use super::panel::{Addend, CouplingPanel, times};
+use crate::accuracy::Approximation;
 use crate::comm::Team;
 use crate::dense::{Mixed, Shape};
 use crate::error::Result;
@@ -13,46 +15,45 @@ use crate::runtime::{Host, Matrix};
 const BATCH: usize = 128;
 
 /// How one side of a box follows from its skeleton.
-pub(super) struct Basis {
+pub(super) struct BoxInterpolation {
     /// The slots of the skeleton before the level, and after it.
-    pub members: Slots,
+    pub members: IndexRuns,
     pub kept: Range<usize>,
     /// The other slots, and a row of coefficients for each.
-    pub others: Slots,
+    pub others: IndexRuns,
     pub interpolation: Mixed,
 }
 
 /// One side of a level: this rank's bases, and the slots that those of all ranks leave.
-pub(super) struct Bases {
-    pub boxes: Vec<Basis>,
+pub(super) struct LevelInterpolation {
+    pub boxes: Vec<BoxInterpolation>,
     pub kept: usize,
 }
 
 /// This rank's share. There is one more stage than there are levels.
-pub(super) struct Compressed {
+pub(super) struct H2Matrix {
+    pub host: Arc<Host>,
+    pub shape: [usize; 2],
     /// The rows' and then the columns', unless these are the same.
-    pub levels: Vec<Vec<Bases>>,
-    pub stages: Vec<Vec<Panel>>,
+    pub levels: Vec<Vec<LevelInterpolation>>,
+    pub stages: Vec<Vec<CouplingPanel>>,
     /// The squared norm of the first stage, whose entries are exact.
     pub near_squares: f64,
 }
 
-impl Compressed {
+impl H2Matrix {
     pub fn bytes(&self) -> usize {
         let bases = self.levels.iter().flatten().flat_map(|bases| &bases.boxes);
         let panels = self.stages.iter().flatten().map(|panel| &panel.entries);
         bases.map(|basis| &basis.interpolation).chain(panels).map(Shape::bytes).sum()
     }
+}
 
-    /// The product with vectors by slot, which has `height` slots.
-    pub fn apply(
-        &self,
-        host: &Host,
-        team: &Team<'_>,
-        transposed: bool,
-        (vectors, height): (Matrix, usize),
-    ) -> Result<Matrix> {
-        let (width, mut inputs) = (vectors.cols(), vec![vectors]);
+impl Approximation for H2Matrix {
+    /// The vectors are by slot.
+    fn multiply(&self, team: &Team<'_>, side: usize, vectors: &Matrix) -> Result<Matrix> {
+        let (host, transposed, height) = (&*self.host, side == 1, self.shape[side]);
+        let (width, mut inputs) = (vectors.cols(), vec![host.copy(vectors.mat())?]);
         let side = |level: usize, of_cols: bool| {
             let sides = &self.levels[level];
             &sides[usize::from(of_cols) % sides.len()]
@@ -69,7 +70,8 @@ impl Compressed {
             let height = stage.checked_sub(1).map_or(height, |level| side(level, transposed).kept);
             let mut output = host.zeros(height, width)?;
             let is_reached = reached(&input);
-            let multiply = |panel: &Panel| panel.multiply(host, transposed, (&input, &is_reached));
+            let multiply =
+                |panel: &CouplingPanel| panel.multiply(host, transposed, (&input, &is_reached));
             add_all(host, &mut output, panels, multiply)?;
             if let Some(above) = &above {
                 let bases = &side(stage, transposed).boxes;
@@ -108,7 +110,7 @@ fn reached(vectors: &Matrix) -> Vec<bool> {
     (0..vectors.rows()).map(is_reached).collect()
 }
 
-impl Basis {
+impl BoxInterpolation {
     fn restrict(&self, host: &Host, below: &Matrix) -> Result<Vec<Addend>> {
         let others = self.others.gather(host, below)?;
         let parts = [

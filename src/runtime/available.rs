@@ -75,8 +75,8 @@ fn cgroup_free_under(mount: &Path, membership: &str) -> Option<usize> {
             let read = |name: &str| read_to_string(root.join(group).join(name)).ok();
             let number = |name: &str| read(name)?.trim().parse::<usize>().ok();
             let limit = number(limit)?;
-            // The kernel drops the page cache, active or not, before it kills. Files in tmpfs, which
-            // it cannot drop, are on neither list.
+            // The kernel drops the page cache, active or not, before it kills. Files in tmpfs,
+            // which it cannot drop, are on neither list.
             let stat = read("memory.stat").unwrap_or_default();
             let listed = |list: &&str| field(&stat, &format!("{prefix}{list}"));
             let cache: usize = ["inactive_file", "active_file"].iter().filter_map(listed).sum();

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use atomic_write_file::AtomicWriteFile;
 
 /// Until [`Self::commit`], the old file stays as it is.
-pub(crate) struct Replacement {
+pub(crate) struct AtomicFile {
     pub file: AtomicWriteFile,
     /// `AtomicWriteFile` adds eight bytes to the name that it is given, for which the target's may
     /// have no room.
@@ -17,7 +17,7 @@ pub(crate) struct Replacement {
     target: PathBuf,
 }
 
-impl Replacement {
+impl AtomicFile {
     pub fn of(path: &Path) -> io::Result<Self> {
         // A link stays one, and its target is replaced.
         let (target, old) = match path.canonicalize() {
@@ -57,7 +57,7 @@ impl Replacement {
     }
 }
 
-impl Write for Replacement {
+impl Write for AtomicFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write(bytes)
     }

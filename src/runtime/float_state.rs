@@ -12,9 +12,9 @@ unsafe extern "C" {
 }
 
 /// Masks the traps while it lives, and then restores them and the flags as they were.
-pub(crate) struct QuietFloats(Environment);
+pub(crate) struct FloatTrapGuard(Environment);
 
-impl QuietFloats {
+impl FloatTrapGuard {
     pub fn new() -> Self {
         let mut saved = Environment([0; 128]);
         // SAFETY: there is room for the environment, and masked traps are what Rust assumes.
@@ -23,7 +23,7 @@ impl QuietFloats {
     }
 }
 
-impl Drop for QuietFloats {
+impl Drop for FloatTrapGuard {
     fn drop(&mut self) {
         // SAFETY: the environment that `new` saved.
         unsafe { fesetenv(&raw const self.0) };

@@ -130,7 +130,8 @@ impl Host {
         self.flops.load(Relaxed)
     }
 
-    /// Maps `items` in order: in parallel inside a [`super::Pool`], and in a plain loop elsewhere.
+    /// Maps `items` in order: in parallel inside a [`super::ThreadPool`], and in a plain loop
+    /// elsewhere.
     pub fn map<T: Send, R: Send>(
         &self,
         items: impl IntoIterator<Item = T>,

@@ -12,10 +12,10 @@ mod matrix;
 mod pool;
 
 pub(crate) use available::require_memory;
-pub(crate) use disk::Replacement;
+pub(crate) use disk::AtomicFile;
 pub(crate) use field::Field;
-pub(crate) use float_state::QuietFloats;
+pub(crate) use float_state::FloatTrapGuard;
 pub(crate) use host::Host;
 pub(crate) use lock::lock;
 pub(crate) use matrix::{Matrix, end_to_end, end_to_end_mut};
-pub(crate) use pool::{Caller, Pool, default_threads};
+pub(crate) use pool::{Caller, ThreadPool, default_threads};

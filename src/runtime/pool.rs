@@ -77,13 +77,13 @@ impl Caller {
     }
 }
 
-pub(crate) struct Pool {
+pub(crate) struct ThreadPool {
     workers: Option<rayon::ThreadPool>,
     threads: Vec<JoinHandle<()>>,
     process: u32,
 }
 
-impl Pool {
+impl ThreadPool {
     /// Starts as many of `threads` as the system allows; results do not depend on their number.
     pub fn new(mut threads: usize) -> Self {
         let footprint = STACK_BYTES + THREAD_HEAP_BYTES + PACKING_BUFFER_BYTES;
@@ -139,7 +139,7 @@ impl Pool {
     }
 }
 
-impl Drop for Pool {
+impl Drop for ThreadPool {
     fn drop(&mut self) {
         let (workers, threads) = (self.workers.take(), std::mem::take(&mut self.threads));
         if self.is_forked() {

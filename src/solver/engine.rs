@@ -1,12 +1,11 @@
 //! What outlasts a factor: options, threads and ranks, and the running of a call on them.
 
-use std::hash::Hasher;
 use std::sync::{Arc, OnceLock};
 
 use super::options::Options;
 use crate::comm::{Team, Transport};
 use crate::error::{Error, ErrorKind, Result, catching_panics};
-use crate::runtime::{Caller, Pool, default_threads};
+use crate::runtime::{Caller, ThreadPool, default_threads};
 
 /// More threads than any machine has cores would only exhaust the system.
 const MAX_THREADS: usize = 1024;
@@ -16,7 +15,7 @@ pub(crate) struct Engine {
     pub options: Options,
     pub transport: Option<Arc<dyn Transport>>,
     threads: usize,
-    pool: OnceLock<Pool>,
+    pool: OnceLock<ThreadPool>,
 }
 
 impl Engine {
@@ -49,9 +48,9 @@ impl Engine {
                 self.threads
             )))
         } else if worth_threads && !is_single {
-            self.pool.get_or_init(|| Pool::new(threads())).run(together)
+            self.pool.get_or_init(|| ThreadPool::new(threads())).run(together)
         } else {
-            Pool::run_here(together)
+            ThreadPool::run_here(together)
         };
         result.map_err(|error| if started { error } else { Self::refuse(transport, error) })
     }
@@ -65,35 +64,4 @@ impl Engine {
     pub fn conclude<T>(transport: Option<&dyn Transport>, result: Result<T>) -> Result<T> {
         Team::new(transport, &Caller::here()).settle(result)
     }
-}
-
-/// Fails unless every rank gives the same values, which are computed only if there are several.
-pub(crate) fn require_same_on_all_ranks(
-    team: &Team<'_>,
-    arguments: impl FnOnce() -> Vec<(&'static str, f64)>,
-) -> Result<()> {
-    if team.size() == 1 {
-        return Ok(());
-    }
-    let (names, values): (Vec<&str>, Vec<f64>) = arguments().into_iter().unzip();
-    let all = team.all_gather(values)?;
-    for (rank, theirs) in all.iter().enumerate() {
-        if let Some(at) = theirs.iter().zip(&all[0]).position(|(a, b)| a != b) {
-            let (name, first, other) = (names[at], all[0][at], theirs[at]);
-            let message = if at == 0 {
-                format!("the call differs between ranks: rank {rank} makes another than rank 0")
-            } else {
-                format!("{name} differs between ranks: {first} on rank 0, {other} on rank {rank}")
-            };
-            return Err(ErrorKind::InvalidValue.because(message));
-        }
-    }
-    Ok(())
-}
-
-/// A hash of the values' bits that a double holds exactly.
-pub(crate) fn checksum<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
-    let mut hasher = std::hash::DefaultHasher::new();
-    values.into_iter().for_each(|value| hasher.write_u64(value.to_bits()));
-    (hasher.finish() >> 12) as f64
 }

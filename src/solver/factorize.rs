@@ -2,113 +2,126 @@
 
 use std::sync::Arc;
 
-use super::advice;
-use super::attempts::Attempts;
-use super::engine::{checksum, require_same_on_all_ranks};
+use super::attempts::{Attempts, Outcome};
+use super::budget::ErrorBudget;
+use super::checked_factor::CheckedFactor;
+use super::engine::Engine;
+use super::hints;
 use super::options::{MAX_DIM, MAX_UNKNOWNS, Options};
-use super::plan::Plan;
-use super::quadratic::DENSE_RESORT;
-use super::rounds::{Accepted, Rounds};
-use super::{Engine, Factored, Input};
-use crate::backend::cuda::Cuda;
-use crate::backend::{Backend, Cpu};
-use crate::check::Checker;
-use crate::comm::Team;
+use super::plan::FactorPlan;
+use crate::accuracy::{AIM, Attempt, Checker};
+use crate::backend::{Backend, BackendTask};
+use crate::comm::{Call, Team, checksum};
 use crate::error::{ErrorKind, Result};
-use crate::factor::{Copying, Job};
-use crate::kernel::{Feed, Source};
-use crate::runtime::Host;
+use crate::geometry::{EMBEDDING_DIM, Geometry};
+use crate::kernel::Kernel;
+use crate::matrix::{BlockReader, EntryReader, KernelMatrix, Structure};
+use crate::runtime::{Field, Host};
+use crate::skeleton::Pencil;
 use crate::stats::{Monitor, Phase, Stats};
-use crate::survey::Geometry;
+use crate::tree::LongRangeUnknowns;
+use crate::tuning::{DENSE_RESORT_ORDER, SERIAL_ORDER};
+use crate::ulv::{CostForecast, Method};
 
-/// Below this size, starting threads takes longer than they save.
-const THREADED_SIZE: usize = 256;
 /// A factorization takes about as long as the check of so many entries for each unknown.
 const ENTRIES_PER_UNKNOWN: f64 = 20_000.0;
 
+/// A matrix that has been factored, whose geometry serves another.
+#[derive(Clone, Copy)]
+struct Similar<'a> {
+    factor: &'a CheckedFactor,
+    /// Set if the skeletons serve a third.
+    pencil: Option<&'a Pencil<'a>>,
+}
+
 impl Engine {
-    pub fn factor(&self, input: Input<'_>) -> Result<Factored> {
+    pub fn factor(&self, matrix: KernelMatrix<'_>) -> Result<CheckedFactor> {
         let mut factored =
-            self.run(self.transport.as_deref(), input.size() > THREADED_SIZE, |team| {
+            self.run(self.transport.as_deref(), matrix.size > SERIAL_ORDER, |team| {
                 let host = Host::new(self.options.memory_limit);
-                Factored::new(&host, team, &self.options, input).inspect(|_| host.trim())
+                factorize(&host, team, &self.options, matrix, None).inspect(|_| host.trim())
             })?;
         factored.transport = self.transport.clone();
         Ok(factored)
     }
 }
 
-impl Options {
-    /// A step of a collective call, for a factor of this size.
-    pub fn cuda_backend(
+impl CheckedFactor {
+    /// A factor of a definite matrix much like this one, with about this error in a row. It is a
+    /// step of a collective call.
+    pub fn of_similar(
         &self,
-        host: &Arc<Host>,
-        team: &Team<'_>,
-        size: usize,
-    ) -> Result<Arc<Cuda>> {
-        let session = self.device.session()?;
-        session.reset_figures();
-        let mut cuda = Cuda::new(host, session, size.div_ceil(team.size()));
-        if team.size() > 1 {
-            cuda.link((team.rank(), team.size()), &|values| team.all_gather(values))?;
+        (host, team, options): (&Arc<Host>, &Team<'_>, &Options),
+        kernel: &dyn Kernel,
+        pencil: Option<&Pencil<'_>>,
+        row_error: f64,
+    ) -> Result<Self> {
+        let mut tolerance = row_error / (AIM * self.row_norm);
+        if row_error >= self.row_error && !self.is_dense() {
+            tolerance = tolerance.max(self.tolerance);
         }
-        Ok(Arc::new(cuda))
+        let tolerance = Some(tolerance.clamp(1e-15, 1e-3));
+        let options = Options {
+            tolerance,
+            leaf_size: None,
+            admissibility: None,
+            max_rank: None,
+            ..options.clone()
+        };
+        let matrix = KernelMatrix::of_callback(kernel, Structure::DEFINITE, self.size());
+        factorize(host, team, &options, matrix, Some(Similar { factor: self, pencil }))
     }
 }
 
-impl Factored {
-    /// A step of a collective call.
-    pub fn new(
-        host: &Arc<Host>,
-        team: &Team<'_>,
-        options: &Options,
-        input: Input<'_>,
-    ) -> Result<Self> {
-        let monitor = Monitor::new(host, team.caller, options.progress.as_deref());
-        admit(host, team, options, input)?;
-        let (factored, figures) = if options.cuda {
-            let cuda = options.cuda_backend(host, team, input.size())?;
-            let factored = factorize(Arc::clone(&cuda), team, &monitor, options, input)?;
-            cuda.settle()?;
-            (factored, cuda.session.figures().to_string())
-        } else {
-            let factored =
-                factorize(Arc::new(Cpu(Arc::clone(host))), team, &monitor, options, input)?;
-            (factored, String::new())
-        };
-        team.tell(|| {
-            let hint =
-                factored.hint.as_ref().map_or(String::new(), |hint| format!("h2ulv: {hint}\n"));
-            let (size, tolerance, stats) = (input.size(), options.tolerance(), &factored.stats);
-            format!("n = {size}, tolerance {tolerance:e}\n{stats}{figures}{hint}")
-        });
-        Ok(factored)
-    }
+fn factorize(
+    host: &Arc<Host>,
+    team: &Team<'_>,
+    options: &Options,
+    matrix: KernelMatrix<'_>,
+    similar: Option<Similar<'_>>,
+) -> Result<CheckedFactor> {
+    let monitor = &Monitor::new(host, team.caller, options.progress.as_deref());
+    admit(host, team, options, matrix)?;
+    let source = &options.reader(team, matrix);
+    let task = Factorization { team, monitor, options, source, similar };
+    let (mut factored, device_counts) = options.on_backend(host, team, matrix.size, task)?;
+    (factored.stats.entries, factored.stats.kernel_calls) = source.counts();
+    factored.stats.phases = monitor.switch(Phase::Check);
+    team.tell(|| {
+        let hint = factored.hint.as_ref().map_or(String::new(), |hint| format!("h2ulv: {hint}\n"));
+        let (size, tolerance, stats) = (matrix.size, options.tolerance(), &factored.stats);
+        format!("n = {size}, tolerance {tolerance:e}\n{stats}{device_counts}{hint}")
+    });
+    Ok(factored)
 }
 
 /// Refuses, before any entry is read, a problem that is too large or that the ranks disagree on.
-fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> Result<()> {
-    let (size, dim) = (input.size(), input.dim());
+fn admit(host: &Host, team: &Team<'_>, options: &Options, matrix: KernelMatrix<'_>) -> Result<()> {
+    let (size, dim) = (matrix.size, matrix.points.map_or(EMBEDDING_DIM, |points| points.dim));
     if size > MAX_UNKNOWNS || dim > MAX_DIM {
         let message = format!(
             "{size} points of dimension {dim} exceed the limits of {MAX_UNKNOWNS} and {MAX_DIM}"
         );
         return Err(ErrorKind::InvalidValue.because(message));
     }
-    // The tree, the scaling and the lists of survivors.
+    // The tree, the scaling and the lists of active unknowns.
     host.charge(size * (96 + 16 * dim))?;
-    require_same_on_all_ranks(team, || {
-        let coordinates = input.points().map_or(0.0, |points| checksum(points.values()));
-        let (sides, field) = input.kind();
+    let call = match matrix.structure {
+        Structure::DEFINITE => Call::Cholesky,
+        Structure { field: Field::Real, .. } => Call::RealLu,
+        _ => Call::ComplexLu,
+    };
+    team.require_same(call, || {
+        let coordinates = matrix.points.map_or(0.0, |points| checksum(points.values()));
         let optional = |value: Option<usize>| value.unwrap_or(0) as f64;
-        vec![
-            ("", f64::from(input.array().is_some()) + 0.25 * (sides as u8 + field as u8) as f64),
+        [
+            ("the call", matrix.is_array().into()),
             ("n", size as f64),
             ("dim", dim as f64),
             ("the checksum of the coordinates", coordinates),
             ("the tolerance", options.tolerance()),
             ("the method", options.method as u8 as f64),
-            ("the check", input.is_checked_completely(options).into()),
+            ("the check", options.checks_completely(&matrix).into()),
             ("the triangle", options.triangle.map_or(0.0, |triangle| 1.0 + triangle as u8 as f64)),
             ("the back end", f64::from(options.cuda)),
             ("the leaf size", optional(options.leaf_size)),
@@ -118,128 +131,146 @@ fn admit(host: &Host, team: &Team<'_>, options: &Options, input: Input<'_>) -> R
     })
 }
 
-fn factorize<B: Backend>(
-    backend: Arc<B>,
-    team: &Team<'_>,
-    monitor: &Monitor<'_>,
-    options: &Options,
-    input: Input<'_>,
-) -> Result<Factored> {
-    let source = input.exact().source(options, team);
-    let start =
-        |is_again| survey_and_factor(&backend, team, monitor, options, (input, &source), is_again);
-    let mut factored = match start(false)? {
-        Some(factored) => factored,
-        None => start(true)?.expect("the second scaling is kept"),
-    };
-    (factored.stats.entries, factored.stats.kernel_calls) = source.counts();
-    factored.stats.phases = monitor.switch(Phase::Check);
-    Ok(factored)
+struct Factorization<'a> {
+    team: &'a Team<'a>,
+    monitor: &'a Monitor<'a>,
+    options: &'a Options,
+    source: &'a EntryReader<'a>,
+    similar: Option<Similar<'a>>,
 }
 
-/// Returns `None` if the scaling proves wrong, unless this `is_again` after that.
-fn survey_and_factor<B: Backend>(
-    backend: &Arc<B>,
-    team: &Team<'_>,
-    monitor: &Monitor<'_>,
-    options: &Options,
-    (input, source): (Input<'_>, &Source<'_>),
-    is_again: bool,
-) -> Result<Option<Factored>> {
-    let (host, size) = (backend.host(), input.size());
-    monitor.enter(Phase::Prepare, 0.0)?;
-    let Plan { tree, near, leaf_depth, mut survey, loners, quadratic } =
-        Plan::new(&**backend, team, options, input, source, is_again)?;
-    let entries = survey.scaling.of(source, &tree.order);
-    let feed = Feed::new(&**backend, &entries)?;
-    let mut attempts =
-        Attempts::new(&survey, options, input, leaf_depth == 0, quadratic.may_go_dense);
-    attempts.long.extend(&loners.long);
-    if matches!(input, Input::Placed(_, known, _) if known.stats.retries > 0) {
-        attempts.forestall_retry();
-    }
-    let checker =
-        Checker::new(team, monitor, &feed, &near, &loners.others, input.array().is_some());
-    let is_complete = input.is_checked_completely(options);
-    if is_complete && leaf_depth > 0 {
-        let per_unknown = 0.5 * (source.sides().count() * size) as f64;
-        monitor.expect_reading(per_unknown / (per_unknown + ENTRIES_PER_UNKNOWN));
-    }
-    let job = Job {
-        backend: &**backend,
-        team,
-        monitor,
-        tree: &tree,
-        near: &near,
-        entries: &entries,
-        feed: &feed,
-        leaves: &survey.leaves,
-        pencil: input.pencil(),
-        evidence: is_complete.then_some(&checker),
-        copying: Copying::default(),
-        is_doubtful: attempts.is_doubtful(),
-        method: attempts.method,
-        thresholds: attempts.thresholds,
-        leaf_depth,
-        adaptive: options.is_adaptive(),
-    };
-    let rounds = Rounds {
-        backend,
-        job,
-        attempts: &mut attempts,
-        quadratic,
-        checker: &checker,
-        may_rescale: !is_again && leaf_depth > 0 && size <= DENSE_RESORT,
-    };
-    let Some(Accepted { operator, errors, shortfall }) = rounds.run()? else { return Ok(None) };
-    monitor.enter(Phase::Check, 1.0)?;
-    drop(checker);
-    drop(feed);
+impl BackendTask for Factorization<'_> {
+    type Output = CheckedFactor;
 
-    let ((levels, root_size), (messages, message_bytes)) =
-        (operator.factor.shape(), team.traffic());
-    let costs = monitor.switch(Phase::Check).map(|cost| cost.seconds);
-    let check_share = team.agreed(costs[Phase::Check as usize] / costs.iter().sum::<f64>())?;
-    let may_sample = is_complete && input.array().is_none() && !levels.is_empty();
-    let hints = [
-        advice::on_solutions(&attempts, &errors).filter(|_| shortfall.is_none()),
-        advice::on_cost(&attempts, &survey, root_size).filter(|_| leaf_depth > 0),
-        advice::on_check(check_share, size).filter(|_| may_sample),
-    ];
-    let hint = hints.into_iter().flatten().reduce(|first, next| first + "; also, " + &next);
-    let (scaling, row_norm) = (std::mem::take(&mut survey.scaling), survey.row_norm);
-    let (noise, witness) = (survey.noise, survey.witness.clone());
-    let stats = Stats {
-        levels,
-        root_size,
-        factor_bytes: operator.factor.bytes(),
-        peak_bytes: host.peak_bytes(),
-        messages,
-        message_bytes,
-        retries: attempts.retries + usize::from(is_again),
-        backward_error: errors.backward,
-        forward_error: errors.forward,
-        checked_share: errors.checked_share,
-        ..Stats::default()
-    };
-    let (mut determinant, (sides, field)) = (operator.factor.determinant, input.kind());
-    determinant.log -= scaling.log_determinant();
-    Ok(Some(Factored {
-        entries: operator.factor.entries(),
-        operator: Box::new(operator),
-        row_error: attempts.row_error(errors.backward),
-        geometry: Geometry { tree, links: near.into_links(), long: attempts.long },
-        noise,
-        witness,
-        scaling,
-        sides,
-        field,
-        row_norm,
-        tolerance: options.tolerance(),
-        transport: None,
-        determinant,
-        stats,
-        shortfall,
-        hint,
-    }))
+    fn run<B: Backend>(self, backend: Arc<B>) -> Result<CheckedFactor> {
+        if let Some(factored) = self.survey_and_factor(&backend, false)? {
+            return Ok(factored);
+        }
+        self.team.tell(|| "a retry, with the norms of all rows and columns".into());
+        Ok(self.survey_and_factor(&backend, true)?.expect("the second scaling is kept"))
+    }
+}
+
+impl Factorization<'_> {
+    /// Returns `None` if the scaling proves wrong, unless this `is_again` after that.
+    fn survey_and_factor<B: Backend>(
+        &self,
+        backend: &Arc<B>,
+        is_again: bool,
+    ) -> Result<Option<CheckedFactor>> {
+        let Self { team, monitor, options, source, similar } = *self;
+        let (KernelMatrix { size, structure, .. }, known) =
+            (source.matrix, similar.map(|similar| similar.factor));
+        monitor.enter(Phase::Prepare, 0.0)?;
+        let plan = FactorPlan::new(
+            &**backend,
+            team,
+            options,
+            source,
+            known.map(|known| &known.geometry),
+            is_again,
+        )?;
+        let (is_compressed, is_complete) =
+            (plan.leaf_depth > 0, options.checks_completely(&source.matrix));
+        if is_complete && is_compressed {
+            let per_unknown = 0.5 * (structure.sides().len() * size) as f64;
+            monitor.expect_reading(per_unknown / (per_unknown + ENTRIES_PER_UNKNOWN));
+        }
+        let (entries, all) =
+            (plan.survey.scaling.of(source, &plan.tree.order), Vec::from_iter(0..size));
+        let reader = BlockReader::new(&**backend, &entries)?;
+        let mut checker =
+            Checker::new(&reader, team, monitor, ([&all; 2], structure.is_symmetric()));
+        checker.always = [(); 2].map(|()| plan.outlying.others.clone());
+
+        let budget =
+            ErrorBudget::new(&plan.survey, options.tolerance(), structure, known.is_some());
+        let mut attempt = Attempt {
+            is_dense: !is_compressed,
+            ..Attempt::new(budget.first_aim(), LongRangeUnknowns::default())
+        };
+        attempt.long.extend(&plan.outlying.long);
+        // A matrix like one that needed a retry begins as after a narrow miss.
+        if known.is_some_and(|known| known.stats.retries > 0) {
+            (attempt.aim, attempt.density, attempt.is_cautious) =
+                ((AIM * attempt.aim).max(budget.least_aim()), 1.5, true);
+        }
+        let mut attempts = Attempts {
+            backend,
+            plan: &plan,
+            budget: &budget,
+            options,
+            checker: &checker,
+            monitor,
+            team,
+            reader: &reader,
+            pencil: similar.and_then(|similar| similar.pencil),
+            may_rescale: !is_again && is_compressed && size <= DENSE_RESORT_ORDER,
+            // Only whitening lets the Schur updates be dropped.
+            method: if structure.is_definite { options.method } else { Method::Recompressed },
+            shift: 0.0,
+            forecast: CostForecast::default(),
+            has_tested_blocks: false,
+        };
+        let (ulv, found) = match attempts.run(&mut attempt)? {
+            Outcome::Factor(ulv, found) => (ulv, found),
+            Outcome::Misscaled => return Ok(None),
+            Outcome::FailedPivot(mut error) => {
+                error.message += "; or else compression fails on it, because it is nearly singular or \
+                                  has large entries between distant points";
+                return Err(error);
+            }
+        };
+        monitor.enter(Phase::Check, 1.0)?;
+
+        let ((levels, root_size), (messages, message_bytes)) = (ulv.factor.shape(), team.traffic());
+        let costs = monitor.switch(Phase::Check).map(|cost| cost.seconds);
+        let check_share = team.agreed(costs[Phase::Check as usize] / costs.iter().sum::<f64>())?;
+        let may_sample = is_complete && !source.matrix.is_array() && !levels.is_empty();
+        let hints = [
+            hints::on_solutions(&budget, found.forward).filter(|_| found.is_within),
+            hints::on_cost(&budget, attempt.aim, attempts.forecast, root_size)
+                .filter(|_| is_compressed),
+            hints::on_check(check_share, size).filter(|_| may_sample),
+        ];
+        let shortfall =
+            (!found.is_within).then(|| hints::shortfall(&budget, found, attempt.retries));
+        let row_error = budget.row_error(&attempt, found.backward);
+        drop(checker);
+        drop(reader);
+
+        let stats = Stats {
+            levels,
+            root_size,
+            factor_bytes: ulv.factor.bytes(),
+            peak_bytes: backend.host().peak_bytes(),
+            messages,
+            message_bytes,
+            retries: attempt.retries + usize::from(is_again),
+            backward_error: found.backward,
+            forward_error: found.forward,
+            checked_share: found.checked_share,
+            ..Stats::default()
+        };
+        let FactorPlan { tree, near, survey, .. } = plan;
+        let mut determinant = ulv.factor.determinant;
+        determinant.log -= survey.scaling.log_determinant();
+        Ok(Some(CheckedFactor {
+            entries: ulv.factor.entries(),
+            ulv: Box::new(ulv),
+            geometry: Geometry { tree, links: near.into_links(), long: attempt.long },
+            structure,
+            scaling: survey.scaling,
+            row_norm: survey.row_norm,
+            row_error,
+            noise: survey.noise,
+            fingerprint: survey.fingerprint,
+            tolerance: options.tolerance(),
+            transport: None,
+            determinant,
+            stats,
+            shortfall,
+            hint: hints.into_iter().flatten().reduce(|first, next| first + "; also, " + &next),
+        }))
+    }
 }

@@ -2,46 +2,20 @@
 
 use std::sync::Arc;
 
-use crate::backend::cuda::{Session, Sessions, device_count};
-use crate::check::Check;
+use crate::accuracy::Check;
+use crate::backend::{BackendTask, Cpu, DeviceOptions};
+use crate::comm::Team;
 use crate::error::{ErrorKind, Result};
-use crate::factor::Method;
-use crate::kernel::Triangle;
+use crate::matrix::{EntryReader, EntrySource, KernelMatrix, Triangle};
+use crate::runtime::Host;
 use crate::stats::Progress;
-use crate::survey::{USUAL_ADMISSIBILITY, USUAL_LEAF_SIZE};
+use crate::tuning::{ADMISSIBILITY, FIXED_LEAF_SIZE, LEAF_SIZE};
+use crate::ulv::Method;
 
 pub(crate) const MAX_UNKNOWNS: usize = i32::MAX as usize;
 pub(crate) const MAX_DIM: usize = 4096;
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
-/// Where only the levels that pay are kept, smaller boxes are worth a trial. But a trial tells
-/// little of the precompressed method, whose ranks come from the near field.
-const ADAPTIVE_LEAF_SIZE: usize = 80;
-
-#[derive(Clone, Default)]
-pub(crate) struct Device {
-    /// The GPU that the caller has chosen.
-    pub chosen: Option<i32>,
-    /// The number of this rank among those on its machine.
-    pub local_rank: i32,
-    /// The address of the caller's stream.
-    pub stream: usize,
-    pub sessions: Arc<Sessions>,
-}
-
-impl Device {
-    /// Unless one is chosen, the ranks of a machine take its GPUs in turns.
-    pub fn ordinal(&self) -> Result<i32> {
-        match (self.chosen, self.local_rank) {
-            (Some(ordinal), _) | (None, ordinal @ 0) => Ok(ordinal),
-            (None, rank) => Ok(rank % device_count()?.max(1)),
-        }
-    }
-
-    pub fn session(&self) -> Result<Arc<Session>> {
-        self.sessions.on(self.ordinal()?)
-    }
-}
 
 /// `None` leaves the choice to the library.
 #[derive(Clone, Default)]
@@ -58,7 +32,7 @@ pub(crate) struct Options {
     pub serial_callback: bool,
     pub progress: Option<Arc<Progress>>,
     pub cuda: bool,
-    pub device: Device,
+    pub device: DeviceOptions,
 }
 
 impl Options {
@@ -78,14 +52,49 @@ impl Options {
 
     pub fn leaf_size(&self) -> usize {
         self.leaf_size.unwrap_or(if self.is_adaptive() && self.method != Method::Precompressed {
-            ADAPTIVE_LEAF_SIZE
+            LEAF_SIZE
         } else {
-            USUAL_LEAF_SIZE
+            FIXED_LEAF_SIZE
         })
     }
 
     pub fn admissibility(&self) -> f64 {
-        self.admissibility.unwrap_or(USUAL_ADMISSIBILITY)
+        self.admissibility.unwrap_or(ADMISSIBILITY)
+    }
+
+    pub fn reader<'a>(&self, team: &Team<'a>, matrix: KernelMatrix<'a>) -> EntryReader<'a> {
+        let is_callback =
+            matches!(matrix.source, EntrySource::Callback(_) | EntrySource::Bordered(..));
+        let mut reader =
+            EntryReader::new(matrix, (is_callback && self.serial_callback).then_some(team.caller));
+        reader.triangle = self.triangle.filter(|_| reader.may_be_unsymmetric() && is_callback);
+        reader
+    }
+
+    /// Whether a result is held against every entry.
+    pub fn checks_completely(&self, matrix: &KernelMatrix<'_>) -> bool {
+        matrix.is_array() || self.check.is_complete(matrix.is_smooth())
+    }
+
+    /// Runs a `task` for a factor of this size on the chosen back end, as a step of a collective
+    /// call.
+    pub fn on_backend<T: BackendTask>(
+        &self,
+        host: &Arc<Host>,
+        team: &Team<'_>,
+        size: usize,
+        task: T,
+    ) -> Result<(T::Output, String)> {
+        if !self.cuda {
+            return Ok((task.run(Arc::new(Cpu(Arc::clone(host))))?, String::new()));
+        }
+        self.device.run(
+            host,
+            (team.rank(), team.size()),
+            &|values| team.all_gather(values),
+            size,
+            task,
+        )
     }
 
     /// Whoever shapes the hierarchy gets all of it; otherwise only the levels that pay.

@@ -7,9 +7,9 @@ use std::path::Path;
 
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
-use super::words::{RUN, Reader, Sink, failed, require};
+use super::words::{Sink, WORDS_PER_RUN, WordReader, failed, require};
 use crate::error::{ErrorKind, Result};
-use crate::runtime::Replacement;
+use crate::runtime::AtomicFile;
 
 /// A transfer as text would change its first byte or its last two.
 const MAGIC: u64 = u64::from_le_bytes(*b"\x89H2ULV\r\n");
@@ -37,17 +37,17 @@ fn require_usable(path: &Path) -> Result<()> {
 
 /// Nothing has its name until [`Self::commit`].
 pub(super) struct NewArchive {
-    file: BufWriter<Replacement>,
+    file: BufWriter<AtomicFile>,
     header: Vec<u64>,
 }
 
 impl NewArchive {
     pub fn create(path: &Path, ranks: usize) -> Result<Self> {
         require_usable(path)?;
-        let mut file = Replacement::of(path).map_err(failed)?;
+        let mut file = AtomicFile::of(path).map_err(failed)?;
         file.write_all(cast_slice(&vec![0_u64; header_words(ranks)])).map_err(failed)?;
         Ok(Self {
-            file: BufWriter::with_capacity(RUN, file),
+            file: BufWriter::with_capacity(WORDS_PER_RUN, file),
             header: vec![MAGIC, VERSION, ranks as u64],
         })
     }
@@ -135,9 +135,9 @@ impl Archive {
 
     pub fn verify(&self, section: usize) -> Result<()> {
         self.read(section, |reader| {
-            let mut run = vec![0; RUN.min(reader.left)];
+            let mut run = vec![0; WORDS_PER_RUN.min(reader.left)];
             while reader.left > 0 {
-                reader.bytes(&mut run[..RUN.min(reader.left)])?;
+                reader.bytes(&mut run[..WORDS_PER_RUN.min(reader.left)])?;
             }
             Ok(())
         })
@@ -147,16 +147,19 @@ impl Archive {
     pub fn read<T>(
         &self,
         section: usize,
-        contents: impl FnOnce(&mut Reader<'_>) -> Result<T>,
+        contents: impl FnOnce(&mut WordReader<'_>) -> Result<T>,
     ) -> Result<T> {
         let before: u64 = self.sections[..section].iter().map(|[length, _]| length).sum();
-        let mut source = BufReader::with_capacity(RUN / 16, &self.file);
+        let mut source = BufReader::with_capacity(WORDS_PER_RUN / 16, &self.file);
         source
             .seek(SeekFrom::Start(8 * header_words(self.ranks()) as u64 + before))
             .map_err(failed)?;
         let [length, checksum] = self.sections[section];
-        let mut reader =
-            Reader { source: &mut source, left: length as usize, hasher: crc32fast::Hasher::new() };
+        let mut reader = WordReader {
+            source: &mut source,
+            left: length as usize,
+            hasher: crc32fast::Hasher::new(),
+        };
         let result = contents(&mut reader)?;
         require(reader.left == 0, "the length of a section")?;
         let is_intact = u64::from(reader.hasher.finalize()) == checksum;

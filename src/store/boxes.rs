@@ -2,14 +2,13 @@
 
 use pulp::bytemuck::Pod;
 
-use super::words::{Reader, Writer, damaged, require};
+use super::words::{WordReader, WordWriter, damaged, require};
 use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::{Lu, Mixed, Precision, Shape};
 use crate::error::Result;
-use crate::factor::{Eliminated, Half, Layout, Level, Panel, Pivoted, Transform};
-use crate::kernel::Sides;
 use crate::runtime::{Field, Matrix};
+use crate::ulv::{Eliminated, Level, LevelLayout, Pivoted, PivotedSide, RootPanel, Transform};
 
 const EXPLICIT: usize = 0;
 const FACTORED: usize = 1;
@@ -25,11 +24,11 @@ const COMPLEX: usize = 2;
 const QUEUED_BYTES: usize = 16 << 20;
 
 pub(super) fn write<B: Backend>(
-    writer: &mut Writer<'_>,
+    writer: &mut WordWriter<'_>,
     backend: &B,
     levels: &[Level<B>],
 ) -> Result<()> {
-    let block = |writer: &mut Writer<'_>, block: &B::Block| {
+    let block = |writer: &mut WordWriter<'_>, block: &B::Block| {
         let flags = [
             (SINGLE, block.precision() == Precision::Single),
             (COMPLEX, block.field() == Field::Complex),
@@ -66,22 +65,22 @@ pub(super) fn write<B: Backend>(
 }
 
 pub(super) fn read<B: Backend>(
-    reader: &mut Reader<'_>,
+    reader: &mut WordReader<'_>,
     backend: &B,
     team: &Team<'_>,
     field: Field,
-    layouts: Vec<Layout>,
+    layouts: Vec<LevelLayout>,
 ) -> Result<Vec<Level<B>>> {
-    let mut blocks = Blocks { flushed_at: reader.left, reader, backend, field };
-    let level = |layout: Layout| {
+    let mut blocks = BlockParser { flushed_at: reader.left, reader, backend, field };
+    let level = |layout: LevelLayout| {
         let own = |i| team.owns(layout.depth, i).then(|| blocks.eliminated(&layout, i)).transpose();
         Ok(Level { boxes: (0..layout.sizes.len()).map(own).collect::<Result<_>>()?, layout })
     };
     layouts.into_iter().map(level).collect()
 }
 
-struct Blocks<'a, 'r, B> {
-    reader: &'a mut Reader<'r>,
+struct BlockParser<'a, 'r, B> {
+    reader: &'a mut WordReader<'r>,
     backend: &'a B,
     /// The factor's.
     field: Field,
@@ -89,26 +88,26 @@ struct Blocks<'a, 'r, B> {
     flushed_at: usize,
 }
 
-impl<B: Backend> Blocks<'_, '_, B> {
-    fn eliminated(&mut self, layout: &Layout, i: usize) -> Result<Eliminated<B>> {
+impl<B: Backend> BlockParser<'_, '_, B> {
+    fn eliminated(&mut self, layout: &LevelLayout, i: usize) -> Result<Eliminated<B>> {
         let (size, rank) = (layout.sizes[i], layout.ranks[i]);
         let (redundant, form) = (size - rank, self.reader.count("the form of a box", WHOLE)?);
-        let transform = match (layout.sides, layout.depth, form) {
-            (Sides::One, 1.., EXPLICIT) => Transform::Explicit(self.block(size, size)?),
-            (Sides::One, 1.., FACTORED) => {
+        let transform = match (layout.structure.is_definite, layout.depth, form) {
+            (true, 1.., EXPLICIT) => Transform::Explicit(self.block(size, size)?),
+            (true, 1.., FACTORED) => {
                 Transform::Factored(self.triangle(size)?, self.block(size, size)?)
             }
-            (Sides::One, 0, PANELS) => Transform::Panels(self.panels(size)?),
-            (Sides::Two, 1.., PIVOTED) => {
+            (true, 0, PANELS) => Transform::Panels(self.panels(size)?),
+            (false, 1.., PIVOTED) => {
                 let rotation = self.block(size, size)?;
                 let mut half = || {
                     let (factor, inverse) =
                         (self.block(redundant, redundant)?, self.block(redundant, redundant)?);
-                    Ok(Half { factor, inverse, own: self.block(redundant, rank)? })
+                    Ok(PivotedSide { factor, inverse, own: self.block(redundant, rank)? })
                 };
                 Transform::Pivoted(Pivoted { rotation, halves: vec![half()?, half()?] })
             }
-            (Sides::Two, 0, WHOLE) => {
+            (false, 0, WHOLE) => {
                 let exchanges =
                     self.reader
                         .array(self.backend.host(), size, "the row exchanges", |row| row < size)?;
@@ -119,12 +118,15 @@ impl<B: Backend> Blocks<'_, '_, B> {
             _ => return Err(damaged("the form of a box")),
         };
         let width = layout.coupled(i).last().map_or(0, |(_, columns)| columns.end);
-        let couplings =
-            layout.sides.each().map(|_| self.block(redundant, width)).collect::<Result<_>>()?;
+        let couplings = layout
+            .structure
+            .sides()
+            .map(|_| self.block(redundant, width))
+            .collect::<Result<_>>()?;
         Ok(Eliminated { transform, couplings })
     }
 
-    fn panels(&mut self, size: usize) -> Result<Vec<Panel<B::Block>>> {
+    fn panels(&mut self, size: usize) -> Result<Vec<RootPanel<B::Block>>> {
         let count = self.reader.count("the panels", size.max(1))?;
         let widths =
             self.reader
@@ -133,7 +135,7 @@ impl<B: Backend> Blocks<'_, '_, B> {
         let mut below = size;
         let panel = |width: usize| {
             below -= width;
-            Ok(Panel { lower: self.triangle(width)?, coupling: self.block(width, below)? })
+            Ok(RootPanel { lower: self.triangle(width)?, coupling: self.block(width, below)? })
         };
         widths.into_iter().map(panel).collect()
     }

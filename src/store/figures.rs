@@ -1,10 +1,10 @@
 //! The statistics of a rank that cannot be told from the factor.
 
-use super::words::{Reader, Writer};
+use super::words::{WordReader, WordWriter};
 use crate::error::Result;
 use crate::stats::{Cost, Stats};
 
-pub(super) fn write(writer: &mut Writer<'_>, stats: &Stats) -> Result<()> {
+pub(super) fn write(writer: &mut WordWriter<'_>, stats: &Stats) -> Result<()> {
     writer.array(&stats.phases.map(|cost| cost.seconds))?;
     writer.array(&stats.phases.map(|cost| cost.flops))?;
     writer.array(&[stats.entries, stats.kernel_calls, stats.messages, stats.message_bytes])?;
@@ -12,7 +12,7 @@ pub(super) fn write(writer: &mut Writer<'_>, stats: &Stats) -> Result<()> {
     writer.array(&[stats.backward_error, stats.forward_error, stats.checked_share])
 }
 
-pub(super) fn read(reader: &mut Reader<'_>) -> Result<Stats> {
+pub(super) fn read(reader: &mut WordReader<'_>) -> Result<Stats> {
     const WHAT: &str = "the statistics";
     let seconds: [f64; 6] = reader.few(WHAT, f64::is_finite)?;
     // Their sum does not overflow.

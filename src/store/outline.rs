@@ -1,28 +1,28 @@
 //! What every rank knows of a factor: all but its blocks.
 
-use super::words::{Reader, Writer, require};
+use super::words::{WordReader, WordWriter, require};
 use crate::backend::Backend;
-use crate::compress::{Long, Noise};
 use crate::dense::Determinant;
 use crate::error::{ErrorKind, Result};
-use crate::factor::{Layout, Level};
-use crate::kernel::{Scaling, Sides};
+use crate::geometry::Geometry;
+use crate::matrix::{Scaling, Structure};
 use crate::runtime::{Field, Host};
-use crate::solver::{Factored, MAX_DIM, MAX_UNKNOWNS};
+use crate::skeleton::Noise;
+use crate::solver::{CheckedFactor, MAX_DIM, MAX_UNKNOWNS};
 use crate::stats::Stats;
-use crate::survey::{Geometry, Witness};
-use crate::sweeps::OnBackend;
-use crate::tree::{Link, Tree, depth_for};
+use crate::survey::Fingerprint;
+use crate::tree::{ClusterTree, LongRangeUnknowns, SeamLink, depth_for};
+use crate::ulv::{FactorOnBackend, Level, LevelLayout};
 
-const KINDS: [(Sides, Field); 3] =
-    [(Sides::One, Field::Real), (Sides::Two, Field::Real), (Sides::Two, Field::Complex)];
+const KINDS: [Structure; 3] =
+    [Structure::DEFINITE, Structure::general(Field::Real), Structure::general(Field::Complex)];
 
 pub(super) fn write<B: Backend>(
-    writer: &mut Writer<'_>,
-    factored: &Factored,
+    writer: &mut WordWriter<'_>,
+    factored: &CheckedFactor,
     levels: &[Level<B>],
 ) -> Result<()> {
-    let Factored { geometry, scaling, noise, witness, determinant, .. } = factored;
+    let CheckedFactor { geometry, scaling, noise, fingerprint, determinant, .. } = factored;
     writer.count(factored.kind())?;
     write_geometry(writer, geometry)?;
     writer.array(&[
@@ -33,9 +33,9 @@ pub(super) fn write<B: Backend>(
         noise.absolute,
     ])?;
     writer.array(&[determinant.log, determinant.half_turns])?;
-    factored.sides.each().try_for_each(|side| writer.array(scaling.side(side)))?;
-    writer.list(&witness.positions)?;
-    writer.array(&witness.products)?;
+    factored.structure.sides().try_for_each(|side| writer.array(scaling.side(side)))?;
+    writer.list(&fingerprint.positions)?;
+    writer.array(&fingerprint.products)?;
     for text in [factored.shortfall.as_ref().map(|error| &error.message), factored.hint.as_ref()] {
         writer.list(text.map_or(&[], String::as_bytes))?;
     }
@@ -49,7 +49,7 @@ pub(super) fn write<B: Backend>(
 }
 
 fn write_geometry(
-    writer: &mut Writer<'_>,
+    writer: &mut WordWriter<'_>,
     Geometry { tree, links, long }: &Geometry,
 ) -> Result<()> {
     writer.list(&tree.order)?;
@@ -63,22 +63,21 @@ fn write_geometry(
     writer.list(long.positions())
 }
 
-pub(super) struct Outline {
-    pub layouts: Vec<Layout>,
-    pub field: Field,
-    sides: Sides,
+pub(super) struct SavedOutline {
+    pub layouts: Vec<LevelLayout>,
+    pub structure: Structure,
     geometry: Geometry,
     errors: [f64; 5],
     determinant: Determinant,
     scaling: Scaling,
-    witness: Witness,
+    fingerprint: Fingerprint,
     /// The shortfall and the hint.
     texts: [Option<String>; 2],
 }
 
-impl Outline {
-    pub fn read(reader: &mut Reader<'_>, host: &Host) -> Result<Self> {
-        let (sides, field) = KINDS[reader.count("the kind of factor", KINDS.len() - 1)?];
+impl SavedOutline {
+    pub fn read(reader: &mut WordReader<'_>, host: &Host) -> Result<Self> {
+        let structure = KINDS[reader.count("the kind of factor", KINDS.len() - 1)?];
         let geometry = read_geometry(reader, host)?;
         let size = geometry.tree.order.len();
         let errors: [f64; 5] = reader.few("the errors", |error| error >= 0.0)?;
@@ -87,23 +86,25 @@ impl Outline {
         let mut scales = || {
             reader.array(host, size, "the scaling", |scale: f64| scale > 0.0 && scale.is_finite())
         };
-        let scaling =
-            Scaling { rows: scales()?, cols: (sides == Sides::Two).then(scales).transpose()? };
-        let positions = reader.list(host, "the witness", |position: usize| position < size)?;
-        require(positions.len() <= size, "the witness")?;
-        let products = reader.array(host, positions.len(), "the witness", f64::is_finite)?;
+        let scaling = Scaling {
+            rows: scales()?,
+            cols: (!structure.is_symmetric()).then(scales).transpose()?,
+        };
+        let positions = reader.list(host, "the fingerprint", |position: usize| position < size)?;
+        require(positions.len() <= size, "the fingerprint")?;
+        let products = reader.array(host, positions.len(), "the fingerprint", f64::is_finite)?;
         let mut text = || {
             let bytes = reader.list(host, "a message", |byte: u8| byte > 0)?;
             Ok((!bytes.is_empty()).then(|| String::from_utf8_lossy(&bytes).into_owned()))
         };
         let texts = [text()?, text()?];
-        let mut layouts: Vec<Layout> = Vec::new();
+        let mut layouts: Vec<LevelLayout> = Vec::new();
         while layouts.last().is_none_or(|last| last.depth > 0) {
-            layouts.push(read_layout(reader, host, &geometry.tree, sides, layouts.last())?);
+            layouts.push(read_layout(reader, host, &geometry.tree, structure, layouts.last())?);
         }
-        let (determinant, witness) =
-            (Determinant { log, half_turns }, Witness { positions, products });
-        Ok(Self { layouts, field, sides, geometry, errors, determinant, scaling, witness, texts })
+        let (determinant, fingerprint) =
+            (Determinant { log, half_turns }, Fingerprint { positions, products });
+        Ok(Self { layouts, structure, geometry, errors, determinant, scaling, fingerprint, texts })
     }
 
     pub fn size(&self) -> usize {
@@ -117,21 +118,20 @@ impl Outline {
         }
     }
 
-    pub fn complete<B: Backend>(self, operator: OnBackend<B>, stats: Stats) -> Factored {
-        let Self { field, sides, geometry, determinant, scaling, witness, .. } = self;
+    pub fn complete<B: Backend>(self, operator: FactorOnBackend<B>, stats: Stats) -> CheckedFactor {
+        let Self { structure, geometry, determinant, scaling, fingerprint, .. } = self;
         let ([tolerance, row_norm, row_error, relative, absolute], [shortfall, hint]) =
             (self.errors, self.texts);
-        Factored {
+        CheckedFactor {
             entries: operator.factor.entries(),
-            operator: Box::new(operator),
+            ulv: Box::new(operator),
             geometry,
-            sides,
-            field,
+            structure,
             scaling,
             row_norm,
             row_error,
             noise: Noise { relative, absolute },
-            witness,
+            fingerprint,
             tolerance,
             transport: None,
             determinant,
@@ -142,7 +142,7 @@ impl Outline {
     }
 }
 
-fn read_geometry(reader: &mut Reader<'_>, host: &Host) -> Result<Geometry> {
+fn read_geometry(reader: &mut WordReader<'_>, host: &Host) -> Result<Geometry> {
     let size = reader.count("the number of unknowns", MAX_UNKNOWNS)?;
     let order = reader.array(host, size, "the order", |i: usize| i < size)?;
     let mut is_seen = vec![false; size];
@@ -151,26 +151,26 @@ fn read_geometry(reader: &mut Reader<'_>, host: &Host) -> Result<Geometry> {
     let finest =
         reader.count("the depth of the tree", if dim == 0 { 0 } else { depth_for(size, 1) })?;
     let points = reader.array(host, size * dim, "the points", |value: f64| value.abs() <= 2.0)?;
-    let tree = Tree::in_order(host, order, (dim, points), finest)?;
+    let tree = ClusterTree::in_order(host, order, (dim, points), finest)?;
 
     let mut links = Vec::new();
     for _ in 0..reader.count("the links", reader.left)? {
         let [from, to] = reader.few("the links", |position| position < size)?;
         let [length] = reader.few("the links", |length| length >= 0.0)?;
-        links.push(Link { from, to, length });
+        links.push(SeamLink { from, to, length });
     }
-    let mut long = Long::default();
+    let mut long = LongRangeUnknowns::default();
     long.extend(&reader.list(host, "the long unknowns", |position| position < size)?);
     Ok(Geometry { tree, links, long })
 }
 
 fn read_layout(
-    reader: &mut Reader<'_>,
+    reader: &mut WordReader<'_>,
     host: &Host,
-    tree: &Tree,
-    sides: Sides,
-    below: Option<&Layout>,
-) -> Result<Layout> {
+    tree: &ClusterTree,
+    structure: Structure,
+    below: Option<&LevelLayout>,
+) -> Result<LevelLayout> {
     let depth = reader.count(
         "the depth of a level",
         below.map_or(tree.finest_depth(), |below| below.depth - 1),
@@ -178,7 +178,7 @@ fn read_layout(
     let (boxes, updates) = (1 << depth, reader.count("the method", 1)? == 1);
     let colour_count = reader.count("the colours", boxes)?;
     let ranks = reader.array(host, boxes, "the ranks", |rank: usize| depth > 0 || rank == 0)?;
-    let sizes = Layout::sizes(tree, depth, below);
+    let sizes = LevelLayout::sizes(tree, depth, below);
     require(ranks.iter().zip(&sizes).all(|(rank, size)| rank <= size), "the ranks")?;
     let colour_of: Vec<usize> =
         reader.array(host, boxes, "the colours", |colour| colour < colour_count)?;
@@ -190,7 +190,7 @@ fn read_layout(
     let mut colours: Vec<Vec<usize>> = vec![Vec::new(); colour_count];
     colour_of.iter().enumerate().for_each(|(i, &colour)| colours[colour].push(i));
     let (carried, carriers) = (Vec::new(), Vec::new());
-    Ok(Layout {
+    Ok(LevelLayout {
         depth,
         sizes,
         ranks,
@@ -200,6 +200,6 @@ fn read_layout(
         colours,
         colour_of,
         updates,
-        sides,
+        structure,
     })
 }

@@ -9,7 +9,7 @@ use crate::runtime::Host;
 
 const WORD: usize = size_of::<u64>();
 /// So much is hashed and examined while it is still in cache.
-pub(super) const RUN: usize = 1 << 18;
+pub(crate) const WORDS_PER_RUN: usize = 1 << 18;
 
 pub(super) type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
@@ -25,9 +25,9 @@ pub(super) fn require(holds: bool, what: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(damaged(what)) }
 }
 
-pub(super) struct Writer<'a>(pub Sink<'a>);
+pub(super) struct WordWriter<'a>(pub Sink<'a>);
 
-impl Writer<'_> {
+impl WordWriter<'_> {
     pub fn count(&mut self, count: usize) -> Result<()> {
         self.array(&[count])
     }
@@ -35,7 +35,7 @@ impl Writer<'_> {
     /// Without its length.
     pub fn array<T: Pod>(&mut self, values: &[T]) -> Result<()> {
         let bytes: &[u8] = cast_slice(values);
-        bytes.chunks(RUN).try_for_each(&mut *self.0)?;
+        bytes.chunks(WORDS_PER_RUN).try_for_each(&mut *self.0)?;
         (self.0)(&[0; WORD][..bytes.len().next_multiple_of(WORD) - bytes.len()])
     }
 
@@ -44,14 +44,14 @@ impl Writer<'_> {
     }
 }
 
-pub(super) struct Reader<'a> {
+pub(super) struct WordReader<'a> {
     pub source: &'a mut dyn Read,
     /// The bytes that the section still has.
     pub left: usize,
     pub hasher: crc32fast::Hasher,
 }
 
-impl Reader<'_> {
+impl WordReader<'_> {
     /// Fails unless the section has room for so many values.
     pub fn expect<T>(&self, count: usize) -> Result<()> {
         require(count <= self.left / size_of::<T>(), "a length that exceeds its section")
@@ -72,7 +72,7 @@ impl Reader<'_> {
         what: &str,
         allowed: impl Fn(T) -> bool,
     ) -> Result<()> {
-        for run in values.chunks_mut(RUN / size_of::<T>()) {
+        for run in values.chunks_mut(WORDS_PER_RUN / size_of::<T>()) {
             self.bytes(cast_slice_mut(run))?;
             require(run.iter().fold(true, |all, &value| all & allowed(value)), what)?;
         }
@@ -102,7 +102,7 @@ impl Reader<'_> {
     ) -> Result<Vec<T>> {
         self.expect::<T>(count)?;
         // Asking the system about each of the many short lists would take longer than reading them.
-        if count * size_of::<T>() >= RUN {
+        if count * size_of::<T>() >= WORDS_PER_RUN {
             host.charge(count * size_of::<T>())?;
         }
         let mut values = vec![T::zeroed(); count];

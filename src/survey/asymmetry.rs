@@ -3,7 +3,7 @@
 use crate::backend::{Backend, Measure};
 use crate::dense::{Shape, View};
 use crate::error::{Error, Result};
-use crate::kernel::{Scaled, not_symmetric};
+use crate::matrix::{ScaledMatrix, not_symmetric};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Asymmetry {
@@ -41,7 +41,7 @@ impl Asymmetry {
         total
     }
 
-    pub fn error(self, entries: &Scaled<'_>) -> Error {
+    pub fn error(self, entries: &ScaledMatrix<'_>) -> Error {
         let [row, col, value, mirrored] = self.worst;
         let (row, col) = (row as usize, col as usize);
         let unscaled = |value: f64| value / entries.scale(0, row) / entries.scale(1, col);

@@ -4,16 +4,16 @@
 //! Collocation weights each column by an area. The ratios of entries to their mirror images reveal
 //! such weights, exactly so if the sizes are otherwise symmetric.
 
-use super::equilibrium::Known;
-use super::guess::{Guess, around_median};
+use super::equilibrium::KnownEntries;
+use super::guess::{ScalingGuess, around_median};
 use crate::error::Result;
-use crate::kernel::Scaling;
+use crate::matrix::Scaling;
 use crate::rank::Truncation;
 use crate::rank::on_host::row_factor;
-use crate::tree::Tree;
+use crate::tree::ClusterTree;
 
 /// So many entries of a whole line tell its own weight.
-const GAUGED: usize = 256;
+const SAMPLED: usize = 256;
 /// If the guessed tilt equilibrates all but this share of the unknowns, errors are to be
 /// small in that. Another then departs from it by no more than this factor.
 const FEW: f64 = 0.02;
@@ -26,9 +26,9 @@ const GAIN: f64 = 0.95;
 /// Takes the scaling that started from the `guess`, or a better one. Returns it, and how much
 /// the errors in it grow in the first.
 pub(super) fn choose(
-    known: &Known<'_>,
-    tree: &Tree,
-    (guess, own): (&Guess, Scaling),
+    known: &KnownEntries<'_>,
+    tree: &ClusterTree,
+    (guess, own): (&ScalingGuess, Scaling),
     tolerance: f64,
 ) -> Result<(Scaling, f64)> {
     let likely = &guess.tilt;
@@ -47,7 +47,8 @@ pub(super) fn choose(
     departures.iter_mut().for_each(|departure| *departure = departure.clamp(most.recip(), most));
     let tilt =
         Vec::from_iter(departures.iter().zip(likely).map(|(departure, likely)| departure * likely));
-    let balanced = known.equilibrate(&Guess { tilt, common: guess.common.clone() })?;
+    let balanced =
+        known.equilibrate(ScalingGuess { tilt, common: guess.common.clone() }.scales())?;
     let gain = rank(known, &balanced, tolerance)? / rank(known, &own, tolerance)?.max(1.0);
     if known.team.agreed(gain)? > GAIN {
         return Ok((own, 1.0));
@@ -61,16 +62,16 @@ fn tilts(scaling: &Scaling) -> impl Iterator<Item = f64> {
 }
 
 /// The factor on each row, whose inverse is that on its column; not a normal number if unknown.
-fn from_mirror_images(known: &Known<'_>, tree: &Tree) -> Vec<f64> {
+fn from_mirror_images(known: &KnownEntries<'_>, tree: &ClusterTree) -> Vec<f64> {
     let count = tree.order.len();
     let mut squares = [vec![0.0; count], vec![0.0; count]];
     for (j, &position) in known.positions.iter().enumerate() {
         let lines = known.lines.map(|lines| lines.col(j));
-        let gauged = (0..count).step_by(count.div_ceil(GAUGED));
-        let gauged = Vec::from_iter(gauged.filter(|&i| lines[0][i] > 0.0 && lines[1][i] > 0.0));
-        for (squares, line) in squares.iter_mut().zip(lines).filter(|_| !gauged.is_empty()) {
+        let sampled = (0..count).step_by(count.div_ceil(SAMPLED));
+        let sampled = Vec::from_iter(sampled.filter(|&i| lines[0][i] > 0.0 && lines[1][i] > 0.0));
+        for (squares, line) in squares.iter_mut().zip(lines).filter(|_| !sampled.is_empty()) {
             let typical =
-                (gauged.iter().map(|&i| line[i].ln()).sum::<f64>() / gauged.len() as f64).exp();
+                (sampled.iter().map(|&i| line[i].ln()).sum::<f64>() / sampled.len() as f64).exp();
             // Distant entries change smoothly from one unknown to the next.
             for (i, square) in squares.iter_mut().enumerate() {
                 *square += (line[i] / typical * tree.squared_distance(position, i)).powi(2);
@@ -81,8 +82,8 @@ fn from_mirror_images(known: &Known<'_>, tree: &Tree) -> Vec<f64> {
 }
 
 /// The total rank of a few boxes against unknowns that lie some way off in the tree.
-fn rank(known: &Known<'_>, scaling: &Scaling, tolerance: f64) -> Result<f64> {
-    let Known { host, entries, .. } = *known;
+fn rank(known: &KnownEntries<'_>, scaling: &Scaling, tolerance: f64) -> Result<f64> {
+    let KnownEntries { host, entries, .. } = *known;
     let (entries, count) = (scaling.of(entries.source, entries.order), entries.order.len());
     let ranks = host.map(0..TRIALS, |trial| {
         let first = (2 * trial + 1) * count / (2 * TRIALS);

@@ -1,16 +1,16 @@
 //! A scaling that gives every row and column about the norm 1, from the few entries that are known.
 //!
-//! A line's norm is that of its part in the leaf, plus what the whole lines that cross it say of the
-//! rest. Each unknown has one factor for both of its lines. A second one, which multiplies its row
-//! and divides its column, moves only as far as it must: it spoils the basis that the two share.
+//! A line's norm is that of its part in the leaf, plus what the whole lines that cross it say of
+//! the rest. Each unknown has one factor for both of its lines. A second one, which multiplies its
+//! row and divides its column, moves only as far as it must: it spoils the basis that the two
+//! share.
 
 use std::ops::Range;
 
-use super::guess::Guess;
 use crate::comm::Team;
-use crate::dense::{Shape, Strongest, norm};
+use crate::dense::{LargestEntries, Shape, norm};
 use crate::error::{Error, Result};
-use crate::kernel::{Scaled, Scaling, moduli};
+use crate::matrix::{ScaledMatrix, Scaling, moduli};
 use crate::runtime::{Host, Matrix};
 
 const MOST_SWEEPS: usize = 64;
@@ -32,10 +32,10 @@ const STRAYS: usize = 4;
 const LINES_PER_BLOCK: usize = 64;
 
 /// Unscaled entries.
-pub(super) struct Known<'a> {
+pub(super) struct KnownEntries<'a> {
     pub host: &'a Host,
     pub team: &'a Team<'a>,
-    pub entries: &'a Scaled<'a>,
+    pub entries: &'a ScaledMatrix<'a>,
     /// This rank's share of the leaves' diagonal blocks.
     pub leaves: Vec<(Range<usize>, &'a Matrix)>,
     /// For each side, the moduli in a few whole columns; none if one leaf is all.
@@ -47,9 +47,8 @@ pub(super) struct Known<'a> {
     pub strays: Vec<([usize; 2], f64)>,
 }
 
-impl Known<'_> {
-    pub fn equilibrate(&self, guess: &Guess) -> Result<Scaling> {
-        let mut scales = guess.scales();
+impl KnownEntries<'_> {
+    pub fn equilibrate(&self, mut scales: [Vec<f64>; 2]) -> Result<Scaling> {
         let largest = self.largest(&scales)?;
         let (eager_sweeps, free_norm) =
             if self.is_tame(&scales, &largest) { TAME_FREEDOM } else { WILD_FREEDOM };
@@ -192,14 +191,15 @@ impl Known<'_> {
     /// `scales` on the lines that cross them. Fails if one is zero.
     pub fn read_whole(&mut self, side: usize, positions: &[usize], scales: &[f64]) -> Result<()> {
         let Self { host, team, entries, .. } = *self;
-        let (all, planes) = (Vec::from_iter(0..entries.order.len()), entries.source.field.planes());
+        let (all, planes) =
+            (Vec::from_iter(0..entries.order.len()), entries.source.field().planes());
         let blocks = positions.chunks(LINES_PER_BLOCK).skip(team.rank()).step_by(team.size());
         let found = host.map(blocks, |lines| {
             let block =
                 moduli(host, &entries.block_of(host, 1 - side, &all, lines)?.unfolded(), planes)?;
             let mut strays = Vec::new();
             for (j, &line) in lines.iter().enumerate() {
-                let mut strongest = Strongest::new(STRAYS);
+                let mut strongest = LargestEntries::new(STRAYS);
                 for (i, (size, scale)) in block.col(j).iter().zip(scales).enumerate() {
                     strongest.offer(size * scale, i, || i != line);
                 }

@@ -1,22 +1,21 @@
-//! The survey of a matrix with two sides, whose diagonal tells nothing of its scale.
+//! The survey of a general matrix, whose diagonal tells nothing of its scale.
 
 use super::balance;
-use super::equilibrium::{Known, modulus};
-use super::geometry::surveyed_columns;
-use super::guess::{Guess, nth_largest};
-use super::leaf::{Scope, is_single};
+use super::equilibrium::{KnownEntries, modulus};
+use super::fingerprint::Fingerprint;
+use super::guess::{ScalingGuess, nth_largest};
+use super::leaf::{SurveyScope, is_single};
 use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
 use super::noise::measure_noise;
 use super::norms::typical_and_unlucky;
-use super::witness::Witness;
 use crate::comm::Team;
-use crate::compress::Noise;
 use crate::dense::{Lu, Shape, evaluate, random_vectors, squared_norm};
 use crate::error::Result;
-use crate::factor::Leaves;
-use crate::kernel::{Scaled, Scaling, Source, WholeColumns, moduli};
+use crate::geometry::surveyed_columns;
+use crate::matrix::{EntryReader, LeafBlocks, ScaledMatrix, Scaling, WholeColumns, moduli};
 use crate::runtime::{Host, Matrix};
-use crate::tree::Tree;
+use crate::skeleton::Noise;
+use crate::tree::ClusterTree;
 
 /// A line with nothing above this share of the usual is known only by the tail of a kernel.
 const FAINT: f64 = 1e-20;
@@ -37,13 +36,13 @@ impl Survey {
     pub(super) fn of_general(
         host: &Host,
         team: &Team<'_>,
-        source: &Source<'_>,
-        tree: &Tree,
+        source: &EntryReader<'_>,
+        tree: &ClusterTree,
         depth: usize,
-        scope: Scope,
+        scope: SurveyScope,
     ) -> Result<Self> {
-        let (count, planes) = (tree.order.len(), source.field.planes());
-        let raw = &Scaled { source, order: &tree.order, scales: None };
+        let (count, planes) = (tree.order.len(), source.field().planes());
+        let raw = &ScaledMatrix { source, order: &tree.order, scales: None };
         let (owned, span) =
             (team.owned(depth, 0..1 << depth), |leaf| Vec::from_iter(tree.span(depth, leaf)));
         let mut blocks = host.map(&owned, |&leaf| raw.block(host, &span(leaf), &span(leaf)))?;
@@ -63,7 +62,7 @@ impl Survey {
             blocks.iter().map(|block| (0..block.cols()).map(|j| modulus(block, j, j)).collect());
         let diagonal = team.gather_level(depth, diagonals.collect())?.concat();
         let border = Vec::from_iter((0..count).filter(|&i| diagonal[i] == 0.0));
-        let known = Known {
+        let known = KnownEntries {
             host,
             team,
             entries: raw,
@@ -92,7 +91,7 @@ impl Survey {
         let mut norms = if depth == 0 { [1.0; 2] } else { [LONGEST_ROW; 2] };
         for (side, lines) in lines.iter_mut().enumerate().filter(|_| depth > 0) {
             let scales = Some([scaling.side(side), scaling.side(1 - side)]);
-            Scaled { scales, ..entries }.apply(&all, positions, lines)?;
+            ScaledMatrix { scales, ..entries }.apply(&all, positions, lines)?;
             let stacked = host.copy(lines.mat())?.stacked(planes);
             let gram = evaluate(host, stacked.view().t().times(stacked.view()))?;
             let measured = typical_and_unlucky(host, team, gram)?;
@@ -109,22 +108,21 @@ impl Survey {
             noise = Noise::default();
         }
         Ok(Self {
-            leaves: Leaves::new(depth, owned.into_iter().zip(blocks)),
+            leaves: LeafBlocks::new(depth, owned.into_iter().zip(blocks)),
             row_norm: norms[0].max(LONGEST_ROW.recip()),
             unlucky_row_norm: norms[1].max(0.05) / (growth * ESTIMATED_NORMS),
             small_eigenvalue,
             typical_eigenvalue,
             asymmetry: 0.0,
             noise,
-            loners: Vec::new(),
-            isolated: Vec::new(),
+            outlying: Vec::new(),
             border: if border.len() <= BORDER_PER_ROOT * count.isqrt() {
                 border
             } else {
                 Vec::new()
             },
             is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
-            witness: Witness::new(positions, &columns),
+            fingerprint: Fingerprint::new(positions, &columns),
             columns: (columns, whole.positions),
             scaling,
         })
@@ -132,7 +130,11 @@ impl Survey {
 }
 
 /// See [`balance::choose`].
-fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, f64)> {
+fn scaling(
+    mut known: KnownEntries<'_>,
+    tree: &ClusterTree,
+    scope: SurveyScope,
+) -> Result<(Scaling, f64)> {
     let count = tree.order.len();
     let ones = [vec![1.0; count], vec![1.0; count]];
     for (side, largest) in known.largest(&ones)?.into_iter().enumerate() {
@@ -141,9 +143,9 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
         let is_unseen = |&i: &usize| largest[i] <= faint && known.diagonal[i] == 0.0;
         known.read_whole(side, &Vec::from_iter((0..count).filter(is_unseen)), &ones[0])?;
     }
-    let mut guess = Guess::new(&known)?;
-    let mut own = known.equilibrate(&guess)?;
-    let sorted_norms = |known: &Known<'_>, scaling: &Scaling| {
+    let mut guess = ScalingGuess::new(&known)?;
+    let mut own = known.equilibrate(guess.scales())?;
+    let sorted_norms = |known: &KnownEntries<'_>, scaling: &Scaling| {
         let mut norms = known.measured_norms(scaling);
         norms.sort_unstable_by(f64::total_cmp);
         norms
@@ -155,8 +157,8 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
         for (side, is_first) in [(0, true), (1, true), (0, false), (1, false)] {
             let crossing = if is_first { &ones[0] } else { own.side(1 - side) };
             known.read_whole(side, &Vec::from_iter(0..count), crossing)?;
-            guess = Guess::new(&known)?;
-            own = known.equilibrate(&guess)?;
+            guess = ScalingGuess::new(&known)?;
+            own = known.equilibrate(guess.scales())?;
         }
     }
     let (mut scaling, growth) = balance::choose(&known, tree, (&guess, own), scope.tolerance)?;
@@ -172,7 +174,8 @@ fn scaling(mut known: Known<'_>, tree: &Tree, scope: Scope) -> Result<(Scaling, 
     Ok((scaling, growth))
 }
 
-/// Of a leaf: the mean logarithm of its pivots, and the mean square of its inverse's singular values.
+/// Of a leaf: the mean logarithm of its pivots, and the mean square of its inverse's singular
+/// values.
 fn spectrum(host: &Host, block: &Matrix, first: usize) -> Result<Vec<f64>> {
     let (size, field) = (block.cols(), block.field());
     let (factored, determinant) = Lu::new(host, evaluate(host, block.view().term())?, &|_| Ok(()))?;

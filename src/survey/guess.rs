@@ -1,7 +1,8 @@
 //! Where equilibration starts. Many scalings give norms of 1, and the caller judges the result in
-//! the one that undoes their own: a scaling of the rows alone, of the columns alone or of both alike.
+//! the one that undoes their own: a scaling of the rows alone, of the columns alone or of both
+//! alike.
 
-use super::equilibrium::{Known, modulus};
+use super::equilibrium::{KnownEntries, modulus};
 use crate::error::Result;
 
 /// An asymmetry or a roughness has to fall to this share to count as less.
@@ -9,16 +10,16 @@ const CLEARLY: f64 = 0.9;
 /// Of a line within its leaf.
 const SAMPLED_ENTRIES: usize = 64;
 
-pub(super) struct Guess {
+pub(super) struct ScalingGuess {
     /// The factor on each unknown's row, whose inverse is that on its column.
     pub tilt: Vec<f64>,
     /// A further one on both.
     pub common: Vec<f64>,
 }
 
-impl Guess {
+impl ScalingGuess {
     /// Takes the tilt that leaves neighbours' entries most like their mirror images.
-    pub fn new(known: &Known<'_>) -> Result<Self> {
+    pub fn new(known: &KnownEntries<'_>) -> Result<Self> {
         let ones = vec![1.0; known.diagonal.len()];
         let largest = known.largest(&[ones.clone(), ones.clone()])?;
         let [of_rows, of_cols] = largest.map(|largest| {
@@ -46,7 +47,7 @@ impl Guess {
     }
 }
 
-fn asymmetries(known: &Known<'_>, tilts: [&[f64]; 3]) -> Result<[f64; 3]> {
+fn asymmetries(known: &KnownEntries<'_>, tilts: [&[f64]; 3]) -> Result<[f64; 3]> {
     let mut sums = [0.0; 3];
     for (span, block) in &known.leaves {
         let logs = |values: &[f64]| Vec::from_iter(values[span.clone()].iter().map(|v| v.ln()));
@@ -68,7 +69,7 @@ fn asymmetries(known: &Known<'_>, tilts: [&[f64]; 3]) -> Result<[f64; 3]> {
 }
 
 /// Corrects the `tilt` where no diagonal entry vouches for it, by what most of the leaf says.
-fn by_mirror_images(known: &Known<'_>, mut tilt: Vec<f64>) -> Result<Vec<f64>> {
+fn by_mirror_images(known: &KnownEntries<'_>, mut tilt: Vec<f64>) -> Result<Vec<f64>> {
     let mut corrections = vec![0.0; tilt.len()];
     for (span, block) in &known.leaves {
         let (own, size) = (&tilt[span.clone()], span.len());
@@ -88,7 +89,7 @@ fn by_mirror_images(known: &Known<'_>, mut tilt: Vec<f64>) -> Result<Vec<f64>> {
 }
 
 /// Whether neighbours' entries rise and fall with the diagonal.
-fn follows_diagonal(known: &Known<'_>) -> Result<bool> {
+fn follows_diagonal(known: &KnownEntries<'_>) -> Result<bool> {
     let mut roughness = [0.0; 2];
     for (span, block) in &known.leaves {
         let diagonal = &known.diagonal[span.clone()];

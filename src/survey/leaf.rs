@@ -6,23 +6,23 @@ use super::asymmetry::{Asymmetry, squared_difference};
 use crate::backend::{Backend, Cpu, Measure, now, pause, together};
 use crate::dense::{Shape, random_vectors};
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::kernel::{Feed, Scaled, Source};
+use crate::matrix::{BlockReader, EntryReader, ScaledMatrix};
 use crate::runtime::{Host, Matrix};
-use crate::tree::Tree;
+use crate::tree::ClusterTree;
 
 /// The variance of an unknown given the others of its leaf, relative to the median, above which it
-/// is a loner. The corners of an ordinary leaf stay below it.
-const LONER_RATIO: f64 = 8.0;
+/// is an outlier. The corners of an ordinary leaf stay below it.
+const OUTLIER_RATIO: f64 = 8.0;
 
 /// Which of the costlier measurements are of use.
 #[derive(Clone, Copy)]
-pub(crate) struct Scope {
+pub(crate) struct SurveyScope {
     pub eigenvalues: bool,
     pub symmetry: bool,
     pub noise: bool,
     /// Whether a matrix with no structure can still be factored, densely.
     pub is_affordable: bool,
-    /// With two sides, whether estimates of the norms have proved wrong.
+    /// For LU, whether estimates of the norms have proved wrong.
     pub reads_all_lines: bool,
     pub tolerance: f64,
 }
@@ -41,16 +41,16 @@ pub(super) struct LeafReport {
 /// Of some `leaves` of this depth.
 pub(super) fn reports<B: Backend>(
     backend: &B,
-    source: &Source<'_>,
-    (tree, depth): (&Tree, usize),
+    source: &EntryReader<'_>,
+    (tree, depth): (&ClusterTree, usize),
     leaves: &[usize],
-    scope: Scope,
+    scope: SurveyScope,
 ) -> Result<Vec<LeafReport>> {
-    let (host, raw) = (backend.host(), Scaled { source, order: &tree.order, scales: None });
+    let (host, raw) = (backend.host(), ScaledMatrix { source, order: &tree.order, scales: None });
     let (spans, mut plain) = (leaves.iter().map(|&leaf| tree.span(depth, leaf)), Vec::new());
-    if let Some(feed) = Feed::direct(backend, &raw)? {
-        let tasks = spans.clone().map(|span| plain_report(&feed, span, scope));
-        plain = together(backend, tasks).map_err(|error| feed.explain(error))?;
+    if let Some(reader) = BlockReader::direct(backend, &raw)? {
+        let tasks = spans.clone().map(|span| plain_report(&reader, span, scope));
+        plain = together(backend, tasks).map_err(|error| reader.explain(error))?;
     }
     plain.resize_with(leaves.len(), || None);
     host.map(spans.zip(plain), |(span, plain)| {
@@ -60,22 +60,22 @@ pub(super) fn reports<B: Backend>(
 
 /// On a device. A leaf that is unsymmetric or not definite is left to the host, which can say why.
 async fn plain_report<B: Backend>(
-    feed: &Feed<'_, B>,
+    reader: &BlockReader<'_, B>,
     span: Range<usize>,
-    scope: Scope,
+    scope: SurveyScope,
 ) -> Result<Option<LeafReport>> {
-    let (backend, positions) = (feed.backend, Vec::from_iter(span.clone()));
-    let (mut block, size) = (feed.block(0, &positions, &positions)?, span.len());
+    let (backend, positions) = (reader.backend, Vec::from_iter(span.clone()));
+    let (mut block, size) = (reader.block(0, &positions, &positions)?, span.len());
     let diagonal = backend.measure(block.view(), Measure::Diagonal)?;
     let first =
         backend.download(backend.evaluate(block.view().take_cols(0..size.min(1)).term())?)?;
     pause::<B>().await;
     let (diagonal, first) = (backend.receive(diagonal)?, backend.receive(first)?);
-    let unknowns = &feed.entries.order[span.clone()];
+    let unknowns = &reader.entries.order[span.clone()];
     let scale = unknowns
         .iter()
         .zip(diagonal.iter())
-        .map(|(&i, &entry)| scale_of(feed.entries.source, i, entry));
+        .map(|(&i, &entry)| scale_of(reader.entries.source, i, entry));
     let scale = scale.collect::<Result<Vec<f64>>>()?;
     backend.scale(&mut block, Some(&scale), Some(&scale))?;
     let difference = scope
@@ -99,10 +99,10 @@ async fn plain_report<B: Backend>(
 
 fn report(
     host: &Host,
-    source: &Source<'_>,
-    tree: &Tree,
+    source: &EntryReader<'_>,
+    tree: &ClusterTree,
     span: Range<usize>,
-    scope: Scope,
+    scope: SurveyScope,
 ) -> Result<LeafReport> {
     let (unknowns, size) = (&tree.order[span.clone()], span.len());
     let mut block = host.matrix(size, size)?;
@@ -111,7 +111,7 @@ fn report(
         .map(|j| scale_of(source, unknowns[j], block.col(j)[j]))
         .collect::<Result<Vec<f64>>>()?;
     let is_single = is_single(block.get(1..size).unwrap_or_default());
-    Scaled::rescale(source, (unknowns, &scale), (unknowns, &scale), &mut block, size.max(1))?;
+    ScaledMatrix::rescale(source, (unknowns, &scale), (unknowns, &scale), &mut block, size.max(1))?;
     let mut asymmetry = Asymmetry::default();
     for j in (0..size).filter(|_| scope.symmetry) {
         for i in 0..j {
@@ -134,7 +134,7 @@ pub(super) fn is_single(entries: &[f64]) -> bool {
         && entries.iter().any(|&entry| (entry as f32).to_bits().trailing_zeros() < 4)
 }
 
-fn scale_of(source: &Source<'_>, unknown: usize, diagonal: f64) -> Result<f64> {
+fn scale_of(source: &EntryReader<'_>, unknown: usize, diagonal: f64) -> Result<f64> {
     if !diagonal.is_finite() {
         return Err(source.not_finite(unknown, unknown, diagonal));
     }
@@ -150,13 +150,13 @@ fn scale_of(source: &Source<'_>, unknown: usize, diagonal: f64) -> Result<f64> {
 }
 
 /// A leaf's log-determinant; an estimate of the trace of its inverse's square; and for each
-/// loner its variance given the others, relative to the median and as it is, and its position.
+/// outlier its variance given the others, relative to the median, and its position.
 /// The inner error is a failed pivot.
 async fn spectrum<B: Backend>(
     backend: &B,
     mut lower: B::Block,
     (unknowns, first): (&[usize], usize),
-    scope: Scope,
+    scope: SurveyScope,
 ) -> Result<Result<Vec<f64>>> {
     if !scope.eigenvalues {
         return Ok(Ok(vec![0.0; 2]));
@@ -179,9 +179,9 @@ async fn spectrum<B: Backend>(
     pause::<B>().await;
     let mut precisions = Vec::from_iter(backend.receive(precisions)?.iter().copied().zip(0..));
     precisions.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let ratios = precisions.iter().map(|&(precision, j)| {
-        [precisions[size / 2].0 / precision, 1.0 / precision, (first + j) as f64]
-    });
-    let loners = ratios.take_while(|&[ratio, ..]| ratio > LONER_RATIO).flatten();
-    Ok(Ok([log_determinant, backend.receive(square)?[0]].into_iter().chain(loners).collect()))
+    let ratios = precisions
+        .iter()
+        .map(|&(precision, j)| [precisions[size / 2].0 / precision, (first + j) as f64]);
+    let outlying = ratios.take_while(|&[ratio, ..]| ratio > OUTLIER_RATIO).flatten();
+    Ok(Ok([log_determinant, backend.receive(square)?[0]].into_iter().chain(outlying).collect()))
 }

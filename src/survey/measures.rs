@@ -3,35 +3,29 @@
 use rustc_hash::FxHashSet;
 
 use super::asymmetry::Asymmetry;
-use super::coordinates::{self, Coordinates};
-use super::geometry::surveyed_columns;
-use super::labels::Labels;
-use super::leaf::{Scope, reports};
-use super::loners::{Loners, conspicuous_rows};
+use super::fingerprint::Fingerprint;
+use super::leaf::{SurveyScope, reports};
 use super::noise::measure_noise;
 use super::norms::Norms;
-use super::witness::Witness;
 use crate::backend::Backend;
 use crate::comm::Team;
-use crate::compress::Noise;
 use crate::error::{ErrorKind, Result};
-use crate::factor::Leaves;
-use crate::kernel::{Scaled, Scaling, Sides, Source, WholeColumns};
+use crate::geometry::{
+    Coordinates, Labels, OutlyingUnknowns, conspicuous_rows, improved_coordinates, surveyed_columns,
+};
+use crate::matrix::{EntryReader, LeafBlocks, ScaledMatrix, Scaling, WholeColumns};
 use crate::runtime::{Host, Matrix};
-use crate::tree::Tree;
+use crate::skeleton::Noise;
+use crate::tree::ClusterTree;
 
 /// Relative asymmetry or noise beyond this is no error of quadrature, but part of the matrix.
 pub(super) const PLAIN_SHARE: f64 = 2e-3;
 /// The same for a single pair of scaled entries.
 const PLAIN_DIFFERENCE: f64 = 0.05;
-/// A sample of a far field says least of the columns of isolated points, as at the edge of a
-/// cluster. So a sampled check takes so many of them, or one unknown in so many if that is fewer.
-const ISOLATED: usize = 256;
-const ISOLATED_ONE_IN: usize = 64;
 
 pub(crate) struct Survey {
     pub scaling: Scaling,
-    pub leaves: Leaves,
+    pub leaves: LeafBlocks,
     /// The root mean square norm of a scaled row.
     pub row_norm: f64,
     /// The part of it that nearly every random vector sees.
@@ -46,14 +40,12 @@ pub(crate) struct Survey {
     pub noise: Noise,
     /// The positions of unknowns that their leaves explain far less well than their neighbours, the
     /// most so first.
-    pub(super) loners: Vec<usize>,
-    /// The same, by the variance that their leaves leave unexplained.
-    pub(super) isolated: Vec<usize>,
+    pub(super) outlying: Vec<usize>,
     /// Those of a few unknowns whose diagonal is zero, as that of a constraint is.
     pub(super) border: Vec<usize>,
     /// Whether the entries were computed in single precision.
     pub is_single: bool,
-    pub witness: Witness,
+    pub fingerprint: Fingerprint,
     /// The sizes of the entries in a few whole columns, and the positions of their unknowns.
     pub(super) columns: (Matrix, Vec<usize>),
 }
@@ -62,13 +54,13 @@ impl Survey {
     pub fn new<B: Backend>(
         backend: &B,
         team: &Team<'_>,
-        source: &Source<'_>,
-        tree: &Tree,
+        source: &EntryReader<'_>,
+        tree: &ClusterTree,
         depth: usize,
-        scope: Scope,
+        scope: SurveyScope,
     ) -> Result<Self> {
         let host = backend.host();
-        if source.sides() == Sides::Two {
+        if !source.structure().is_definite {
             return Self::of_general(host, team, source, tree, depth, scope);
         }
         let count = tree.order.len();
@@ -80,7 +72,7 @@ impl Survey {
                 reports.iter_mut().map(|report| std::mem::take(&mut report.scale)).collect(),
             )?
             .concat();
-        let entries = Scaled::new(source, &tree.order, &scale);
+        let entries = ScaledMatrix::new(source, &tree.order, &scale);
 
         let records = reports.iter().map(|report| report.asymmetry.record()).collect();
         let within_leaves = Asymmetry::total(team.gather_level(depth, records)?);
@@ -118,16 +110,12 @@ impl Survey {
         if noise.in_row(row_norm, count) > PLAIN_SHARE * row_norm && asymmetry < 0.1 * PLAIN_SHARE {
             noise = Noise::default();
         }
-        let mut loners =
-            Vec::from_iter(spectra.iter().flat_map(|spectrum| spectrum[2..].as_chunks::<3>().0));
-        let [loners, isolated] = [0, 1].map(|key| {
-            loners.sort_by(|a, b| b[key].total_cmp(&a[key]));
-            Vec::from_iter(loners.iter().map(|loner| loner[2] as usize))
-        });
+        let mut outlying =
+            Vec::from_iter(spectra.iter().flat_map(|spectrum| spectrum[2..].as_chunks::<2>().0));
+        outlying.sort_by(|a, b| b[0].total_cmp(&a[0]));
         Ok(Self {
-            loners,
-            isolated,
-            leaves: Leaves::new(
+            outlying: outlying.iter().map(|&&[_, position]| position as usize).collect(),
+            leaves: LeafBlocks::new(
                 depth,
                 owned
                     .into_iter()
@@ -137,7 +125,7 @@ impl Survey {
             small_eigenvalue: mean(1).sqrt().recip().min(1.0),
             typical_eigenvalue: mean(0).exp(),
             is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
-            witness: Witness::new(&whole.positions, &values),
+            fingerprint: Fingerprint::new(&whole.positions, &values),
             columns: (values, whole.positions),
             scaling: Scaling { rows: scale, cols: None },
             border: Vec::new(),
@@ -154,26 +142,30 @@ impl Survey {
         Ok(())
     }
 
-    pub fn loners(
+    pub fn outlying(
         &self,
         host: &Host,
         team: &Team<'_>,
-        entries: &Scaled<'_>,
-        tree: &Tree,
+        entries: &ScaledMatrix<'_>,
+        tree: &ClusterTree,
         has_seams: bool,
         negligible: f64,
-    ) -> Result<Loners> {
+    ) -> Result<OutlyingUnknowns> {
         let (columns, positions) = &self.columns;
         let mut candidates = conspicuous_rows(host, tree, positions, columns, negligible)?;
         let known: FxHashSet<usize> = candidates.iter().copied().collect();
-        candidates.extend(self.loners.iter().filter(|position| !known.contains(position)));
-        let mut loners =
-            Loners::examine(host, team, entries, tree, &candidates, has_seams, negligible)?;
-        loners.long.extend(&self.border);
-        loners
-            .others
-            .extend(self.isolated.iter().take(ISOLATED.min(tree.order.len() / ISOLATED_ONE_IN)));
-        Ok(loners)
+        candidates.extend(self.outlying.iter().filter(|position| !known.contains(position)));
+        let mut outlying = OutlyingUnknowns::examine(
+            host,
+            team,
+            entries,
+            tree,
+            &candidates,
+            has_seams,
+            negligible,
+        )?;
+        outlying.long.extend(&self.border);
+        Ok(outlying)
     }
 
     /// Points that measure distance as the kernel does, if those of the surveyed `tree` do not.
@@ -182,13 +174,13 @@ impl Survey {
         &self,
         host: &Host,
         team: &Team<'_>,
-        source: &Source<'_>,
-        tree: &Tree,
+        source: &EntryReader<'_>,
+        tree: &ClusterTree,
         negligible: f64,
     ) -> Result<Option<Coordinates>> {
         let entries = &self.scaling.of(source, &tree.order);
         let (columns, positions) = &self.columns;
-        coordinates::improved(team, &Labels { host, entries, tree, columns, positions, negligible })
+        improved_coordinates(team, &Labels { host, entries, tree, columns, positions, negligible })
     }
 }
 
@@ -196,7 +188,7 @@ impl Survey {
 pub(super) fn require_same_entries(
     host: &Host,
     team: &Team<'_>,
-    entries: &Scaled<'_>,
+    entries: &ScaledMatrix<'_>,
 ) -> Result<()> {
     let count = entries.order.len();
     if team.size() == 1 || count == 0 {

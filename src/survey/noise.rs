@@ -1,13 +1,13 @@
 //! The noise in the entries, as far as a few blocks show it.
 
 use crate::comm::Team;
-use crate::compress::Noise;
 use crate::dense::squared_norm;
 use crate::error::Result;
-use crate::kernel::{Scaled, Sides};
+use crate::matrix::ScaledMatrix;
 use crate::rank::Truncation;
 use crate::rank::on_host::row_factor;
 use crate::runtime::{Host, Matrix};
+use crate::skeleton::Noise;
 
 const PAIRS: usize = 8;
 const ROWS: usize = 64;
@@ -18,12 +18,13 @@ const PLATEAU_SLOPE: f64 = 1.7;
 /// In more dimensions, smooth kernels have spectra as level as those of noise.
 const SPECTRAL_DIM: usize = 4;
 
-/// Measures blocks between distant runs of these positions: any asymmetry that is a flaw and, in few dimensions,
-/// the level at which their pivots stop falling. Ranks share the blocks, and all get one result.
+/// Measures blocks between distant runs of these positions: any asymmetry that is a flaw and, in
+/// few dimensions, the level at which their pivots stop falling. Ranks share the blocks, and all
+/// get one result.
 pub(crate) fn measure_noise(
     host: &Host,
     team: &Team<'_>,
-    entries: &Scaled<'_>,
+    entries: &ScaledMatrix<'_>,
     [all_rows, all_cols]: [&[usize]; 2],
     dim: usize,
     is_affordable: bool,
@@ -44,7 +45,7 @@ pub(crate) fn measure_noise(
             host.copy(entries.block(host, rows, cols)?.mat().subrows(0, rows.len()))
         };
         let (block, mut variance) = (real_part(rows, cols)?, 0.0);
-        if entries.source.sides() == Sides::One {
+        if entries.source.structure().is_symmetric() {
             let mirror = real_part(cols, rows)?;
             let difference = |at: usize| block[at] - mirror.col(at % ROWS)[at / ROWS];
             variance = (0..block.len()).map(|at| difference(at).powi(2)).sum::<f64>()
@@ -64,7 +65,7 @@ pub(crate) fn measure_noise(
             let is_noise = |level: &f64| *level < 0.1 * mean_square || !is_affordable;
             variance = variance.max(level.filter(is_noise).unwrap_or(0.0));
         }
-        let planes = entries.source.field.planes() as f64;
+        let planes = entries.source.field().planes() as f64;
         Ok([(planes * variance).sqrt(), (planes * mean_square).sqrt()])
     })?;
     let blocks = team.all_gather(blocks.concat())?.concat();

@@ -5,7 +5,7 @@ use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::{Shape, sum_of};
 use crate::error::Result;
-use crate::kernel::{Feed, WholeColumns};
+use crate::matrix::{BlockReader, WholeColumns};
 use crate::rank::Truncation;
 use crate::rank::on_host::gram_factor;
 use crate::runtime::{Host, Matrix};
@@ -67,14 +67,14 @@ impl Norms {
 
 /// Whether a device finds that this rank's part of the columns does, which spares their download.
 fn equal_their_rows<B: Backend>(backend: &B, whole: &WholeColumns<'_>) -> Result<bool> {
-    let Some(feed) = Feed::direct(backend, whole.entries)? else { return Ok(false) };
+    let Some(reader) = BlockReader::direct(backend, whole.entries)? else { return Ok(false) };
     let differences = whole.map_rows(|rows| {
         let [block, mirror] =
-            [feed.block(0, rows, &whole.positions)?, feed.block(0, &whole.positions, rows)?];
+            [reader.block(0, rows, &whole.positions)?, reader.block(0, &whole.positions, rows)?];
         squared_difference(backend, block.view(), mirror.view())
     })?;
     let squares = differences.into_iter().map(|square| Ok(backend.receive(square)?[0]));
-    Ok(squares.sum::<Result<f64>>().map_err(|error| feed.explain(error))? == 0.0)
+    Ok(squares.sum::<Result<f64>>().map_err(|error| reader.explain(error))? == 0.0)
 }
 
 /// The root mean square norm of some columns, and what an unlucky vector sees of it, from their

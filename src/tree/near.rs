@@ -1,13 +1,13 @@
 //! Which boxes of a level are too close for their interaction to be compressed.
 
-use super::{Tree, descendants, holder};
+use super::cluster_tree::{ClusterTree, descendants, holder};
 use crate::error::Result;
 use crate::runtime::Host;
 
 /// A shortcut: the kernel puts the unknowns at two positions only `length` apart, in the tree's
 /// units.
 #[derive(Clone, Copy)]
-pub(crate) struct Link {
+pub(crate) struct SeamLink {
     pub from: usize,
     pub to: usize,
     pub length: f64,
@@ -17,7 +17,7 @@ pub(crate) struct NearLists {
     /// By depth and box, the near boxes in ascending order, the box itself among them.
     levels: Vec<Vec<Vec<usize>>>,
     /// Sorted by where they start.
-    links: Vec<Link>,
+    links: Vec<SeamLink>,
 }
 
 impl NearLists {
@@ -25,10 +25,10 @@ impl NearLists {
     /// smaller diameter. So 0 leaves only the diagonal. `links` hold both directions of each.
     pub fn new(
         host: &Host,
-        tree: &Tree,
+        tree: &ClusterTree,
         leaf_depth: usize,
         admissibility: f64,
-        mut links: Vec<Link>,
+        mut links: Vec<SeamLink>,
     ) -> Result<Self> {
         links.sort_by_key(|link| link.from);
         let mut levels = vec![vec![vec![0]]];
@@ -38,7 +38,7 @@ impl NearLists {
                 let (first, second) = (tree.bounds(depth, i), tree.bounds(depth, j));
                 let reach = admissibility * first.diameter().min(second.diameter());
                 let mut facing = tree.shape(depth, i).filter(|part| part.gap(second) < reach);
-                let is_short_cut = |link: &Link| {
+                let is_short_cut = |link: &SeamLink| {
                     link.length < reach && holder(tree.order.len(), depth, link.to) == j
                 };
                 starting_in(&links, tree.span(depth, i)).iter().any(is_short_cut)
@@ -58,7 +58,7 @@ impl NearLists {
     }
 
     /// No box of `depth` is near any, not even itself, so its far field is everything.
-    pub fn apart(depth: usize, mut links: Vec<Link>) -> Self {
+    pub fn apart(depth: usize, mut links: Vec<SeamLink>) -> Self {
         links.sort_by_key(|link| link.from);
         let level =
             |at: usize| (0..1 << at).map(|i| Vec::from_iter((at < depth).then_some(i))).collect();
@@ -97,7 +97,7 @@ impl NearLists {
         })
     }
 
-    pub fn into_links(self) -> Vec<Link> {
+    pub fn into_links(self) -> Vec<SeamLink> {
         self.links
     }
 
@@ -105,7 +105,7 @@ impl NearLists {
         !self.links.is_empty()
     }
 
-    pub fn links_from(&self, tree: &Tree, depth: usize, i: usize) -> &[Link] {
+    pub fn links_from(&self, tree: &ClusterTree, depth: usize, i: usize) -> &[SeamLink] {
         starting_in(&self.links, tree.span(depth, i))
     }
 
@@ -114,7 +114,7 @@ impl NearLists {
     }
 }
 
-fn starting_in(links: &[Link], span: std::ops::Range<usize>) -> &[Link] {
+fn starting_in(links: &[SeamLink], span: std::ops::Range<usize>) -> &[SeamLink] {
     let before = |end: usize| links.partition_point(|link| link.from < end);
     &links[before(span.start)..before(span.end)]
 }

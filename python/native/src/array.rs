@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 use std::slice::from_raw_parts;
 
-use crate::request::{Request, export};
+use crate::request::{BlockRequest, export};
 
 #[repr(C)]
 struct Array {
@@ -17,7 +17,7 @@ struct Array {
 }
 
 impl Array {
-    unsafe fn fill(&self, request: &Request<'_>) -> Result<(), c_int> {
+    unsafe fn fill(&self, request: &BlockRequest<'_>) -> Result<(), c_int> {
         let (is_half, ignored) = (self.triangle != 0, 0.cmp(&self.triangle));
         for (col, column) in unsafe { request.columns(self.parts) } {
             for (entry, &row) in column.chunks_exact_mut(self.parts).zip(request.rows) {

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::ffi::c_int;
 
-use crate::request::{Request, export};
+use crate::request::{BlockRequest, export};
 
 #[repr(i64)]
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ enum Kind {
 }
 
 #[repr(C)]
-struct Formula {
+struct KernelFormula {
     kind: Kind,
     dim: usize,
     x: *const f64,
@@ -27,8 +27,8 @@ struct Formula {
     shape: f64,
 }
 
-impl Formula {
-    unsafe fn fill(&self, request: &Request<'_>) -> Result<(), c_int> {
+impl KernelFormula {
+    unsafe fn fill(&self, request: &BlockRequest<'_>) -> Result<(), c_int> {
         let Self { kind, dim, x, length, shape } = *self;
         let point = |i: usize| unsafe { std::slice::from_raw_parts(x.add(i * dim), dim) };
         let pairs = |i: usize, j: usize| point(i).iter().zip(point(j));
@@ -51,4 +51,4 @@ impl Formula {
     }
 }
 
-export!(h2py_formula_entries, Formula);
+export!(h2py_formula_entries, KernelFormula);

@@ -3,14 +3,14 @@
 use std::ffi::{c_int, c_void};
 
 /// Its rows, its columns, and where they go.
-pub struct Request<'a> {
+pub struct BlockRequest<'a> {
     pub rows: &'a [usize],
     pub cols: &'a [usize],
     pub block: *mut f64,
     pub ld: usize,
 }
 
-impl Request<'_> {
+impl BlockRequest<'_> {
     /// Each column's index and values, of which an entry has so many `parts`.
     pub unsafe fn columns(&self, parts: usize) -> impl Iterator<Item = (usize, &mut [f64])> {
         self.cols.iter().enumerate().map(move |(j, &col)| {
@@ -37,7 +37,7 @@ pub struct Source {
 impl Source {
     pub unsafe fn fill(
         &self,
-        &Request { rows, cols, block, ld }: &Request<'_>,
+        &BlockRequest { rows, cols, block, ld }: &BlockRequest<'_>,
     ) -> Result<(), c_int> {
         let code = unsafe {
             (self.kernel)(
@@ -70,7 +70,7 @@ macro_rules! export {
             use std::slice::from_raw_parts;
             unsafe {
                 let (rows, cols) = (from_raw_parts(rows, m), from_raw_parts(cols, n));
-                user.fill(&Request { rows, cols, block, ld }).err().unwrap_or(0)
+                user.fill(&BlockRequest { rows, cols, block, ld }).err().unwrap_or(0)
             }
         }
     };

@@ -3,10 +3,10 @@
 use std::ffi::c_int;
 use std::slice::from_raw_parts;
 
-use crate::request::{Request, Source, export};
+use crate::request::{BlockRequest, Source, export};
 
 #[repr(C)]
-struct Term {
+struct SumTerm {
     coefficient: f64,
     count: usize,
     factors: *const Source,
@@ -15,11 +15,11 @@ struct Term {
 #[repr(C)]
 struct Sum {
     count: usize,
-    terms: *const Term,
+    terms: *const SumTerm,
 }
 
 impl Sum {
-    unsafe fn fill(&self, request: &Request<'_>) -> Result<(), c_int> {
+    unsafe fn fill(&self, request: &BlockRequest<'_>) -> Result<(), c_int> {
         let height = request.rows.len().max(1);
         let [mut product, mut values] = [(); 2].map(|()| vec![0.0; height * request.cols.len()]);
         unsafe { request.columns(1) }.for_each(|(_, column)| column.fill(0.0));
@@ -27,7 +27,11 @@ impl Sum {
             product.fill(term.coefficient);
             for factor in unsafe { from_raw_parts(term.factors, term.count) } {
                 unsafe {
-                    factor.fill(&Request { block: values.as_mut_ptr(), ld: height, ..*request })
+                    factor.fill(&BlockRequest {
+                        block: values.as_mut_ptr(),
+                        ld: height,
+                        ..*request
+                    })
                 }?;
                 product.iter_mut().zip(&values).for_each(|(product, value)| *product *= value);
             }

@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::Relaxed};
 
-use crate::request::{Request, Source, export};
+use crate::request::{BlockRequest, Source, export};
 
 #[repr(C)]
 struct Watch {
@@ -29,7 +29,7 @@ struct Watched {
 }
 
 impl Watched {
-    unsafe fn fill(&self, request: &Request<'_>) -> Result<(), c_int> {
+    unsafe fn fill(&self, request: &BlockRequest<'_>) -> Result<(), c_int> {
         if unsafe { &*self.watch }.is_stopped.load(Relaxed) != 0 {
             return Err(1);
         }
@@ -37,7 +37,7 @@ impl Watched {
             return unsafe { self.source.fill(request) };
         }
         let cols = &Vec::from_iter(request.cols.iter().map(|col| self.first_col + col));
-        unsafe { self.source.fill(&Request { cols, ..*request }) }
+        unsafe { self.source.fill(&BlockRequest { cols, ..*request }) }
     }
 }
 

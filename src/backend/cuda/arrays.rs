@@ -47,7 +47,7 @@ impl Cuda {
             keep as u64,
             self.place(&found)?,
         ];
-        self.pass(PtxKernel::Strongest, array.size.div_ceil(THREADS), (array, scale), &rest)?;
+        self.pass(PtxKernel::LargestEntries, array.size.div_ceil(THREADS), (array, scale), &rest)?;
         self.fetch(found)
     }
 

@@ -9,8 +9,8 @@ use super::operation::{ListRange, QueuedTerm, QueuedWork};
 use super::reader::Reader;
 use super::reflectors::DeviceReflectors;
 use crate::backend::{
-    AnyRank, Axis, Backend, CholeskyPivots, Cpu, FieldAndShape, Formula, Measure, RankBlocks,
-    STRONGEST,
+    AnyRank, Axis, Backend, CholeskyPivots, Cpu, FieldAndShape, Formula, LARGEST_PER_COLUMN,
+    Measure, RankBlocks,
 };
 use crate::dense::{Mixed, Precision, Shape, Start, Target, Term, View, field_of, in_plane};
 use crate::error::Result;
@@ -207,7 +207,7 @@ impl Backend for Cuda {
         let shape = match what {
             Measure::Squares | Measure::Trace => (1, 1),
             Measure::ColumnSquares | Measure::Diagonal => (source.cols, 1),
-            Measure::Strongest => (source.cols, 2 * STRONGEST),
+            Measure::LargestEntries => (source.cols, 2 * LARGEST_PER_COLUMN),
         };
         self.download(self.made(shape, |_| QueuedWork::Measure(Operand::new(source), what)))
     }
@@ -228,7 +228,7 @@ impl Backend for Cuda {
         }))
     }
 
-    fn refused_entry(&self) -> Option<[usize; 2]> {
+    fn invalid_entry(&self) -> Option<[usize; 2]> {
         lock(&self.device).resources.invalid.entry
     }
 

@@ -40,13 +40,14 @@ pub(super) fn is_large_product(rows: usize, inner: usize, cols: usize) -> bool {
     rows * inner * cols >= LARGE_PRODUCT || inner > LONG_SUM
 }
 
-/// Whether so many blocks of this order take the plain calls, which need no padded copy: one that is
-/// alone, and up to one for each 256 of the order.
+/// Whether so many blocks of this order take the plain calls, which need no padded copy: one that
+/// is alone, and up to one for each 256 of the order.
 pub(super) fn is_unbatched(count: usize, order: usize) -> bool {
     order > LARGEST_BATCHED_ORDER || order >= LEAST_JOINED_ORDER && count <= (order / 256).max(1)
 }
 
-/// The blocks by order and shape, where a class of few has joined a larger of at most twice its order.
+/// The blocks by order and shape, where a class of few has joined a larger of at most twice its
+/// order.
 pub(super) fn joined<S, T>(classes: BTreeMap<(usize, S), Vec<T>>) -> Vec<((usize, S), Vec<T>)> {
     let mut batches: Vec<((usize, S), Vec<T>)> = Vec::new();
     for ((order, shape), mut blocks) in classes.into_iter().rev() {

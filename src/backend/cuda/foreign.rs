@@ -20,7 +20,7 @@ const IDLE_DRIVER: [CUresult; 3] = [
 
 /// Runs of `length` values that lie `stride` apart on the device, and end to end on the host.
 #[derive(Clone, Copy)]
-pub(crate) struct Layout {
+pub(crate) struct StridedLayout {
     pub length: usize,
     pub stride: usize,
 }
@@ -107,7 +107,12 @@ impl DevicePointer {
     ///
     /// # Safety
     /// The memory is live, and `stream` is the address of a live stream or zero.
-    pub unsafe fn read(self, values: &mut [f64], layout: Layout, stream: usize) -> Result<()> {
+    pub unsafe fn read(
+        self,
+        values: &mut [f64],
+        layout: StridedLayout,
+        stream: usize,
+    ) -> Result<()> {
         let (host, bytes) = (values.as_mut_ptr().cast(), size_of_val(values));
         // SAFETY: as the function requires; the copy is over before `values` is free again.
         unsafe {
@@ -130,7 +135,12 @@ impl DevicePointer {
     ///
     /// # Safety
     /// As for [`Self::read`].
-    pub unsafe fn write<T: Copy>(self, values: &[T], layout: Layout, stream: usize) -> Result<()> {
+    pub unsafe fn write<T: Copy>(
+        self,
+        values: &[T],
+        layout: StridedLayout,
+        stream: usize,
+    ) -> Result<()> {
         let (host, bytes) = (values.as_ptr().cast(), size_of_val(values));
         // SAFETY: as in `read`.
         unsafe {
@@ -150,7 +160,7 @@ impl DevicePointer {
     }
 
     /// A copy with this memory at both ends, or `None` if the values are contiguous.
-    fn strided<T>(self, layout: Layout, bytes: usize) -> Option<CUDA_MEMCPY2D> {
+    fn strided<T>(self, layout: StridedLayout, bytes: usize) -> Option<CUDA_MEMCPY2D> {
         let (width, pitch) = (layout.length * size_of::<T>(), layout.stride * size_of::<T>());
         (width != pitch && width != bytes).then(|| CUDA_MEMCPY2D {
             srcXInBytes: 0,
@@ -183,7 +193,8 @@ impl DevicePointer {
     ) -> Result<()> {
         let (is_default, stream): (bool, CUstream) =
             (stream <= 2, std::ptr::with_exposed_provenance_mut(stream));
-        // Any device can work on the other kinds, so their own context says nothing of the stream's.
+        // Any device can work on the other kinds, so their own context says nothing of the
+        // stream's.
         let mut context = std::ptr::null_mut();
         // SAFETY: the pointer is to a local, and the stream is as the function requires.
         unsafe {

@@ -37,7 +37,8 @@ impl Cuda {
         Self { host: Arc::clone(host), session, link: None, device: Mutex::new(device) }
     }
 
-    /// Connects the devices of all ranks, if that can be done. `place` is this rank and their count.
+    /// Connects the devices of all ranks, if that can be done. `place` is this rank and their
+    /// count.
     pub fn link(&mut self, place: (usize, usize), gather: AllGather<'_>) -> Result<()> {
         let Session { link, ordinal, context, .. } = &*self.session;
         self.link = NcclCommunicator::between(link, (*ordinal, context), place, gather)?;

@@ -74,7 +74,8 @@ fn in_process(prefix: &str) -> Vec<String> {
         _: usize,
         search: *mut c_void,
     ) -> c_int {
-        // SAFETY: the loader passes a valid record, whose name is null or a string, and our pointer.
+        // SAFETY: the loader passes a valid record, whose name is null or a string, and our
+        // pointer.
         let (path, (prefix, found)) = unsafe {
             let name = (*object).dlpi_name;
             (
@@ -162,8 +163,8 @@ pub(crate) fn require_device(ordinal: i32) -> Result<()> {
     if cusolver::LOADED.get().is_none() { load_toolkit(ordinal) } else { Ok(()) }
 }
 
-/// The program's own toolkit if it has one, and otherwise the newest that suits the device. One from
-/// pip comes first, since other packages of that Python will load it too.
+/// The program's own toolkit if it has one, and otherwise the newest that suits the device. One
+/// from pip comes first, since other packages of that Python will load it too.
 fn load_toolkit(ordinal: i32) -> Result<()> {
     let (mut version, mut device, mut major, mut minor) = (0, 0, 0, 0);
     // SAFETY: the driver has started, and the pointers are to locals.

@@ -31,7 +31,7 @@ mod stream;
 mod tables;
 
 pub(crate) use block::Block;
-pub(crate) use foreign::{DevicePointer, Layout, Memory};
+pub(crate) use foreign::{DevicePointer, Memory, StridedLayout};
 pub(crate) use handle::Cuda;
 pub(crate) use loader::{device_count, require_device};
 pub(crate) use reader::Reader;

@@ -1,7 +1,7 @@
 //! Device memory: pieces of a few large allocations.
 //!
-//! A piece can be reused as soon as it is given back, even with work on it still queued, because all
-//! work runs in the order of one stream. Only giving memory back to the driver needs a wait.
+//! A piece can be reused as soon as it is given back, even with work on it still queued, because
+//! all work runs in the order of one stream. Only giving memory back to the driver needs a wait.
 
 use std::collections::BTreeMap;
 
@@ -48,7 +48,8 @@ pub(super) struct DevicePool {
     holes: Vec<Vec<Hole>>,
     /// What is left of the hole that was cut last, so that small pieces need no search.
     open: Hole,
-    /// The bytes that have come back since holes were joined, less those that were taken as they were.
+    /// The bytes that have come back since holes were joined, less those that were taken as they
+    /// were.
     unjoined: u64,
 }
 

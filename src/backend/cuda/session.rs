@@ -1,8 +1,8 @@
 //! A handle's use of a device.
 //!
 //! The context, the kernels and the handles of cuBLAS and cuSOLVER are slow to make, so they belong
-//! to the process. A session borrows a [`Stream`] of them from its first work until it has waited for
-//! its last. Only sessions that work at the same moment need one each.
+//! to the process. A session borrows a [`Stream`] of them from its first work until it has waited
+//! for its last. Only sessions that work at the same moment need one each.
 
 use std::sync::{Arc, Mutex};
 
@@ -126,11 +126,11 @@ impl Session {
         self.context.run(|| unsafe { call!(driver::cuStreamSynchronize(stream)) })
     }
 
-    pub fn figures(&self) -> DeviceCounters {
+    pub fn counters(&self) -> DeviceCounters {
         lock(&self.lease).counters
     }
 
-    pub fn reset_figures(&self) {
+    pub fn reset_counters(&self) {
         lock(&self.lease).counters = DeviceCounters::default();
     }
 }

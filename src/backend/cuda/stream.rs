@@ -37,7 +37,7 @@ pub(super) enum PtxKernel {
     Reflect,
     Ask,
     ReadEntries,
-    Strongest,
+    LargestEntries,
     HashColumns,
     Conceal,
 }

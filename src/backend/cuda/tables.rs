@@ -93,8 +93,8 @@ impl TableBuffer {
         (size_of_val(&self.0[..]) - size_of_val(words)) as u64
     }
 
-    /// The same for records of `N` words, of which those in `pairs` become half as many if all their
-    /// numbers fit in 16 bits. Also returns whether they do.
+    /// The same for records of `N` words, of which those in `pairs` become half as many if all
+    /// their numbers fit in 16 bits. Also returns whether they do.
     #[inline]
     pub fn add_shortened<const N: usize>(
         &mut self,

@@ -5,14 +5,14 @@ mod port;
 use std::ffi::{c_int, c_void};
 use std::ptr::null_mut;
 
-use port::{DECLINED, Found, Port, Subject, columns};
+use port::{CusolverPort, DECLINED, FactorOperand, FactoredArray, columns};
 
 use super::arguments::Strided;
 use super::device::{Staged, device_of, settled};
 use crate::error::{ErrorKind, Result};
 use crate::operations::{DeviceVectors, OnDevice};
-use crate::solver::{Engine, Factored};
-use crate::sweeps::{Action, Operation};
+use crate::solver::{CheckedFactor, Engine};
+use crate::ulv::{Action, Operation};
 
 /// An array of the caller's, and the factor on the same device.
 ///
@@ -20,7 +20,7 @@ use crate::sweeps::{Action, Operation};
 /// The array and the engine's stream are live.
 unsafe fn beside<'a>(
     engine: &Engine,
-    factored: &'a Factored,
+    factored: &'a CheckedFactor,
     array: Strided,
 ) -> Result<(OnDevice<'a>, DeviceVectors)> {
     let found =
@@ -42,7 +42,7 @@ unsafe extern "C" fn h2_cusolver_potrf(
     info: *mut c_int,
 ) -> c_int {
     // SAFETY: the caller's pointers.
-    unsafe { Subject { stream, uplo, n, a, lda }.factor(info) }
+    unsafe { FactorOperand { stream, uplo, n, a, lda }.factor(info) }
 }
 
 #[unsafe(no_mangle)]
@@ -58,13 +58,13 @@ unsafe extern "C" fn h2_cusolver_potrs(
     info: *mut c_int,
 ) -> c_int {
     let Some(b) = columns(b, n, nrhs, ldb).filter(|_| nrhs > 0) else { return DECLINED };
-    let solve = |Port { engine, factors, .. }: &mut Port, found: &Found| {
+    let solve = |CusolverPort { engine, factors, .. }: &mut CusolverPort, found: &FactoredArray| {
         let array = (found.array.matrix(), &found.concealed);
         // SAFETY: the caller's pointers.
         unsafe { Staged::new(b, engine)?.update(None, |b| factors.solve(engine, array, b)) }
     };
     // SAFETY: the caller's pointers.
-    unsafe { Subject { stream, uplo, n, a, lda }.apply(info, |_| true, solve) }
+    unsafe { FactorOperand { stream, uplo, n, a, lda }.apply(info, |_| true, solve) }
 }
 
 #[unsafe(no_mangle)]
@@ -76,15 +76,16 @@ unsafe extern "C" fn h2_cusolver_potri(
     lda: i64,
     info: *mut c_int,
 ) -> c_int {
-    let (subject, Some(array)) = (Subject { stream, uplo, n, a, lda }, columns(a, n, n, lda))
+    let (subject, Some(array)) = (FactorOperand { stream, uplo, n, a, lda }, columns(a, n, n, lda))
     else {
         return DECLINED;
     };
     // The factor's inverse is not refined, and so is only as good as its tolerance.
-    let will_do = |port: &Port| port.takes_any_root || port.engine.options.tolerance.is_some();
+    let will_do =
+        |port: &CusolverPort| port.takes_any_root || port.engine.options.tolerance.is_some();
     // SAFETY: the caller's pointers.
     unsafe {
-        subject.apply(info, will_do, |Port { engine, factors, .. }, found| {
+        subject.apply(info, will_do, |CusolverPort { engine, factors, .. }, found| {
             let factored = factors.factor(engine, found.array.matrix(), &found.concealed)?;
             let (device, array) = beside(engine, factored, array)?;
             device.invert(engine, subject.triangle(), array)
@@ -116,7 +117,7 @@ unsafe extern "C" fn h2_cusolver_triangle(
     let (are_rows, action) =
         (side == 1, if solves == 0 { Action::Multiply } else { Action::Solve });
     let operation = Operation::half(action, (trans != 0) ^ (uplo == 1) ^ are_rows);
-    let subject = Subject { stream, uplo, n: if are_rows { n } else { m }, a, lda };
+    let subject = FactorOperand { stream, uplo, n: if are_rows { n } else { m }, a, lda };
     // SAFETY: the caller's pointers.
     unsafe {
         // A vector with a negative step is valid too.
@@ -125,8 +126,8 @@ unsafe extern "C" fn h2_cusolver_triangle(
         else {
             return subject.reveal();
         };
-        let will_do = |port: &Port| port.takes_any_root;
-        subject.apply(null_mut(), will_do, |Port { engine, factors, .. }, found| {
+        let will_do = |port: &CusolverPort| port.takes_any_root;
+        subject.apply(null_mut(), will_do, |CusolverPort { engine, factors, .. }, found| {
             let root = factors.root(engine, found.array.matrix(), &found.concealed)?;
             let ((device, b), (_, c)) = (beside(engine, root, b)?, beside(engine, root, c)?);
             let alpha = Staged::new(alpha, engine)?.columns().values[0];
@@ -149,7 +150,7 @@ unsafe extern "C" fn h2_cusolver_reveal(
     lda: i64,
 ) -> c_int {
     // SAFETY: the caller's pointers.
-    unsafe { Subject { stream, uplo, n, a, lda }.reveal() }
+    unsafe { FactorOperand { stream, uplo, n, a, lda }.reveal() }
 }
 
 #[unsafe(no_mangle)]

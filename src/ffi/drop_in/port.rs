@@ -12,9 +12,9 @@ use crate::ffi::arguments::Strided;
 use crate::ffi::cusolver::{as_failure, status_and_info};
 use crate::ffi::device::{Located, Staged, device_of, store};
 use crate::ffi::in_place::{change, is_set, least_compressed, setting};
-use crate::kernel::Triangle;
+use crate::matrix::Triangle;
 use crate::operations::{Concealed, Contents, InPlaceFactors, least_concealed};
-use crate::runtime::QuietFloats;
+use crate::runtime::FloatTrapGuard;
 use crate::solver::Engine;
 
 /// The call is NVIDIA's to make.
@@ -25,25 +25,25 @@ const KEPT_PLACES: usize = 256;
 
 /// Where an array was concealed, so that a call on a block of it can find the whole.
 #[derive(Clone, Copy)]
-struct Place {
+struct ArrayArgument {
     address: usize,
     size: usize,
     ld: usize,
 }
 
 #[derive(Default)]
-pub(super) struct Port {
+pub(super) struct CusolverPort {
     pub engine: Engine,
     pub factors: InPlaceFactors,
     pub takes_any_root: bool,
     /// The latest first.
-    places: VecDeque<Place>,
+    places: VecDeque<ArrayArgument>,
 }
 
-static PORT: LazyLock<Mutex<Port>> = LazyLock::new(Mutex::default);
+static PORT: LazyLock<Mutex<CusolverPort>> = LazyLock::new(Mutex::default);
 
 /// A concealed array that a call names, or names a block of.
-pub(super) struct Found {
+pub(super) struct FactoredArray {
     pub array: Located,
     pub concealed: Concealed,
     is_whole: bool,
@@ -54,7 +54,8 @@ pub(super) fn columns(start: *const f64, rows: i64, cols: i64, ld: i64) -> Optio
 }
 
 pub(super) fn release() {
-    let Port { engine, factors, .. } = &mut *PORT.lock().unwrap_or_else(PoisonError::into_inner);
+    let CusolverPort { engine, factors, .. } =
+        &mut *PORT.lock().unwrap_or_else(PoisonError::into_inner);
     let _ = catching_panics(|| {
         factors.release();
         *engine = Engine::default();
@@ -62,7 +63,7 @@ pub(super) fn release() {
     });
 }
 
-impl Place {
+impl ArrayArgument {
     /// The array, if `address` lies within it and the device still has memory there.
     fn around(self, address: usize) -> Option<Strided> {
         let (size, start) = (self.size as i64, std::ptr::without_provenance(self.address));
@@ -72,7 +73,7 @@ impl Place {
     }
 }
 
-impl Port {
+impl CusolverPort {
     /// Whether an entry next to the diagonal is NaN, which tells a concealed triangle from an L.
     ///
     /// # Safety
@@ -90,7 +91,7 @@ impl Port {
     ///
     /// # Safety
     /// As for [`Self::shows_nan`].
-    unsafe fn find(&self, given: Strided, triangle: Triangle) -> Result<Option<Found>> {
+    unsafe fn find(&self, given: Strided, triangle: Triangle) -> Result<Option<FactoredArray>> {
         // SAFETY: as the function requires. A place that has shrunk fails the copy in `shows_nan`.
         unsafe {
             let shows_nan = self.shows_nan(given, triangle)?;
@@ -105,7 +106,7 @@ impl Port {
                 let array = Located::new(whole, triangle, &self.engine)?;
                 if let Contents::Concealed(concealed) = array.matrix().contents()? {
                     let is_whole = (whole.start, whole.rows) == (given.start, given.rows);
-                    return Ok(Some(Found { array, concealed, is_whole }));
+                    return Ok(Some(FactoredArray { array, concealed, is_whole }));
                 }
             }
             let message = "the triangle holds NaN: it is no factor, or a part of a copy of one, or \
@@ -115,7 +116,7 @@ impl Port {
         }
     }
 
-    fn reveal(&mut self, Found { array, concealed, .. }: &Found) -> Result<()> {
+    fn reveal(&mut self, FactoredArray { array, concealed, .. }: &FactoredArray) -> Result<()> {
         // Other calls on the array may have used the root that L would replace.
         if self.takes_any_root {
             return Err(ErrorKind::InvalidValue.because(
@@ -123,20 +124,20 @@ impl Port {
                  H2ULV_CUSOLVER_ANY_ROOT is set",
             ));
         }
-        let Located::Device(remote, pointer) = array else {
+        let Located::Device(resident, pointer) = array else {
             unreachable!("the engine works on the array's device")
         };
         // To the program this call only reads the array, so another stream may be reading it too.
         // SAFETY: the array and the engine's stream are those of the call.
         unsafe { pointer.await_context(self.engine.options.device.stream) }?;
         self.factors.drop_factor(concealed);
-        concealed.reveal(remote, remote.array().expect("it is an array"))
+        concealed.reveal(resident, resident.array().expect("it is an array"))
     }
 }
 
 /// The arguments that name a square array. NVIDIA's call is left to refuse bad ones.
 #[derive(Clone, Copy)]
-pub(super) struct Subject {
+pub(super) struct FactorOperand {
     pub stream: *mut c_void,
     pub uplo: c_int,
     pub n: i64,
@@ -144,7 +145,7 @@ pub(super) struct Subject {
     pub lda: i64,
 }
 
-impl Subject {
+impl FactorOperand {
     pub fn triangle(self) -> Triangle {
         if self.uplo == 0 { Triangle::Lower } else { Triangle::Upper }
     }
@@ -158,9 +159,9 @@ impl Subject {
         self,
         info: *mut c_int,
         wanted: impl FnOnce(Strided) -> Result<bool>,
-        work: impl FnOnce(&mut Port, Strided) -> Result<bool>,
+        work: impl FnOnce(&mut CusolverPort, Strided) -> Result<bool>,
     ) -> c_int {
-        let _quiet = QuietFloats::new();
+        let _quiet = FloatTrapGuard::new();
         let served = catching_panics(|| {
             let array =
                 columns(self.a, self.n, self.n, self.lda).filter(|_| matches!(self.uplo, 0 | 1));
@@ -206,7 +207,8 @@ impl Subject {
     /// As for [`Self::serve`].
     pub unsafe fn factor(self, info: *mut c_int) -> c_int {
         let wanted = |array: Strided| Ok(array.rows >= least_compressed(LEAST_SIZE)?);
-        let work = |Port { engine, factors, places, .. }: &mut Port, given: Strided| {
+        let work = |CusolverPort { engine, factors, places, .. }: &mut CusolverPort,
+                    given: Strided| {
             let address = given.start.addr();
             // SAFETY: as the function requires.
             unsafe {
@@ -219,7 +221,7 @@ impl Subject {
             }
             places.retain(|place| place.address != address);
             places.truncate(KEPT_PLACES - 1);
-            places.push_front(Place { address, size: given.rows, ld: given.ld });
+            places.push_front(ArrayArgument { address, size: given.rows, ld: given.ld });
             Ok(true)
         };
         // SAFETY: as the function requires.
@@ -234,8 +236,8 @@ impl Subject {
     pub unsafe fn apply(
         self,
         info: *mut c_int,
-        will_do: impl FnOnce(&Port) -> bool,
-        work: impl FnOnce(&mut Port, &Found) -> Result<()>,
+        will_do: impl FnOnce(&CusolverPort) -> bool,
+        work: impl FnOnce(&mut CusolverPort, &FactoredArray) -> Result<()>,
     ) -> c_int {
         // Looking waits for the stream, so arrays too small to be ours are spared it. A large one
         // may have been concealed by another process.

@@ -6,39 +6,34 @@ use crate::backend::cuda::{Block, Cuda};
 use crate::backend::{Backend, DeviceArray};
 use crate::dense::{Shape, Start, Target, View};
 use crate::error::Result;
-use crate::kernel::{Array, Remote, Triangle};
+use crate::matrix::{DeviceMatrix, KernelMatrix, SymmetricArray, Triangle};
 use crate::runtime::Field;
-use crate::solver::{Columns, Exact, Input};
-use crate::tree::Points;
+use crate::solver::Columns;
 
 /// For reading.
 #[derive(Clone, Copy)]
-pub(crate) enum Symmetric<'a> {
-    Host(Array<'a>),
-    Device(&'a Remote, &'a DeviceArray),
+pub(crate) enum CallerArray<'a> {
+    Host(SymmetricArray<'a>),
+    Device(&'a DeviceMatrix, &'a DeviceArray),
 }
 
 pub(crate) enum Writable<'a> {
     Host(Columns<&'a mut [f64]>, Triangle),
-    Device(&'a Remote, &'a DeviceArray),
+    Device(&'a DeviceMatrix, &'a DeviceArray),
 }
 
-impl<'a> Symmetric<'a> {
-    pub fn input(&'a self, points: Option<Points<'a>>) -> Input<'a> {
+impl<'a> CallerArray<'a> {
+    pub fn description(&'a self) -> KernelMatrix<'a> {
         match self {
-            Self::Host(array) => Input::Array(array, points),
-            Self::Device(remote, _) => Input::Remote(remote, points),
+            Self::Host(array) => KernelMatrix::of_triangle(array),
+            Self::Device(resident, _) => KernelMatrix::on_device(resident),
         }
-    }
-
-    pub fn exact(&'a self) -> Exact<'a> {
-        self.input(None).exact()
     }
 
     pub(super) fn diagonal(self) -> Result<Vec<f64>> {
         match self {
             Self::Host(array) => Ok((0..array.size).map(|i| array.entry(i, i)).collect()),
-            Self::Device(remote, array) => remote.cuda.diagonal(array),
+            Self::Device(resident, array) => resident.cuda.diagonal(array),
         }
     }
 
@@ -46,19 +41,25 @@ impl<'a> Symmetric<'a> {
     pub(super) fn column_hashes(self) -> Result<Vec<f64>> {
         let hashes = match self {
             Self::Host(array) => array.column_hashes(),
-            Self::Device(remote, array) => remote.cuda.column_hashes(array)?,
+            Self::Device(resident, array) => resident.cuda.column_hashes(array)?,
         };
         Ok(hashes.into_iter().map(f64::from_bits).collect())
     }
 }
 
 impl Writable<'_> {
-    pub fn matrix(&self) -> Symmetric<'_> {
+    pub fn matrix(&self) -> CallerArray<'_> {
         match *self {
             Self::Host(Columns { ref values, rows: size, ld, .. }, triangle) => {
-                Symmetric::Host(Array { entries: values, size, ld, triangle, diagonal: None })
+                CallerArray::Host(SymmetricArray {
+                    entries: values,
+                    size,
+                    ld,
+                    triangle,
+                    diagonal: None,
+                })
             }
-            Self::Device(remote, array) => Symmetric::Device(remote, array),
+            Self::Device(resident, array) => CallerArray::Device(resident, array),
         }
     }
 
@@ -68,7 +69,7 @@ impl Writable<'_> {
                 columns.columns_mut().enumerate().for_each(|(j, column)| column[j] = diagonal[j]);
                 Ok(())
             }
-            Self::Device(Remote { cuda, .. }, array) => {
+            Self::Device(DeviceMatrix { cuda, .. }, array) => {
                 let values = cuda.upload(cuda.host().column(diagonal)?)?;
                 let row = cuda.borrowed(array.address, Field::Real, (1, array.size), array.ld + 1);
                 cuda.await_blocks([&assigned(cuda, row, values.view().t())?])

@@ -5,37 +5,37 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rustc_hash::FxHashSet;
 
-use super::array::{Symmetric, Writable};
+use super::array::{CallerArray, Writable};
 use super::concealed::{Original, SCALES, conceal};
+use super::contents::{Concealed, LEAST_CONCEALED};
 use super::label::Label;
-use super::{Concealed, LEAST_CONCEALED};
 use crate::error::{ErrorKind, Result};
-use crate::operations::Against;
-use crate::solver::{Columns, Engine, Factored};
-use crate::sweeps::Operation;
+use crate::operations::refine::Against;
+use crate::solver::{CheckedFactor, Columns, Engine};
+use crate::ulv::Operation;
 
 /// An array whose factor was dropped is factored again when it is next used.
 const KEPT_FACTORS: usize = 16;
 
-struct Kept {
+struct CachedFactor {
     fingerprint: u64,
     /// Where the array was factored, if that was here.
     address: Option<usize>,
-    factored: Box<Factored>,
+    factored: Box<CheckedFactor>,
     is_root: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct InPlaceFactors {
     /// Most recently used first.
-    kept: VecDeque<Kept>,
+    kept: VecDeque<CachedFactor>,
     /// The arrays for whose L a factor has stood.
     with_roots: FxHashSet<u64>,
 }
 
 /// A factor whose array is still as the caller gave it.
-pub(crate) struct Compressed {
-    factored: Box<Factored>,
+pub(crate) struct CompressedFactor {
+    factored: Box<CheckedFactor>,
     address: usize,
     label: Label,
 }
@@ -53,11 +53,11 @@ impl InPlaceFactors {
     pub fn compress(
         &mut self,
         engine: &Engine,
-        array: Symmetric<'_>,
+        array: CallerArray<'_>,
         address: usize,
-    ) -> Result<Compressed> {
+    ) -> Result<CompressedFactor> {
         self.kept.retain(|kept| kept.address != Some(address));
-        let factored = self.make_factor(|| engine.factor(array.input(None)))?;
+        let factored = self.make_factor(|| engine.factor(array.description()))?;
         let diagonal = array.diagonal()?;
         if !diagonal.iter().all(|entry| SCALES.contains(entry)) {
             return Err(
@@ -69,7 +69,7 @@ impl InPlaceFactors {
         let mut column = Columns { values: &mut unit[..], rows: size, cols: 1, ld: size };
         factored.apply(engine, Operation::SOLVE, &mut column)?;
         let label = Label::new(&diagonal, factored.determinant.log, unit[size - 1].sqrt().recip());
-        Ok(Compressed { factored, address, label })
+        Ok(CompressedFactor { factored, address, label })
     }
 
     /// Conceals the array, and keeps its factor. Returns the factor's hint.
@@ -77,7 +77,7 @@ impl InPlaceFactors {
         &mut self,
         engine: &Engine,
         array: &mut Writable<'_>,
-        Compressed { factored, address, label }: Compressed,
+        CompressedFactor { factored, address, label }: CompressedFactor,
     ) -> Result<Option<String>> {
         LEAST_CONCEALED.fetch_min(factored.size(), Relaxed);
         conceal(engine, array, label.original())?;
@@ -86,7 +86,7 @@ impl InPlaceFactors {
         let hint = factored.hint.clone();
         self.with_roots.remove(&fingerprint);
         self.kept.retain(|kept| kept.fingerprint != fingerprint);
-        self.kept.push_front(Kept {
+        self.kept.push_front(CachedFactor {
             fingerprint,
             address: Some(address),
             factored,
@@ -95,7 +95,10 @@ impl InPlaceFactors {
         Ok(hint)
     }
 
-    fn make_factor(&mut self, factor: impl Fn() -> Result<Factored>) -> Result<Box<Factored>> {
+    fn make_factor(
+        &mut self,
+        factor: impl Fn() -> Result<CheckedFactor>,
+    ) -> Result<Box<CheckedFactor>> {
         self.kept.truncate(KEPT_FACTORS - 1);
         let factored = match factor() {
             Err(error) if error.kind == ErrorKind::OutOfMemory && !self.kept.is_empty() => {
@@ -108,7 +111,7 @@ impl InPlaceFactors {
     }
 
     /// Brings the array's factor to the front, or makes it there.
-    fn fetch(&mut self, engine: &Engine, array: Symmetric<'_>, of: &Concealed) -> Result<()> {
+    fn fetch(&mut self, engine: &Engine, array: CallerArray<'_>, of: &Concealed) -> Result<()> {
         let Concealed { fingerprint, ref diagonal } = *of;
         let at = self.kept.iter().position(|kept| kept.fingerprint == fingerprint);
         let kept = match at.and_then(|at| self.kept.remove(at)) {
@@ -116,7 +119,7 @@ impl InPlaceFactors {
             None => {
                 let factored =
                     self.make_factor(|| Original::of(array, diagonal)?.factor(engine))?;
-                Kept { fingerprint, address: None, factored, is_root: false }
+                CachedFactor { fingerprint, address: None, factored, is_root: false }
             }
         };
         self.kept.push_front(kept);
@@ -126,9 +129,9 @@ impl InPlaceFactors {
     pub fn factor(
         &mut self,
         engine: &Engine,
-        array: Symmetric<'_>,
+        array: CallerArray<'_>,
         of: &Concealed,
-    ) -> Result<&Factored> {
+    ) -> Result<&CheckedFactor> {
         self.fetch(engine, array, of).map(|()| &*self.kept[0].factored)
     }
 
@@ -137,9 +140,9 @@ impl InPlaceFactors {
     pub fn root(
         &mut self,
         engine: &Engine,
-        array: Symmetric<'_>,
+        array: CallerArray<'_>,
         of: &Concealed,
-    ) -> Result<&Factored> {
+    ) -> Result<&CheckedFactor> {
         self.fetch(engine, array, of)?;
         let kept = &mut self.kept[0];
         kept.is_root |= self.with_roots.insert(of.fingerprint);
@@ -154,7 +157,7 @@ impl InPlaceFactors {
     pub fn solve(
         &mut self,
         engine: &Engine,
-        (array, concealed): (Symmetric<'_>, &Concealed),
+        (array, concealed): (CallerArray<'_>, &Concealed),
         b: &mut Columns<&mut [f64]>,
     ) -> Result<()> {
         let factored = self.factor(engine, array, concealed)?;
@@ -168,7 +171,7 @@ impl InPlaceFactors {
         let right = Columns { values: &*b.values, rows, cols, ld: b.ld };
         let matrix = Original::of(array, &concealed.diagonal)?;
         factored
-            .refine(engine, (Against::Entries(matrix.exact()), None), &right, &mut x, 0.0)?
+            .refine(engine, (Against::Entries(matrix.description()), None), &right, &mut x, 0.0)?
             .shortfall
             .map_or(Ok(()), Err)?;
         b.columns_mut().enumerate().for_each(|(j, column)| column.copy_from_slice(solution.col(j)));

@@ -6,13 +6,14 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::array::{Symmetric, Writable, held_rows};
+use super::array::{CallerArray, Writable, held_rows};
 use crate::backend::{DeviceArray, Formula};
 use crate::dense::vectorised;
 use crate::error::Result;
-use crate::kernel::{Array, Kernel, Remote};
+use crate::kernel::Kernel;
+use crate::matrix::{DeviceMatrix, KernelMatrix, Structure, SymmetricArray};
 use crate::runtime::Host;
-use crate::solver::{Engine, Exact, Factored, Input};
+use crate::solver::{CheckedFactor, Engine};
 
 const QUIET_NAN: u64 = 0x7ff8 << 48;
 const PAYLOAD: u64 = (1 << 51) - 1;
@@ -28,8 +29,8 @@ fn roots(diagonal: &[f64]) -> Vec<f64> {
 pub(super) fn conceal(engine: &Engine, array: &mut Writable<'_>, diagonal: Vec<f64>) -> Result<()> {
     let (columns, triangle) = match array {
         Writable::Host(columns, triangle) => (columns, *triangle),
-        Writable::Device(remote, array) => {
-            return remote.cuda.conceal(&DeviceArray { diagonal: Some(diagonal), ..**array });
+        Writable::Device(resident, array) => {
+            return resident.cuda.conceal(&DeviceArray { diagonal: Some(diagonal), ..**array });
         }
     };
     let roots = roots(&diagonal);
@@ -48,7 +49,7 @@ pub(super) fn conceal(engine: &Engine, array: &mut Writable<'_>, diagonal: Vec<f
 
 pub(super) struct Decoder<'a> {
     /// With the matrix's diagonal, which is all that is no NaN.
-    array: Array<'a>,
+    array: SymmetricArray<'a>,
     roots: Vec<f64>,
 }
 
@@ -83,47 +84,57 @@ impl Kernel for Decoder<'_> {
 /// The matrix that an array conceals.
 pub(super) enum Original<'a> {
     Host(Decoder<'a>),
-    Device(Box<Remote>),
+    Device(Box<DeviceMatrix>),
 }
 
 impl<'a> Original<'a> {
-    pub fn of(array: Symmetric<'a>, diagonal: &'a [f64]) -> Result<Self> {
+    pub fn of(array: CallerArray<'a>, diagonal: &'a [f64]) -> Result<Self> {
         Ok(match array {
-            Symmetric::Host(array) => Self::Host(Decoder {
-                array: Array { diagonal: Some(diagonal), ..array },
+            CallerArray::Host(array) => Self::Host(Decoder {
+                array: SymmetricArray { diagonal: Some(diagonal), ..array },
                 roots: roots(diagonal),
             }),
-            Symmetric::Device(remote, array) => {
-                Self::Device(Box::new(on_device(remote, array, diagonal)?))
+            CallerArray::Device(resident, array) => {
+                Self::Device(Box::new(on_device(resident, array, diagonal)?))
             }
         })
     }
 
-    pub fn exact(&self) -> Exact<'_> {
+    pub fn description(&self) -> KernelMatrix<'_> {
         match self {
-            Self::Host(decoder) => Exact::Kernel(decoder),
-            Self::Device(remote) => Exact::Remote(remote),
+            Self::Host(decoder) => {
+                KernelMatrix::of_callback(decoder, Structure::DEFINITE, decoder.array.size)
+            }
+            Self::Device(resident) => KernelMatrix::on_device(resident),
         }
     }
 
-    pub fn factor(&self, engine: &Engine) -> Result<Factored> {
+    pub fn factor(&self, engine: &Engine) -> Result<CheckedFactor> {
         let decoder = match self {
             Self::Host(decoder) => decoder,
-            Self::Device(remote) => return engine.factor(Input::Remote(remote, None)),
+            Self::Device(_) => return engine.factor(self.description()),
         };
         // Only a plain array can do without points, and the caller's must not change.
-        let Array { size, triangle, .. } = decoder.array;
+        let SymmetricArray { size, triangle, .. } = decoder.array;
         let mut plain = Host::new(engine.options.memory_limit).matrix(size, size)?;
         for (j, column) in plain.chunks_exact_mut(size).enumerate() {
             for i in held_rows(triangle, size, j) {
                 column[i] = decoded(decoder.array.entry(i, j), decoder.roots[i] * decoder.roots[j]);
             }
         }
-        engine.factor(Input::Array(&Array { entries: &plain, ld: size, ..decoder.array }, None))
+        engine.factor(KernelMatrix::of_triangle(&SymmetricArray {
+            entries: &plain,
+            ld: size,
+            ..decoder.array
+        }))
     }
 }
 
-pub(super) fn on_device(remote: &Remote, array: &DeviceArray, diagonal: &[f64]) -> Result<Remote> {
+pub(super) fn on_device(
+    resident: &DeviceMatrix,
+    array: &DeviceArray,
+    diagonal: &[f64],
+) -> Result<DeviceMatrix> {
     let array = DeviceArray { diagonal: Some(diagonal.to_vec()), is_concealed: true, ..*array };
-    Remote::new(Arc::clone(&remote.cuda.session), Formula::Array(array), remote.size)
+    DeviceMatrix::new(Arc::clone(&resident.cuda.session), Formula::Array(array), resident.size)
 }

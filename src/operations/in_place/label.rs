@@ -1,13 +1,14 @@
 //! The diagonal of a concealed array. It gives the log-determinant, and tells what the matrix's own
 //! diagonal was, so that nothing has to be remembered of the array.
 //!
-//! Entry i is √A(i, i) times a share that is common to all. The first and the last are the true ones
-//! of L, since one of them alone makes an entry of each product or solve with the triangle. The
-//! lowest bits of the entries after the first hold the share, A's last entry, and a fingerprint.
+//! Entry i is √A(i, i) times a share that is common to all. The first and the last are the true
+//! ones of L, since one of them alone makes an entry of each product or solve with the triangle.
+//! The lowest bits of the entries after the first hold the share, A's last entry, and a
+//! fingerprint.
 
 use std::ops::Range;
 
-use crate::solver::checksum;
+use crate::comm::checksum;
 
 const WORDS: usize = 3;
 const CARRIERS: Range<usize> = 1..1 + 64 * WORDS;

@@ -2,16 +2,14 @@
 
 use faer::{MatMut, MatRef};
 
-use super::array::{Symmetric, Writable, assigned, held_rows, part};
+use super::array::{CallerArray, Writable, assigned, held_rows, part};
 use crate::backend::Backend;
 use crate::dense::{Shape, Start, Target, factor_lower, pieces, solve_triangular};
 use crate::error::{Culprit, Error, ErrorKind, Result};
-use crate::kernel::{Remote, Triangle};
+use crate::matrix::{DeviceMatrix, Triangle};
 use crate::runtime::Host;
 use crate::solver::{Columns, Engine};
-
-/// Smaller arrays are not worth starting threads for.
-const THREADED_SIZE: usize = 256;
+use crate::tuning::SERIAL_ORDER;
 
 fn failing_minor(pivot: usize) -> Error {
     let message = format!(
@@ -30,10 +28,10 @@ fn as_lower(entries: &[f64], size: usize, ld: usize, triangle: Triangle) -> MatR
 pub(super) fn factor(engine: &Engine, array: &mut Writable<'_>) -> Result<()> {
     let (columns, triangle) = match array {
         Writable::Host(columns, triangle) => (columns, *triangle),
-        Writable::Device(remote, _) => return factor_by_panels(remote, remote.size),
+        Writable::Device(resident, _) => return factor_by_panels(resident, resident.size),
     };
     let size = columns.rows;
-    engine.run(None, size > THREADED_SIZE, |_| {
+    engine.run(None, size > SERIAL_ORDER, |_| {
         let host = Host::new(engine.options.memory_limit);
         let mut lower = host.zeros(size, size)?;
         let given = as_lower(columns.values, size, columns.ld, triangle);
@@ -54,7 +52,7 @@ pub(super) fn factor(engine: &Engine, array: &mut Writable<'_>) -> Result<()> {
 
 /// Replaces the array that a matrix is read from by L, with scratch for `width` columns. Each panel
 /// is read before it is written, and later ones need only its L.
-pub(super) fn factor_by_panels(matrix: &Remote, width: usize) -> Result<()> {
+pub(super) fn factor_by_panels(matrix: &DeviceMatrix, width: usize) -> Result<()> {
     let (cuda, array) = (&matrix.cuda, matrix.array().expect("it is an array"));
     let (reader, is_upper) = (cuda.plain_reader(&matrix.formula)?, array.is_upper);
     for own in pieces(array.size, width) {
@@ -92,14 +90,14 @@ pub(super) fn factor_by_panels(matrix: &Remote, width: usize) -> Result<()> {
 
 pub(crate) fn solve_with_l(
     engine: &Engine,
-    array: Symmetric<'_>,
+    array: CallerArray<'_>,
     b: &mut Columns<&mut [f64]>,
 ) -> Result<()> {
     b.require_finite("b")?;
     let (size, cols) = (b.rows, b.cols);
     match array {
         _ if cols == 0 => Ok(()),
-        Symmetric::Host(array) => engine.run(None, size > THREADED_SIZE, |_| {
+        CallerArray::Host(array) => engine.run(None, size > SERIAL_ORDER, |_| {
             let host = Host::new(engine.options.memory_limit);
             let lower = as_lower(array.entries, size, array.ld, array.triangle);
             [false, true].into_iter().try_for_each(|transposed| {
@@ -107,7 +105,7 @@ pub(crate) fn solve_with_l(
                 solve_triangular(&host, lower, transposed, x)
             })
         }),
-        Symmetric::Device(Remote { cuda, .. }, array) => {
+        CallerArray::Device(DeviceMatrix { cuda, .. }, array) => {
             let stored = part(cuda, array, 0..size, 0..size);
             let lower =
                 if array.is_upper { cuda.evaluate(stored.view().t().term())? } else { stored };
