@@ -1,6 +1,6 @@
-//! The thresholds of cost and size. None of them bears on accuracy, which the check enforces.
+//! The thresholds of cost and size. They choose between routes, and the check judges the result.
 //!
-//! Each names the target of `make` that shows its effect.
+//! Each names the target of `make` that shows its effect, and the case if it is one of many.
 
 /// Up to this order a dense factorization is faster than any hierarchy. `bench-small`
 pub(crate) const DENSE_ORDER: usize = 2500;
@@ -94,10 +94,38 @@ pub(crate) const EXACT_PRODUCT_ORDER: usize = 50_000;
 /// Finding an unknown of a patch, and fetching its probes, count as so many flops.
 /// `bench-inference`
 pub(crate) const UNKNOWN_FLOPS: f64 = 6000.0;
-/// An entry counts as so many flops. No clock is asked, so that results repeat.
-/// `bench-inference`
+/// An entry counts as so many flops. No clock is asked, so that results repeat. `bench-inference`
 pub(crate) const ENTRY_FLOPS: f64 = 100.0;
 /// For each entry of a factor: a sweep, which runs slower than dense algebra, and a tighter factor.
 /// `bench-inference`
 pub(crate) const SWEEP_FLOPS: f64 = 3.0;
 pub(crate) const FACTOR_FLOPS: f64 = 2000.0;
+/// The sizes of patches. Each costs a column two to three times as much as the one before.
+/// `bench-inference`
+pub(crate) const PATCH_SIZES: [usize; 9] = [192, 272, 384, 544, 768, 1088, 1536, 2176, 3072];
+/// The widths of groups of columns, and how many times wider their patches are at least. That takes
+/// about the fewest flops for a given margin around a group. `bench-inference`
+pub(crate) const GROUP_WIDTHS: [usize; 3] = [45, 90, 180];
+pub(crate) const PATCH_PER_WIDTH: usize = 6;
+/// The most columns that share a patch. `bench-inference`
+pub(crate) const LARGEST_GROUP: usize = 256;
+
+/// In more dimensions nothing compresses unless nearly all are irrelevant, and fitting a metric is
+/// slow. `test-c-long`, `field_cases`
+pub(crate) const MOST_METRIC_AXES: usize = 64;
+/// In more dimensions nearly every point is on the boundary, where seams are sought. `test-c-long`,
+/// `field_cases`
+pub(crate) const MOST_SEAM_AXES: usize = 8;
+/// If more columns lie at the edge of a kernel's support, so many stand for them all.
+/// `test-c-long`, `clusters`
+pub(crate) const MOST_EDGE_COLUMNS: f64 = 4096.0;
+/// An exact block of this order, tested after a pivot failed, is factored in a tenth of a second,
+/// where retries would take many times the first attempt. `test-c`, `bad_matrices`
+pub(crate) const TESTED_BLOCK: usize = 2048;
+/// The range of widths of the root's panels, and their number. Each takes a pass over all later
+/// ones, and wastes half of its diagonal block. `bench-small`
+pub(crate) const WIDEST_PANEL: (usize, usize) = (384, 1024);
+pub(crate) const ROOT_PANELS: usize = 10;
+/// A factorization takes about as long as the check of so many entries for each unknown, which is
+/// how progress is divided between them. `bench-checks`
+pub(crate) const ENTRIES_PER_UNKNOWN: f64 = 20_000.0;

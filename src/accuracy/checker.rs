@@ -5,7 +5,6 @@ use std::sync::OnceLock;
 use super::coverage::announce;
 use super::culprits::{culprits, suspects};
 use super::probe::{Approximation, Probe};
-use super::retry::Attempt;
 use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::{add_scaled, random_vectors, spread};
@@ -20,8 +19,9 @@ const LINES: usize = 160;
 pub(crate) struct ErrorEstimate {
     /// Of ‖A − F‖², in the Frobenius norm.
     pub squared_error: f64,
-    /// Of ‖A‖²: the least that a side gave.
+    /// Of ‖A‖²: the least that a side gave, and the greatest.
     pub squared_norm: f64,
+    pub greatest_squared_norm: f64,
     /// ‖F⁻¹ A x − x‖ / ‖x‖ for random x, if F is a factor.
     pub forward: f64,
     /// The share of the entries that F was held against.
@@ -38,6 +38,7 @@ impl ErrorEstimate {
     fn worse(mut self, other: Self) -> Self {
         self.squared_error = self.squared_error.max(other.squared_error);
         self.squared_norm = self.squared_norm.min(other.squared_norm);
+        self.greatest_squared_norm = self.greatest_squared_norm.max(other.greatest_squared_norm);
         self.forward = self.forward.max(other.forward);
         self.checked_share = 1.0 - (1.0 - self.checked_share) * (1.0 - other.checked_share);
         self.culprits.extend(other.culprits);
@@ -52,8 +53,10 @@ pub(crate) struct Checker<'a, B: Backend> {
     /// The positions of the rows and of the columns.
     lines: [&'a [usize]; 2],
     is_symmetric: bool,
-    /// Of each, the numbers of those that every sample takes.
-    pub always: [Vec<usize>; 2],
+    /// Whether the matrix is never compressed, so that only rounding and asymmetry can show.
+    pub is_whole: bool,
+    /// Of the rows and of the columns, the numbers of those that every sample takes.
+    pub fixed_lines: [Vec<usize>; 2],
     /// Each is made once, and is good for every attempt.
     complete: OnceLock<Vec<Probe>>,
     sketch: OnceLock<Sketch>,
@@ -66,8 +69,8 @@ impl<'a, B: Backend> Checker<'a, B> {
         monitor: &'a Monitor<'a>,
         (lines, is_symmetric): ([&'a [usize]; 2], bool),
     ) -> Self {
-        let (always, complete, sketch) = Default::default();
-        Self { reader, team, monitor, lines, is_symmetric, always, complete, sketch }
+        let (is_whole, fixed_lines, complete, sketch) = Default::default();
+        Self { reader, team, monitor, lines, is_symmetric, is_whole, fixed_lines, complete, sketch }
     }
 
     fn sides(&self) -> usize {
@@ -88,11 +91,14 @@ impl<'a, B: Backend> Checker<'a, B> {
         Ok(self.sketch.get_or_init(|| sketch))
     }
 
-    /// Takes the `probe` of each side of a matrix that is in memory whole, which saves reading it
-    /// again.
-    pub fn offer(&self, probe: impl Fn(usize) -> Result<Probe> + Sync) -> Result<()> {
+    /// Takes the `probe` of each side, with so many vectors, of a matrix that is in memory whole,
+    /// which saves reading it again.
+    pub fn offer(&self, probe: impl Fn(usize, usize) -> Result<Probe> + Sync) -> Result<()> {
         if self.sketch.get().is_none() {
-            let probes = self.reader.backend.host().map(0..self.sides(), probe)?;
+            let vectors =
+                if self.is_whole { self.reader.entries.source.field().planes() } else { VECTORS };
+            let probes =
+                self.reader.backend.host().map(0..self.sides(), |side| probe(side, vectors))?;
             self.complete.get_or_init(|| probes);
         }
         Ok(())
@@ -123,6 +129,7 @@ impl<'a, B: Backend> Checker<'a, B> {
             Ok(ErrorEstimate {
                 squared_error: rows.iter().sum(),
                 squared_norm: probes[side].squares,
+                greatest_squared_norm: probes[side].squares,
                 forward,
                 checked_share: 1.0,
                 culprits: self.positions(side, &culprits(&rows, true)),
@@ -135,10 +142,10 @@ impl<'a, B: Backend> Checker<'a, B> {
     pub fn sampled_errors(
         &self,
         approximation: &dyn Approximation,
-        attempt: &Attempt,
+        attempt: usize,
     ) -> Result<ErrorEstimate> {
-        let random = &mut fastrand::Rng::with_seed(!1 - attempt.retries as u64);
-        self.worst_side(|side| self.sample(approximation, side, attempt.is_dense, random))
+        let random = &mut fastrand::Rng::with_seed(!1 - attempt as u64);
+        self.worst_side(|side| self.sample(approximation, side, random))
     }
 
     fn worst_side(
@@ -186,23 +193,22 @@ impl<'a, B: Backend> Checker<'a, B> {
         &self,
         approximation: &dyn Approximation,
         side: usize,
-        is_dense: bool,
+
         random: &mut fastrand::Rng,
     ) -> Result<ErrorEstimate> {
-        let (count, always) = (self.lines[1 - side].len(), &self.always[1 - side]);
-        // If nothing is compressed, only rounding and asymmetry can show.
-        let columns = if is_dense { (4 + count / 128).min(64) } else { LINES / self.sides() };
+        let (count, fixed_lines) = (self.lines[1 - side].len(), &self.fixed_lines[1 - side]);
+        let columns = if self.is_whole { (4 + count / 128).min(64) } else { LINES / self.sides() };
         let mut drawn = spread(count, columns, random);
         let stands_for = count as f64 / drawn.len() as f64;
-        drawn.retain(|column| !always.contains(column));
-        let probe = self.probe(side, &[(&drawn, stands_for), (always, 1.0)], random)?;
+        drawn.retain(|column| !fixed_lines.contains(column));
+        let probe = self.probe(side, &[(&drawn, stands_for), (fixed_lines, 1.0)], random)?;
         let (rows, forward) = approximation.errors(self.team, &probe)?;
         let (mut squared_error, mut named) =
             (rows.iter().sum::<f64>(), self.positions(side, &culprits(&rows, false)));
-        let mut checked = [&drawn[..], always].concat();
+        let mut checked = [&drawn[..], fixed_lines].concat();
 
         // A suspect row may be far worse where no column was drawn, so all of it is read.
-        let suspects = if is_dense { Vec::new() } else { suspects(&rows) };
+        let suspects = if self.is_whole { Vec::new() } else { suspects(&rows) };
         let (opposite, images) = ((1 - side) % self.sides(), 2 / self.sides());
         if !suspects.is_empty() {
             let mirrored = self
@@ -221,6 +227,7 @@ impl<'a, B: Backend> Checker<'a, B> {
         Ok(ErrorEstimate {
             squared_error,
             squared_norm: probe.squares,
+            greatest_squared_norm: probe.squares,
             forward,
             checked_share,
             culprits: named,

@@ -11,4 +11,4 @@ pub use coverage::Check;
 pub(crate) use coverage::SAMPLING_ADVICE;
 pub(crate) use culprits::{outliers, worst};
 pub(crate) use probe::{Approximation, Probe, mean_square_differences};
-pub(crate) use retry::{ACCEPTED, AIM, Attempt, Miss};
+pub(crate) use retry::{ACCEPTED, AIM, Attempt, DenseFallback, Miss};

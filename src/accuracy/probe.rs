@@ -27,18 +27,21 @@ pub(crate) struct Probe {
 
 impl Probe {
     /// From the lower triangle of the scaled matrix, in tree order. Each strip is a diagonal block
-    /// and what lies below it. One vector shows a dense factor's rounding errors.
-    pub fn of_lower(host: &Host, strips: &[(Matrix, Matrix)]) -> Result<Self> {
-        let x =
-            random_vectors(host, strips.iter().map(|(diagonal, _)| diagonal.rows()).sum(), 1, 1)?;
+    /// and what lies below it.
+    pub fn of_lower(host: &Host, strips: &[(Matrix, Matrix)], vectors: usize) -> Result<Self> {
+        let x = random_vectors(
+            host,
+            strips.iter().map(|(diagonal, _)| diagonal.rows()).sum(),
+            vectors,
+            1,
+        )?;
         let (b, squares) = symmetric_times(host, strips, x.mat())?;
         Ok(Self { side: 0, x, b, squares })
     }
 
     /// From the whole of it.
-    pub fn of_whole(host: &Host, side: usize, matrix: &Matrix) -> Result<Self> {
-        let x =
-            random_vectors(host, matrix.cols(), matrix.field().planes(), 1)?.folded(matrix.field());
+    pub fn of_whole(host: &Host, side: usize, matrix: &Matrix, vectors: usize) -> Result<Self> {
+        let x = random_vectors(host, matrix.cols(), vectors, 1)?.folded(matrix.field());
         let b = evaluate(host, matrix.view().t_if(side == 1).times(x.view()))?.unfolded();
         Ok(Self { side, x: x.unfolded(), b, squares: squared_norm(matrix) })
     }

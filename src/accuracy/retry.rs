@@ -30,6 +30,14 @@ pub(crate) struct Attempt {
     pub retries: usize,
 }
 
+/// When an attempt that compresses nothing may follow a miss.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum DenseFallback {
+    Never,
+    LastResort,
+    AtOnce,
+}
+
 /// How an attempt has missed, and what a further one would need.
 pub(crate) struct Miss {
     /// The error over its limit; infinite if there is no result.
@@ -38,8 +46,7 @@ pub(crate) struct Miss {
     pub culprits: Vec<usize>,
     /// The factors on the aim and on the density.
     pub tightening: (f64, f64),
-    /// Whether a dense result, if there may be one, is better than any further compressed one.
-    pub prefers_dense: bool,
+    pub dense: DenseFallback,
 }
 
 impl Miss {
@@ -57,7 +64,7 @@ impl Miss {
             excess,
             culprits,
             tightening: ((AIM * tolerance / error).clamp(0.1, 0.5), density),
-            prefers_dense: false,
+            dense: DenseFallback::Never,
         }
     }
 }
@@ -81,14 +88,14 @@ impl Attempt {
     pub fn until_accurate<T>(
         &mut self,
         team: &Team<'_>,
-        (least_aim, may_go_dense): (f64, bool),
+        least_aim: f64,
         mut build_and_check: impl FnMut(&mut Self) -> Result<(T, Option<Miss>)>,
     ) -> Result<T> {
         let (mut repairs, mut tightenings, mut last_excess) = (0, 0, f64::INFINITY);
         loop {
             let (result, miss) = build_and_check(self)?;
             let Some(miss) = miss.filter(|_| !self.is_dense) else { return Ok(result) };
-            let Miss { excess, culprits, tightening: (aim, density), prefers_dense } = miss;
+            let Miss { excess, culprits, tightening: (aim, density), dense } = miss;
             let has_improved = excess < PROGRESS * last_excess || excess.is_infinite();
             let may_repair =
                 repairs < MAX_REPAIRS && has_improved && self.long.lacks_any(&culprits);
@@ -97,7 +104,8 @@ impl Attempt {
                 MAX_TIGHTENINGS => false,
                 _ => self.aim > least_aim && has_improved,
             };
-            let remedy = if may_go_dense && (prefers_dense || !may_repair && !may_tighten) {
+            let is_last_resort = dense == DenseFallback::LastResort && !may_repair && !may_tighten;
+            let remedy = if dense == DenseFallback::AtOnce || is_last_resort {
                 self.is_dense = true;
                 "no compression"
             } else if may_repair {

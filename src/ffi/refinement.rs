@@ -11,7 +11,7 @@ use super::operator::h2_operator_t;
 use crate::error::Result;
 use crate::kernel::Kernel;
 use crate::matrix::{KernelMatrix, Structure};
-use crate::operations::{Against, KernelOperator};
+use crate::operations::{KernelOperator, RefinementMatrix};
 use crate::runtime::Field;
 use crate::solver::Solver;
 
@@ -118,19 +118,19 @@ pub(super) unsafe fn refine(
                 };
                 let (triangle, columns, array);
                 let refinement = improve(match &held {
-                    HeldMatrix::Callback(kernel) => Against::Entries(KernelMatrix::of_callback(
-                        &**kernel, structure, n as usize,
-                    )),
+                    HeldMatrix::Callback(kernel) => RefinementMatrix::Entries(
+                        KernelMatrix::of_callback(&**kernel, structure, n as usize),
+                    ),
                     HeldMatrix::Triangle(a) => {
                         triangle = a.matrix();
-                        Against::Entries(triangle.description())
+                        RefinementMatrix::Entries(triangle.description())
                     }
                     HeldMatrix::Array(a) => {
                         columns = a.columns();
                         array = arguments::square(&columns, field);
-                        Against::Entries(KernelMatrix::of_array(&array))
+                        RefinementMatrix::Entries(KernelMatrix::of_array(&array))
                     }
-                    HeldMatrix::Operator(operator) => Against::Operator(operator),
+                    HeldMatrix::Operator(operator) => RefinementMatrix::Operator(operator),
                 })?;
                 if !residuals.is_null() {
                     residuals.copy_from(refinement.residuals.as_ptr(), b.columns().cols);

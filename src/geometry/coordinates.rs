@@ -8,9 +8,8 @@ use super::partners::{Partners, misfit};
 use crate::comm::Team;
 use crate::error::Result;
 use crate::tree::ClusterTree;
+use crate::tuning::MOST_METRIC_AXES;
 
-/// In more dimensions nothing compresses unless nearly all are irrelevant, and the fit is slow.
-const MOST_AXES: usize = 64;
 /// Coordinates are replaced only by ones whose misfit is lower by this factor, so that the tree
 /// does not follow the chance of a fit.
 const GAIN: f64 = 1.2;
@@ -27,7 +26,7 @@ pub(crate) fn improved_coordinates(
 ) -> Result<Option<Coordinates>> {
     let Labels { host, tree, .. } = *labels;
     let (count, given) = (tree.order.len(), tree.dim());
-    if !(2..=MOST_AXES).contains(&given) {
+    if !(2..=MOST_METRIC_AXES).contains(&given) {
         return Ok(None);
     }
     // Ranks on different processors may round differently, and must not choose differently.

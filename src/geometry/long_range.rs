@@ -20,7 +20,7 @@ const MOST_ONE_IN: usize = 16;
 /// The elements of a graded mesh differ by less.
 const RISES: [(usize, f64); 2] = [(1, 4.0), (2, 1.5)];
 /// A row that sticks out in fewer columns may just lie across a seam from them.
-const SIGHTINGS: usize = 5;
+const LEAST_COLUMNS: usize = 5;
 /// Distances are told apart by their power of two, down to this one.
 const SHELLS: usize = 24;
 
@@ -74,7 +74,8 @@ pub(crate) fn conspicuous_rows(
 ) -> Result<Vec<usize>> {
     let mut rows = sticking_out(host, tree, positions, columns, negligible)?.concat();
     rows.sort_unstable();
-    let mut runs = Vec::from_iter(rows.chunk_by(usize::eq).filter(|run| run.len() >= SIGHTINGS));
+    let mut runs =
+        Vec::from_iter(rows.chunk_by(usize::eq).filter(|run| run.len() >= LEAST_COLUMNS));
     runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
     let are_few = runs.len() <= tree.order.len() / MOST_ONE_IN;
     Ok(runs.iter().filter(|_| are_few).map(|run| run[0]).collect())

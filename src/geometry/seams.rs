@@ -10,10 +10,8 @@ use crate::dense::Shape;
 use crate::error::Result;
 use crate::matrix::{BlockReader, ScaledMatrix};
 use crate::tree::{ClusterTree, NearLists, PointCloud, Points, SeamLink, depth_for, holder};
-use crate::tuning::{ADMISSIBILITY, FIXED_LEAF_SIZE};
+use crate::tuning::{ADMISSIBILITY, FIXED_LEAF_SIZE, MOST_SEAM_AXES};
 
-/// In more dimensions nearly every point is on the boundary.
-const MOST_AXES: usize = 8;
 /// A point's own entry may be among its strongest.
 const PARTNERS: usize = LARGEST_PER_COLUMN - 1;
 const COLUMNS_PER_BLOCK: usize = 32;
@@ -42,7 +40,7 @@ pub(crate) fn find_seams<B: Backend>(
     negligible: f64,
 ) -> Result<Vec<SeamLink>> {
     let (host, depth) = (backend.host(), depth_for(tree.order.len(), FIXED_LEAF_SIZE));
-    if tree.dim() > MOST_AXES || depth < 2 {
+    if tree.dim() > MOST_SEAM_AXES || depth < 2 {
         return Ok(Vec::new());
     }
     let near = NearLists::new(host, tree, depth, ADMISSIBILITY, Vec::new())?;

@@ -12,7 +12,7 @@ use crate::geometry::Geometry;
 use crate::matrix::BlockReader;
 use crate::operator::MatrixOnTree;
 use crate::runtime::Matrix;
-use crate::skeleton::{FarFields, LevelPolicy, NestedSkeletons, SampleSettings, SkeletonLevel};
+use crate::skeleton::{CompressedLevel, FarFields, LevelPolicy, NestedSkeletons, SampleSettings};
 use crate::tree::{ActiveUnknowns, ClusterTree};
 use crate::tuning::{FIRST_CANDIDATES, LAST_CANDIDATES, VECTORS_PER_SWEEP};
 use crate::ulv::{Action, Operation};
@@ -51,7 +51,7 @@ struct BoxForms {
 
 pub(super) struct ColumnSkeletons<'a> {
     pub solves: &'a ExactSolves<'a>,
-    pub layout: &'a QueryGeometry,
+    pub geometry: &'a QueryGeometry,
     /// The columns' entries, by their positions in the common tree.
     pub matrix: MatrixOnTree<'a>,
     /// The norm of the error that a column may get.
@@ -68,12 +68,12 @@ impl ColumnSkeletons<'_> {
         multiply: impl FnOnce(&Matrix) -> Result<Matrix>,
         columns: &[usize],
     ) -> Result<Vec<(usize, Estimate)>> {
-        let layout = self.layout;
-        let mut places = Vec::from_iter(columns.iter().map(|&j| layout.places[j]));
+        let geometry = self.geometry;
+        let mut places = Vec::from_iter(columns.iter().map(|&j| geometry.places[j]));
         places.sort_unstable();
         let (levels, last) = self.levels(ActiveUnknowns::at(places))?;
-        let is_thin = last.positions.len() as f64 <= self.most_kept * columns.len() as f64;
-        let Some(top) = levels.last().filter(|_| is_thin) else { return Ok(Vec::new()) };
+        let are_few = last.positions.len() as f64 <= self.most_kept * columns.len() as f64;
+        let Some(top) = levels.last().filter(|_| are_few) else { return Ok(Vec::new()) };
         let mut forms = self.solve(top.depth, last)?;
         for level in levels.into_iter().rev() {
             forms = self.interpolate(&forms, level)?;
@@ -84,7 +84,7 @@ impl ColumnSkeletons<'_> {
         let mut estimates = Vec::new();
         for (index, rows) in forms.boxes.iter().enumerate() {
             let members = self.columns_at(
-                forms.columns.positions_within(layout.geometry.tree.span(forms.depth, index)),
+                forms.columns.positions_within(geometry.shared.tree.span(forms.depth, index)),
             );
             for (row, &j) in members.iter().enumerate() {
                 let entry = |col: usize| rows[row + col * members.len()];
@@ -109,7 +109,7 @@ impl ColumnSkeletons<'_> {
     }
 
     fn columns_at(&self, positions: &[usize]) -> Vec<usize> {
-        let side = &self.layout.columns;
+        let side = &self.geometry.columns;
         positions
             .iter()
             .map(|&position| side.indices[side.members.within(0..position).end])
@@ -117,8 +117,11 @@ impl ColumnSkeletons<'_> {
     }
 
     /// The levels that pay, and the columns that they leave.
-    fn levels(&self, active: ActiveUnknowns) -> Result<(Vec<SkeletonLevel<Cpu>>, ActiveUnknowns)> {
-        let (system, Geometry { tree, links, long }) = (self.solves.system, &self.layout.geometry);
+    fn levels(
+        &self,
+        active: ActiveUnknowns,
+    ) -> Result<(Vec<CompressedLevel<Cpu>>, ActiveUnknowns)> {
+        let (system, Geometry { tree, links, long }) = (self.solves.system, &self.geometry.shared);
         let first = (1..tree.finest_depth())
             .find(|&depth| fullest(tree, &active, depth) <= FIRST_CANDIDATES);
         let mut policy = ColumnLevels { tree, columns: active.positions.len(), error: self.error };
@@ -127,9 +130,9 @@ impl ColumnSkeletons<'_> {
             reader: &BlockReader::new(&cpu, &self.matrix.entries)?,
             team: system.team,
             tree,
-            far_fields: FarFields::AllOf(&self.layout.unknowns.members, links),
+            far_fields: FarFields::AllOf(&self.geometry.unknowns.members, links),
             pencil: None,
-            settings: SampleSettings::new(long.clone(), system.factor().noise),
+            settings: SampleSettings::new(long.clone(), system.factor().accuracy().noise),
             active: vec![active],
             depth: first.unwrap_or(0),
         };
@@ -141,8 +144,8 @@ impl ColumnSkeletons<'_> {
 
     fn solve(&self, depth: usize, columns: ActiveUnknowns) -> Result<BoxForms> {
         let ExactSolves { system, random, whitened, .. } = self.solves;
-        let (host, size, tree) = (&*system.host, system.size(), &self.layout.geometry.tree);
-        let (mut rows, mut boxes, unknowns) = (vec![0; size], Vec::new(), &self.layout.unknowns);
+        let (host, size, tree) = (&*system.host, system.size(), &self.geometry.shared.tree);
+        let (mut rows, mut boxes, unknowns) = (vec![0; size], Vec::new(), &self.geometry.unknowns);
         unknowns
             .indices
             .iter()
@@ -192,9 +195,9 @@ impl ColumnSkeletons<'_> {
     fn interpolate(
         &self,
         above: &BoxForms,
-        SkeletonLevel { depth, candidates, skeletons }: SkeletonLevel<Cpu>,
+        CompressedLevel { depth, candidates, skeletons }: CompressedLevel<Cpu>,
     ) -> Result<BoxForms> {
-        let (system, tree) = (self.solves.system, &self.layout.geometry.tree);
+        let (system, tree) = (self.solves.system, &self.geometry.shared.tree);
         let host = &*system.host;
         let own =
             skeletons.iter().enumerate().filter_map(|(i, skeleton)| Some((i, skeleton.as_ref()?)));

@@ -76,7 +76,7 @@ fn differentiate(
 ) -> Result<Derivatives> {
     let (mut solved, mut inverse) = probes(&system)?;
     if !system.factor().has_close_solutions()
-        && system.factor().row_error * inverse > ROUGH
+        && system.factor().accuracy().row_error * inverse > ROUGH
         && system.tighten(0.1 * ROUGH / inverse)?
     {
         (solved, inverse) = probes(&system)?;
@@ -190,8 +190,10 @@ impl CompressedDerivative {
             let of_form = weights.map_or(0.0, |weights| form_error(weights, coherence));
             (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE))
         };
-        let guess =
-            FIRST_GUESS * estimate.norm / estimate.unit / estimate.unit / system.factor().row_norm;
+        let guess = FIRST_GUESS * estimate.norm
+            / estimate.unit
+            / estimate.unit
+            / system.factor().accuracy().row_norm;
         let mut aim = guess / request(1.0);
         for attempt in 1.. {
             let operator = CheckedOperator::new(matrix, estimate, system.request(aim))?;

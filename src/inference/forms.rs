@@ -5,33 +5,33 @@ use super::column_skeletons::ColumnSkeletons;
 use super::estimate::{Estimate, FormGoal, Quantity};
 use super::nugget;
 use super::patches::{PROBES_PER_BATCH, Patches};
-use super::planner::{PATCH_SIZES, PatchPlanner};
+use super::planner::PatchPlanner;
 use super::query_geometry::{CrossOperator, QueryGeometry};
 use super::solves::ExactSolves;
 use super::system::{FactoredSystem, MARGIN};
 use crate::dense::spread;
 use crate::error::{Error, ErrorKind, Result};
 use crate::tuning::{
-    ENTRY_FLOPS, FACTOR_FLOPS, LEFT_TO_SKELETONS, MANY_COLUMNS, MANY_UNKNOWNS, SMALL_PATCH,
-    SWEEP_FLOPS, VECTORS_PER_SWEEP,
+    ENTRY_FLOPS, FACTOR_FLOPS, LEFT_TO_SKELETONS, MANY_COLUMNS, MANY_UNKNOWNS, PATCH_SIZES,
+    SMALL_PATCH, SWEEP_FLOPS, VECTORS_PER_SWEEP,
 };
 
 /// So many columns are solved for first, to show how small the values are and whether ε allows
 /// that.
 const PILOTS: usize = 32;
 /// Patches that leave only one column in so many may serve again, now centred on those.
-const SCATTERED: usize = 4;
+const RECENTRED_ONE_IN: usize = 4;
 const MAX_TIGHTENINGS: usize = 4;
 /// The share of a goal that a tighter factor is made for, or that skeletons may use up.
 const SHARE: f64 = 0.2;
 /// The operator's error in the root of a remainder, as a share of the root of the goal.
-const BLUR: f64 = 0.12;
+const OPERATOR_ERROR_SHARE: f64 = 0.12;
 /// A variance is plainly negative if it is this far below zero, and beyond its error bound.
 const NEGATIVE: f64 = 1e-9;
 
 pub(super) struct QuadraticForms<'a> {
     goal: FormGoal,
-    layout: Option<&'a QueryGeometry>,
+    geometry: Option<&'a QueryGeometry>,
     cross: &'a CrossOperator,
     pub estimates: Vec<Estimate>,
     /// Patches up to this size have done what they can with the present factor.
@@ -47,12 +47,12 @@ impl<'a> QuadraticForms<'a> {
     pub fn new(
         system: &mut FactoredSystem<'_>,
         goal: FormGoal,
-        layout: Option<&'a QueryGeometry>,
+        geometry: Option<&'a QueryGeometry>,
         cross: &'a CrossOperator,
         count: usize,
     ) -> Result<Self> {
         let estimates = vec![Estimate::UNKNOWN; count];
-        let mut forms = Self { goal, layout, cross, estimates, patch_size: 0 };
+        let mut forms = Self { goal, geometry, cross, estimates, patch_size: 0 };
         let mut may_tighten = true;
         for tightenings in 1.. {
             forms.advance(system, may_tighten)?;
@@ -122,13 +122,13 @@ impl<'a> QuadraticForms<'a> {
             return Ok(());
         }
         let solves = ExactSolves::new(system)?;
-        if let Some(layout) = self.layout {
+        if let Some(geometry) = self.geometry {
             let (before, mut drawn) = (self.unsolved().len(), self.pilot(&solves)?);
-            self.cross.foresee(self.least_deviation(&drawn));
+            self.cross.expect_deviation(self.least_deviation(&drawn));
             let is_diagonal = self.goal.subject == Quantity::Diagonal;
             let sizes =
                 &PATCH_SIZES[..PATCH_SIZES.partition_point(|size| 2 * size <= system.size())];
-            let mut patches = Patches::new(system, layout, self.goal.subject, solves.gain);
+            let mut patches = Patches::new(system, geometry, self.goal.subject, solves.gain);
             if is_diagonal {
                 let small = &sizes[..sizes.partition_point(|&size| size <= SMALL_PATCH)];
                 self.patch(&solves, &mut patches, (small, Some(LEFT_TO_SKELETONS)), &drawn)?;
@@ -137,7 +137,7 @@ impl<'a> QuadraticForms<'a> {
                 && self.unsolved().len() as f64 > LEFT_TO_SKELETONS * system.size() as f64
             {
                 let estimates =
-                    nugget::diagonal(&solves, layout, &self.open(), SHARE * self.goal.accuracy)?;
+                    nugget::diagonal(&solves, geometry, &self.open(), SHARE * self.goal.accuracy)?;
                 if self.record_interpolated(system, estimates, may_tighten)? {
                     return Ok(());
                 }
@@ -155,7 +155,7 @@ impl<'a> QuadraticForms<'a> {
                 return Ok(());
             }
             if !is_diagonal && self.unsolved().len() > MANY_COLUMNS {
-                let estimates = self.by_skeletons(&solves, layout, &self.estimates_of(&drawn))?;
+                let estimates = self.by_skeletons(&solves, geometry, &self.estimates_of(&drawn))?;
                 if self.record_interpolated(system, estimates, may_tighten)? {
                     return Ok(());
                 }
@@ -200,25 +200,28 @@ impl<'a> QuadraticForms<'a> {
         (sizes, most_left): (&[usize], Option<f64>),
         drawn: &[usize],
     ) -> Result<()> {
-        let (system, goal, cross, layout) = (solves.system, self.goal, self.cross, patches.layout);
+        let (system, goal, cross, geometry) =
+            (solves.system, self.goal, self.cross, patches.geometry);
         let pilots = &self.estimates_of(drawn);
         let is_read = goal.subject == Quantity::Variances;
-        let solve = SWEEP_FLOPS * system.factor().entries as f64
+        let solve = SWEEP_FLOPS * system.factor().entry_count() as f64
             + f64::from(is_read) * ENTRY_FLOPS * system.size() as f64;
-        let row_error = BLUR * low(pilots, |pilot| goal.aim(pilot).sqrt()) / (MARGIN * solves.gain);
+        let row_error = OPERATOR_ERROR_SHARE * low(pilots, |pilot| goal.aim(pilot).sqrt())
+            / (MARGIN * solves.gain);
         let is_limited = self.failures(drawn) > 0;
-        let tightening = f64::from(is_limited) * FACTOR_FLOPS * system.factor().entries as f64;
+        let tightening =
+            f64::from(is_limited) * FACTOR_FLOPS * system.factor().entry_count() as f64;
         let add_probes = |patches: &mut Patches<'_>, probes: usize| {
             let needs_operator = is_read && patches.probes() < probes;
             let operator =
-                needs_operator.then(|| cross.operator(system, layout, row_error)).transpose()?;
+                needs_operator.then(|| cross.operator(system, geometry, row_error)).transpose()?;
             patches.add_probes(probes, operator.as_deref())
         };
         while let sizes @ &[smallest, ..] =
             &sizes[sizes.partition_point(|&size| size <= self.patch_size)..]
         {
             let open = self.open();
-            let planner = PatchPlanner::new(goal, layout, &open, solve, tightening);
+            let planner = PatchPlanner::new(goal, geometry, &open, solve, tightening);
             if !planner.may_pay(smallest, patches.probes()) {
                 break;
             }
@@ -232,7 +235,7 @@ impl<'a> QuadraticForms<'a> {
                 }
             }
             self.tell(system, &format!("patches of {} with {} probes", plan.size, plan.probes));
-            let are_scattered = SCATTERED * self.open().len() <= open.len();
+            let are_scattered = RECENTRED_ONE_IN * self.open().len() <= open.len();
             self.patch_size = self.patch_size.max(plan.size / if are_scattered { 2 } else { 1 });
         }
         Ok(())
@@ -241,7 +244,7 @@ impl<'a> QuadraticForms<'a> {
     fn by_skeletons(
         &self,
         solves: &ExactSolves<'_>,
-        layout: &QueryGeometry,
+        geometry: &QueryGeometry,
         pilots: &[Estimate],
     ) -> Result<Vec<(usize, Estimate)>> {
         let bearable = |pilot: &Estimate| {
@@ -250,9 +253,9 @@ impl<'a> QuadraticForms<'a> {
         };
         let (system, error) = (solves.system, low(pilots, bearable));
         let multiply = |vectors: &_| {
-            self.cross.operator(system, layout, error)?.apply(system.team, false, vectors)
+            self.cross.operator(system, geometry, error)?.apply(system.team, false, vectors)
         };
-        ColumnSkeletons { solves, layout, matrix: layout.matrix(system), error, most_kept: 1.0 }
+        ColumnSkeletons { solves, geometry, matrix: geometry.matrix(system), error, most_kept: 1.0 }
             .run(multiply, &self.unsolved())
     }
 

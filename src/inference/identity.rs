@@ -19,14 +19,15 @@ pub(super) fn verified(system: FactoredSystem<'_>) -> Result<FactoredSystem<'_>>
 }
 
 fn require_same_matrix(system: &FactoredSystem<'_>, given: &CheckedFactor) -> Result<()> {
-    let allowed = 2.0 * MARGIN * given.row_error + SAME_ENTRIES * given.row_norm;
+    let allowed =
+        2.0 * MARGIN * given.accuracy().row_error + SAME_ENTRIES * given.accuracy().row_norm;
     let refuse = |(unknown, change): (usize, f64)| {
         Err(ErrorKind::InvalidValue.because(format!(
             "the kernel does not give the factored matrix: column {unknown} differs by about \
              {change:.1e} times its diagonal entry; is the nugget missing?"
         )))
     };
-    let in_columns = given.fingerprint.largest_change(&system.host, &system.entries())?;
+    let in_columns = given.largest_change(&system.host, &system.entries())?;
     for change in [in_columns, change_of_diagonal(system, given)?] {
         if change.1 > allowed {
             return refuse(change);
@@ -44,7 +45,7 @@ fn require_same_matrix(system: &FactoredSystem<'_>, given: &CheckedFactor) -> Re
     let sketch = checker.sketch(None)?;
     let product = system.apply(Operation::MULTIPLY, host.copy(sketch.vectors[0].mat())?)?;
     let squares = mean_square_differences(&product, &sketch.product(host, 0)?);
-    let checked = 2.0 * given.stats.backward_error * sketch.squares.sqrt();
+    let checked = 2.0 * given.accuracy().backward_error * sketch.squares.sqrt();
     let is_beyond =
         squares.iter().sum::<f64>().sqrt() > checked.max(allowed * (squares.len() as f64).sqrt());
     if system.team.any(is_beyond)? {

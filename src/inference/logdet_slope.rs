@@ -44,7 +44,8 @@ struct DeterminantErrorBound {
 impl DeterminantErrorBound {
     fn new(system: &FactoredSystem<'_>, inverse: f64) -> Self {
         let size = system.size() as f64;
-        let (bias, reach) = (BIAS * size / system.factor().row_norm, size.sqrt() * inverse);
+        let (bias, reach) =
+            (BIAS * size / system.factor().accuracy().row_norm, size.sqrt() * inverse);
         Self { linear: bias + ALIGNMENT * reach, square: ALIGNMENT * reach * reach }
     }
 
@@ -67,7 +68,7 @@ pub(super) fn trace(
 ) -> Result<(f64, f64)> {
     let bound = DeterminantErrorBound::new(system, inverse);
     let error_bound = |factor: &CheckedFactor, aim: f64| {
-        bound.at(factor.row_error_beyond(aim)) + f64::EPSILON * factor.determinant.log.abs()
+        bound.at(factor.row_error_beyond(aim)) + f64::EPSILON * factor.log_determinant().abs()
     };
     let allowed_by = |secant: &Secant| 0.5 * DETERMINANTS / secant.gain;
     let mut secant = Secant::widest(&spectrum, f64::INFINITY);
@@ -97,14 +98,14 @@ pub(super) fn trace(
                 pencil = Pencil::new(&system.host, parts);
             }
             let factor = system.factor_of(kernel, Some(&pencil), aim)?;
-            if factor.stats.retries > 0 {
+            if factor.accuracy().retries > 0 {
                 pencil = Pencil::new(&system.host, parts);
             }
             let error_bound = error_bound(&factor, aim);
-            let has_stalled =
-                error_bound > 0.5 * best.1 || factor.row_error <= 2.0 * factor.least_row_error();
+            let has_stalled = error_bound > 0.5 * best.1
+                || factor.accuracy().row_error <= 2.0 * factor.least_row_error();
             if error_bound < best.1 {
-                (best, served) = ((factor.determinant.log, error_bound), aim);
+                (best, served) = ((factor.log_determinant(), error_bound), aim);
                 if let Some(interpolated) = &mut interpolated {
                     interpolated.solve(
                         system,
@@ -117,7 +118,7 @@ pub(super) fn trace(
             if best.1 <= LEEWAY * allowed || has_stalled {
                 break;
             }
-            aim = 0.25 * aim.min(factor.row_error);
+            aim = 0.25 * aim.min(factor.accuracy().row_error);
         }
         Ok(best)
     };

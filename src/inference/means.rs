@@ -43,7 +43,7 @@ pub(super) fn exact_sums(
     let matrix = MatrixOnTree {
         entries: system.entries(),
         rows: &new,
-        symmetry: Mirroring::None,
+        mirroring: Mirroring::None,
         ..system.matrix(&system.source)
     };
     Ok(matrix.exact_rows(columns, &weights.values)?.to_vec())
@@ -53,7 +53,7 @@ pub(super) fn exact_sums(
 /// `allowed`. Its own check does not tell: α may be smooth, and few rows may hold all of the error.
 fn fast_sums(
     system: &FactoredSystem<'_>,
-    (layout, cross): (&QueryGeometry, &CrossOperator),
+    (geometry, cross): (&QueryGeometry, &CrossOperator),
     weights: &Weights,
     columns: &[usize],
     allowed: impl Fn(usize) -> f64,
@@ -66,7 +66,7 @@ fn fast_sums(
     let exact = exact_sums(system, weights, &checked)?;
     let mut row_error = row_error_for(weights, allowed(columns[0]));
     for _ in 0..MAX_OPERATORS {
-        let operator = cross.operator(system, layout, row_error)?;
+        let operator = cross.operator(system, geometry, row_error)?;
         let sums = operator.apply(system.team, false, &weights.values)?;
         // Ties that it has failed to repair lie in too few rows for the checked sums to show.
         let unseen = operator.row_error * weights.size / allowed(columns[0]);
@@ -85,7 +85,7 @@ fn fast_sums(
 /// Each within `accuracy` times the root of its variance, or else with the reason why not.
 pub(super) fn means(
     system: &FactoredSystem<'_>,
-    (layout, cross): (Option<&QueryGeometry>, &CrossOperator),
+    (geometry, cross): (Option<&QueryGeometry>, &CrossOperator),
     weights: &mut Weights,
     variances: &[Estimate],
     accuracy: f64,
@@ -105,12 +105,12 @@ pub(super) fn means(
 
     let mut means = vec![0.0; variances.len()];
     let mut exact = open.clone();
-    if let Some(layout) =
-        layout.filter(|_| open.len() > EXACT_SUMS + CHECKED_SUMS && weights.size > 0.0)
+    if let Some(geometry) =
+        geometry.filter(|_| open.len() > EXACT_SUMS + CHECKED_SUMS && weights.size > 0.0)
     {
         exact.sort_by(|&a, &b| allowed(a).total_cmp(&allowed(b)));
         let rest = &exact[EXACT_SUMS..];
-        if let Some(sums) = fast_sums(system, (layout, cross), weights, rest, allowed)? {
+        if let Some(sums) = fast_sums(system, (geometry, cross), weights, rest, allowed)? {
             means = sums;
             exact.truncate(EXACT_SUMS);
         }

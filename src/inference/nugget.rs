@@ -30,7 +30,7 @@ const WEIGHTS: f64 = 0.3;
 /// Estimates for those of the `columns` that are smooth, aiming at this relative error.
 pub(super) fn diagonal(
     solves: &ExactSolves<'_>,
-    layout: &QueryGeometry,
+    geometry: &QueryGeometry,
     columns: &[usize],
     aim: f64,
 ) -> Result<Vec<(usize, Estimate)>> {
@@ -39,9 +39,9 @@ pub(super) fn diagonal(
     let allowed = aim / (solves.gain * solves.gain);
     let error = (0.5 * allowed / WEIGHTS).min(allowed.sqrt() / (MARGIN * solves.gain));
     let (groups, mut nugget) =
-        (groups(layout, &Vec::from_iter(0..size), USUAL_WIDTH), vec![0.0; size]);
+        (groups(geometry, &Vec::from_iter(0..size), USUAL_WIDTH), vec![0.0; size]);
     let found = system.team.map(&system.host, &groups, |group| {
-        nuggets_of(system, layout, group, NUGGET_SHARE * error)
+        nuggets_of(system, geometry, group, NUGGET_SHARE * error)
     })?;
     groups.iter().flatten().zip(found.concat()).for_each(|(&j, value)| nugget[j] = value);
     let columns = Vec::from_iter(columns.iter().copied().filter(|&j| nugget[j] > 0.0));
@@ -71,7 +71,7 @@ pub(super) fn diagonal(
         CheckedOperator::new(&matrix, NormEstimate::measure(&matrix)?, system.request(0.5 * error))?
             .apply(system.team, false, vectors)
     };
-    let estimates = ColumnSkeletons { solves, layout, matrix, error, most_kept: MOST_KEPT }
+    let estimates = ColumnSkeletons { solves, geometry, matrix, error, most_kept: MOST_KEPT }
         .run(multiply, &columns)?;
     let of_diagonal = |(j, estimate): (usize, Estimate)| {
         let square = nugget[j] * nugget[j];
@@ -86,12 +86,12 @@ pub(super) fn diagonal(
 /// What each diagonal entry has beyond its interpolation from other members; 0 where that fails.
 fn nuggets_of(
     system: &FactoredSystem<'_>,
-    layout: &QueryGeometry,
+    geometry: &QueryGeometry,
     group: &[usize],
     error: f64,
 ) -> Result<Vec<f64>> {
     let (host, entries, mut nugget) = (&*system.host, system.entries(), vec![0.0; group.len()]);
-    let mut around = patch(layout, group, SURROUNDINGS);
+    let mut around = patch(geometry, group, SURROUNDINGS);
     around.retain(|position| group.binary_search(position).is_err());
     let (mut outer, inner) =
         (entries.block(host, group, &around)?, entries.block(host, group, group)?);

@@ -35,7 +35,7 @@ struct ProbeBatch {
 
 pub(super) struct Patches<'a> {
     system: &'a FactoredSystem<'a>,
-    pub layout: &'a QueryGeometry,
+    pub geometry: &'a QueryGeometry,
     subject: Quantity,
     batches: Vec<ProbeBatch>,
     /// The diagonal of A⁻¹, roughly.
@@ -62,13 +62,13 @@ pub(super) struct PatchResult {
 impl<'a> Patches<'a> {
     pub fn new(
         system: &'a FactoredSystem<'a>,
-        layout: &'a QueryGeometry,
+        geometry: &'a QueryGeometry,
         subject: Quantity,
         gain: f64,
     ) -> Self {
         Self {
             system,
-            layout,
+            geometry,
             subject,
             batches: Vec::new(),
             inverse: Vec::new(),
@@ -92,7 +92,7 @@ impl<'a> Patches<'a> {
 
     fn batch(&mut self, operator: Option<&CheckedOperator>) -> Result<ProbeBatch> {
         let (system, host, size) = (self.system, &*self.system.host, self.system.size());
-        let columns = operator.map_or(size, |_| self.layout.places.len());
+        let columns = operator.map_or(size, |_| self.geometry.places.len());
         let mut batch = ProbeBatch {
             coloured: host.matrix(PROBES_PER_BATCH, size)?,
             whole: host.matrix(PROBES_PER_BATCH, columns)?,
@@ -138,7 +138,7 @@ impl<'a> Patches<'a> {
 
     fn records(&self, group: &[usize], size: usize) -> Result<Vec<f64>> {
         let (system, host) = (self.system, &*self.system.host);
-        let mut patch = neighbours::patch(self.layout, group, size);
+        let mut patch = neighbours::patch(self.geometry, group, size);
         // With a group's own unknowns last, the sweep over its unit vectors skips all others.
         let mut skipped = 0;
         if self.subject == Quantity::Diagonal {
@@ -202,7 +202,8 @@ impl<'a> Patches<'a> {
     /// The estimate, had the remainder come from so many `probes`.
     pub fn estimate(&self, outcome: &PatchResult, probes: usize) -> Estimate {
         let PatchResult { exact, remainder, weights, gain, duplicate } = *outcome;
-        let (rounding, row_error) = (rounding(exact, weights), self.system.factor().row_error);
+        let (rounding, row_error) =
+            (rounding(exact, weights), self.system.factor().accuracy().row_error);
         let bound = self.subject.value(exact);
         // The remainder only lowers a variance, so one that the patch leaves nothing of is zero.
         if self.subject == Quantity::Variances && bound.abs() + rounding <= VARIANCE_FLOOR {
@@ -214,8 +215,8 @@ impl<'a> Patches<'a> {
                 ..Estimate::UNKNOWN
             };
         }
-        let blur = MARGIN * gain * (row_error * weights + self.row_error);
-        let largest = ((remainder / least_share(probes)).sqrt() + blur).powi(2)
+        let operator_error = MARGIN * gain * (row_error * weights + self.row_error);
+        let largest = ((remainder / least_share(probes)).sqrt() + operator_error).powi(2)
             * (1.0 + MARGIN * row_error * gain * gain);
         Estimate {
             value: self.subject.value(exact + remainder),

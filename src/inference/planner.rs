@@ -6,21 +6,15 @@ use super::patches::{PROBES_PER_BATCH, PatchResult, Patches};
 use super::query_geometry::QueryGeometry;
 use crate::dense::spread;
 use crate::error::Result;
-use crate::tuning::{ENTRY_FLOPS, UNKNOWN_FLOPS};
+use crate::tuning::{ENTRY_FLOPS, GROUP_WIDTHS, PATCH_PER_WIDTH, UNKNOWN_FLOPS};
 
-/// Each costs a column two to three times as much as the one before.
-pub(super) const PATCH_SIZES: [usize; 9] = [192, 272, 384, 544, 768, 1088, 1536, 2176, 3072];
-/// The widths of groups, and how many times wider their patches are at least. That takes about the
-/// fewest flops for a given margin around a group.
-const WIDTHS: [usize; 3] = [45, 90, 180];
-const PATCH_PER_WIDTH: usize = 6;
 const PROBES: [usize; 3] = [PROBES_PER_BATCH, 2 * PROBES_PER_BATCH, 4 * PROBES_PER_BATCH];
 /// So many groups try a size, for at most this share of the flops of the best plan so far.
 const PILOTS: usize = 16;
 const PILOT_SHARE: f64 = 0.04;
 /// One in so many goes first, and the others stay behind if those miss this share of their goals.
 const PILOTS_PER_LEADER: usize = 4;
-const HOPELESS: f64 = 0.85;
+const MOST_MISSED: f64 = 0.85;
 
 #[derive(Clone, Copy)]
 pub(super) struct PatchPlan {
@@ -32,7 +26,7 @@ pub(super) struct PatchPlanner {
     goal: FormGoal,
     columns: usize,
     /// For each of the widths.
-    groups: [Vec<Vec<usize>>; WIDTHS.len()],
+    groups: [Vec<Vec<usize>>; GROUP_WIDTHS.len()],
     /// The flops of one column's half solve.
     solve: f64,
     /// Those of a tighter factor, if solves need one.
@@ -45,18 +39,18 @@ type PatchSamples<'a> = Vec<(&'a [usize], Vec<PatchResult>)>;
 impl PatchPlanner {
     pub fn new(
         goal: FormGoal,
-        layout: &QueryGeometry,
+        geometry: &QueryGeometry,
         columns: &[usize],
         solve: f64,
         tightening: f64,
     ) -> Self {
-        let groups = WIDTHS.map(|width| groups(layout, columns, width));
+        let groups = GROUP_WIDTHS.map(|width| groups(geometry, columns, width));
         Self { goal, columns: columns.len(), groups, solve, tightening }
     }
 
     /// Those for patches of this size.
     pub fn groups(&self, size: usize) -> &[Vec<usize>] {
-        &self.groups[WIDTHS[1..].partition_point(|width| PATCH_PER_WIDTH * width <= size)]
+        &self.groups[GROUP_WIDTHS[1..].partition_point(|width| PATCH_PER_WIDTH * width <= size)]
     }
 
     fn patch_flops(&self, size: usize, columns: usize) -> f64 {
@@ -140,7 +134,7 @@ impl PatchPlanner {
             let in_turn = (0..drawn.len()).filter(|k| (k % PILOTS_PER_LEADER == 1) == leads);
             let pilots = Vec::from_iter(in_turn.map(|k| holders[drawn[k]]));
             report.extend(pilots.iter().copied().zip(patches.run(&pilots, size)?));
-            if self.least_missed(patches, &report) > HOPELESS {
+            if self.least_missed(patches, &report) > MOST_MISSED {
                 break;
             }
         }

@@ -89,9 +89,9 @@ pub(crate) fn inverse_diagonal(
             CrossOperator::default(),
         );
         let is_placed =
-            factor.geometry.is_known() && QuadraticForms::need_geometry(goal, size, size);
-        let layout = is_placed.then(|| QueryGeometry::of_factor(&system));
-        let forms = QuadraticForms::new(&mut system, goal, layout.as_ref(), &cross, size)?;
+            factor.geometry().is_known() && QuadraticForms::need_geometry(goal, size, size);
+        let geometry = is_placed.then(|| QueryGeometry::of_factor(&system));
+        let forms = QuadraticForms::new(&mut system, goal, geometry.as_ref(), &cross, size)?;
         let mut diagonal = vec![0.0; size];
         for ((&i, scale), estimate) in
             factor.order().iter().zip(factor.scale()).zip(&forms.estimates)
@@ -121,14 +121,14 @@ fn predict_with(
         subject: Quantity::Variances,
         accuracy: if is_rough { ROUGH_ACCURACY } else { accuracy },
     };
-    let layout = QuadraticForms::need_geometry(goal, size, count)
+    let geometry = QuadraticForms::need_geometry(goal, size, count)
         .then(|| QueryGeometry::learn(&system, points))
         .transpose()?;
     let weights = y.map(|y| Weights::new(&system, y)).transpose()?;
     let cross =
         CrossOperator::new(weights.as_ref().map(|it| row_error_per_deviation(it, accuracy)));
     let estimated = if wants_variances || is_rough { count } else { 0 };
-    let forms = QuadraticForms::new(&mut system, goal, layout.as_ref(), &cross, estimated)?;
+    let forms = QuadraticForms::new(&mut system, goal, geometry.as_ref(), &cross, estimated)?;
     // A point with no variance of its own has a column of zeros, or the kernel is not definite.
     if let Some(j) = (0..estimated).find(|&j| priors[j] == 0.0 && forms.estimates[j].weights > 0.0)
     {
@@ -145,15 +145,16 @@ fn predict_with(
         Prediction { means: Vec::new(), variances: variances.collect(), shortfall };
     if let Some((y, mut weights)) = y.zip(weights) {
         if accuracy > 0.0
-            && (system.factor().shortfall.is_some() || system.factor().tolerance > LOOSEST_FACTOR)
+            && (!system.factor().accuracy().is_met
+                || system.factor().accuracy().tolerance > LOOSEST_FACTOR)
         {
-            system.tighten(0.1 * LOOSEST_FACTOR * system.factor().row_norm)?;
+            system.tighten(0.1 * LOOSEST_FACTOR * system.factor().accuracy().row_norm)?;
         }
         if system.is_tightened() {
             weights = Weights::new(&system, y)?;
         }
         let (means, shortfall) = if accuracy > 0.0 {
-            means(&system, (layout.as_ref(), &cross), &mut weights, &forms.estimates, accuracy)?
+            means(&system, (geometry.as_ref(), &cross), &mut weights, &forms.estimates, accuracy)?
         } else {
             (exact_sums(&system, &weights, &Vec::from_iter(0..count))?, None)
         };

@@ -10,11 +10,11 @@ use crate::operator::{CheckedOperator, IndexSet, MatrixOnTree, Mirroring, NormEs
 use crate::tree::Points;
 
 /// An operator is made so much tighter than is asked, since later needs are seldom looser.
-const FORESIGHT: f64 = 0.4;
+const EXTRA_TIGHTNESS: f64 = 0.4;
 
 /// One tree for the unknowns and the columns.
 pub(super) struct QueryGeometry {
-    pub geometry: Geometry,
+    pub shared: Geometry,
     /// Their indices are the factor's positions.
     pub unknowns: IndexSet,
     pub columns: IndexSet,
@@ -26,15 +26,15 @@ pub(super) struct QueryGeometry {
 impl QueryGeometry {
     /// For the unit vectors.
     pub fn of_factor(system: &FactoredSystem<'_>) -> Self {
-        let (size, geometry) = (system.size(), system.factor().geometry.clone());
+        let (size, geometry) = (system.size(), system.factor().geometry().clone());
         let (unknowns, columns) = (IndexSet::whole(size), IndexSet::whole(size));
-        Self { geometry, unknowns, columns, places: (0..size).collect(), scale: Vec::new() }
+        Self { shared: geometry, unknowns, columns, places: (0..size).collect(), scale: Vec::new() }
     }
 
     /// For the new points, which follow the old among `points`.
     pub fn learn(system: &FactoredSystem<'_>, points: Points<'_>) -> Result<Self> {
         let (factor, size) = (system.factor(), system.size());
-        let old_positions = factor.geometry.tree.positions();
+        let old_positions = factor.geometry().tree.positions();
         let old_scale = old_positions.iter().map(|&position| system.scale[position]);
         let scale = Vec::from_iter(old_scale.chain(system.scale[size..].iter().copied()));
         let mut geometry = Geometry::learn(
@@ -43,10 +43,11 @@ impl QueryGeometry {
             &system.source,
             points,
             &scale,
-            factor.tolerance,
+            factor.accuracy().tolerance,
         )?;
         let positions = geometry.tree.positions();
-        let long = factor.geometry.long.positions().iter().map(|&at| positions[factor.order()[at]]);
+        let long =
+            factor.geometry().long.positions().iter().map(|&at| positions[factor.order()[at]]);
         geometry.long.extend(&Vec::from_iter(long));
         let mut unknowns = IndexSet::of(&geometry.tree, 0..size);
         unknowns.indices.iter_mut().for_each(|index| *index = old_positions[*index]);
@@ -55,13 +56,13 @@ impl QueryGeometry {
             columns: IndexSet::of(&geometry.tree, size..points.count),
             places: positions[size..].to_vec(),
             scale: geometry.tree.by_position(&scale),
-            geometry,
+            shared: geometry,
         })
     }
 
     /// The new points against the old.
     pub fn matrix<'a>(&'a self, system: &'a FactoredSystem<'a>) -> MatrixOnTree<'a> {
-        let Self { geometry, scale, .. } = self;
+        let Self { shared: geometry, scale, .. } = self;
         MatrixOnTree {
             host: &system.host,
             team: system.team,
@@ -69,7 +70,7 @@ impl QueryGeometry {
             entries: ScaledMatrix::new(&system.source, &geometry.tree.order, scale),
             rows: &self.columns,
             cols: &self.unknowns,
-            symmetry: Mirroring::None,
+            mirroring: Mirroring::None,
         }
     }
 }
@@ -82,7 +83,7 @@ pub(super) struct CrossOperator {
     made: RefCell<Option<(f64, CheckedOperator)>>,
     /// If means follow, the row error that they allow for each unit of a standard deviation.
     for_means: Option<f64>,
-    foreseen: Cell<Option<f64>>,
+    expected: Cell<Option<f64>>,
 }
 
 impl CrossOperator {
@@ -92,8 +93,8 @@ impl CrossOperator {
 
     /// Lets the operator for the variances serve the means too, if the smallest standard deviations
     /// are about this.
-    pub fn foresee(&self, deviation: f64) {
-        self.foreseen.set(self.for_means.map(|row_error| row_error * deviation));
+    pub fn expect_deviation(&self, deviation: f64) {
+        self.expected.set(self.for_means.map(|row_error| row_error * deviation));
     }
 
     /// Drops the one that there is, which has proved too loose, and returns what it was made for.
@@ -104,17 +105,17 @@ impl CrossOperator {
     pub fn operator(
         &self,
         system: &FactoredSystem<'_>,
-        layout: &QueryGeometry,
+        geometry: &QueryGeometry,
         row_error: f64,
     ) -> Result<Ref<'_, CheckedOperator>> {
-        let least = f64::EPSILON * system.factor().row_norm;
+        let least = f64::EPSILON * system.factor().accuracy().row_norm;
         let row_error = row_error.max(least);
         let serves = |(aim, _): &(f64, CheckedOperator)| *aim <= row_error;
         if !self.made.borrow().as_ref().is_some_and(serves) {
             self.made.take();
             let needed =
-                self.foreseen.get().map_or(row_error, |later| later.clamp(least, row_error));
-            let (matrix, aim) = (layout.matrix(system), FORESIGHT * needed);
+                self.expected.get().map_or(row_error, |later| later.clamp(least, row_error));
+            let (matrix, aim) = (geometry.matrix(system), EXTRA_TIGHTNESS * needed);
             self.made.replace(Some((
                 aim,
                 CheckedOperator::new(

@@ -42,7 +42,7 @@ impl<'a> ExactSolves<'a> {
         let per_row_error = weights * (smooth + ROUGH * weights);
         Estimate {
             value: subject.value(form),
-            error_bound: factor.row_error * per_row_error + rounding(form, 0.0),
+            error_bound: factor.accuracy().row_error * per_row_error + rounding(form, 0.0),
             weights,
             duplicate: None,
             row_error_per_bound: Some(per_row_error.recip()),

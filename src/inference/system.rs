@@ -81,7 +81,7 @@ impl<'a> FactoredSystem<'a> {
 
     /// A symmetric matrix on the factor's unknowns.
     pub fn matrix<'b>(&'b self, source: &'b EntryReader<'b>) -> MatrixOnTree<'b> {
-        let geometry = &self.given.geometry;
+        let geometry = self.given.geometry();
         MatrixOnTree {
             host: &self.host,
             team: self.team,
@@ -89,7 +89,7 @@ impl<'a> FactoredSystem<'a> {
             entries: ScaledMatrix::new(source, self.given.order(), self.given.scale()),
             rows: &self.unknowns,
             cols: &self.unknowns,
-            symmetry: Mirroring::Whole,
+            mirroring: Mirroring::Whole,
         }
     }
 
@@ -143,12 +143,12 @@ impl<'a> FactoredSystem<'a> {
     /// Aims at this ε or less, and returns whether the factor has become better.
     pub fn tighten(&mut self, row_error: f64) -> Result<bool> {
         let factor = self.factor();
-        let (before, least) = (factor.row_error, factor.least_row_error());
+        let (before, least) = (factor.accuracy().row_error, factor.least_row_error());
         if before <= 2.0 * least {
             return Ok(false);
         }
         let tighter = self.factor_of(self.kernel, None, row_error.min(0.25 * before).max(least))?;
-        let is_better = tighter.row_error <= 0.5 * before;
+        let is_better = tighter.accuracy().row_error <= 0.5 * before;
         if is_better {
             self.tighter = Some(tighter);
         }

@@ -42,7 +42,7 @@ impl Weights {
         let mut weights =
             Self { y, values, size: 0.0, residual: 0.0, exposure: 1.0, is_exact: false };
         require_finite(&weights.values, "inv(A) y")?;
-        weights.measure(system, system.factor().row_error, 0.0)?;
+        weights.measure(system, system.factor().accuracy().row_error, 0.0)?;
         Ok(weights)
     }
 
@@ -74,8 +74,10 @@ impl Weights {
 
     /// Brings the residual down to `goal`, or as near as it can.
     pub fn refine(&mut self, system: &FactoredSystem<'_>, goal: f64) -> Result<()> {
-        let (matrix, least) =
-            (system.matrix(&system.source), TIGHTEST_OPERATOR * system.factor().row_norm);
+        let (matrix, least) = (
+            system.matrix(&system.source),
+            TIGHTEST_OPERATOR * system.factor().accuracy().row_norm,
+        );
         let mut aim = OPERATOR_SHARE * goal / (self.size * self.exposure.max(LEAST_SHARE));
         for _ in 0..2 {
             if self.residual <= goal || self.is_exact {
@@ -133,7 +135,8 @@ impl<'a> InterpolatedWeights<'a> {
         image: &'a Matrix,
         goal: f64,
     ) -> Self {
-        let aim = INTERPOLATION_SHARE * system.factor().row_error * goal / weights.effect();
+        let aim =
+            INTERPOLATION_SHARE * system.factor().accuracy().row_error * goal / weights.effect();
         Self { weights, image, aim, solutions: [None, None] }
     }
 

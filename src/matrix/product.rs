@@ -23,8 +23,6 @@ struct Tiling<'a> {
     side: usize,
     lines: [&'a [usize]; 2],
     runs: [Vec<Range<usize>>; 2],
-    /// The run of rows and the run of columns of each.
-    tiles: Vec<(usize, usize)>,
     /// Whether each tile off the diagonal also stands for its mirror image.
     is_mirrored: bool,
 }
@@ -50,14 +48,15 @@ impl<B: Backend> BlockReader<'_, B> {
             Vec::from_iter(pieces(own.len(), size * size / other.len().clamp(size / 8, size)))
         };
         let runs = [cut(rows, cols), cut(cols, rows)];
-        let tiles =
-            (0..runs[1].len()).flat_map(|j| (0..runs[0].len()).map(move |i| (i, j))).collect();
+        let [down, across] = runs.each_ref().map(Vec::len);
+        let tiles = (0..across).flat_map(|j| (0..down).map(move |i| (i, j)));
         let x = self
             .backend
             .upload(self.backend.host().copy(x.mat())?.folded(self.entries.source.field()))?;
         self.tiled_product(
             team,
-            &Tiling { side, lines, runs, tiles, is_mirrored: false },
+            &Tiling { side, lines, runs, is_mirrored: false },
+            tiles,
             &x,
             report,
         )
@@ -84,26 +83,23 @@ impl<B: Backend> BlockReader<'_, B> {
             Vec::from_iter(0..count),
             Vec::from_iter((0..1 << fine).map(|i| span(count, fine, i))),
         );
-        let tiling = Tiling {
-            side: 0,
-            lines: [&all; 2],
-            runs: [runs.clone(), runs],
-            tiles: tiles.collect(),
-            is_mirrored: true,
-        };
-        self.tiled_product(team, &tiling, x, report)
+        let tiling =
+            Tiling { side: 0, lines: [&all; 2], runs: [runs.clone(), runs], is_mirrored: true };
+        self.tiled_product(team, &tiling, tiles, x, report)
     }
 
-    /// Ranks take turns with the tiles. Sums are taken in their order, whatever the threads.
+    /// Ranks take turns with the `tiles`, each a run of rows and one of columns. Sums are taken in
+    /// their order, whatever the threads.
     fn tiled_product(
         &self,
         team: &Team<'_>,
-        Tiling { side, lines, runs, tiles, is_mirrored }: &Tiling<'_>,
+        Tiling { side, lines, runs, is_mirrored }: &Tiling<'_>,
+        tiles: impl Iterator<Item = (usize, usize)> + Clone,
         x: &B::Block,
         report: Report<'_>,
     ) -> Result<(Matrix, f64)> {
         let (backend, width, size) = (self.backend, x.shape().1, self.tile_size());
-        let multiply = |&(i, j): &(usize, usize)| {
+        let multiply = |(i, j): (usize, usize)| {
             let between = [&lines[0][runs[0][i].clone()], &lines[1][runs[1][j].clone()]];
             let block = self.block(0, between[*side], between[1 - side])?;
             let block = block.view().t_if(*side == 1);
@@ -121,12 +117,13 @@ impl<B: Backend> BlockReader<'_, B> {
                 .map(|plane| backend.measure(plane, Measure::Squares));
             Ok((parts, squares.collect::<Result<Vec<_>>>()?))
         };
-        let own = Vec::from_iter(tiles.iter().copied().skip(team.rank()).step_by(team.size()));
+        let mut own = tiles.skip(team.rank()).step_by(team.size());
+        let count = own.clone().count();
         let (mut sums, mut squares) = (BTreeMap::new(), 0.0);
         // The tiles' products with many vectors would take more room than their entries.
-        for round in pieces(own.len(), ENTRIES_PER_ROUND.div_ceil(size * size.max(8 * width))) {
-            report(round.start as f64 / own.len() as f64)?;
-            let products = backend.host().map(&own[round], multiply)?;
+        for round in pieces(count, ENTRIES_PER_ROUND.div_ceil(size * size.max(8 * width))) {
+            report(round.start as f64 / count as f64)?;
+            let products = backend.host().map(own.by_ref().take(round.len()), multiply)?;
             let mut terms = BTreeMap::<usize, Vec<_>>::new();
             for (run, part) in products.iter().flat_map(|(parts, _)| parts) {
                 terms.entry(*run).or_default().push(part.view().term());

@@ -159,7 +159,7 @@ impl OperatorTask<'_> {
             entries,
             rows: &upper,
             cols: &lower,
-            symmetry: Mirroring::None,
+            mirroring: Mirroring::None,
         };
         let estimate = NormEstimate::measure(&matrix)?;
         if CheckedOperator::is_small(rows.count, cols.count) {
@@ -179,6 +179,7 @@ impl OperatorTask<'_> {
         self.placed(&source, Points::new(&joined, rows.dim)?, estimate)
     }
 
+    /// A square kernel is only supposed symmetric here, so the check reads both of its triangles.
     fn source<'b>(&'b self, source: EntrySource<'b>) -> EntryReader<'b> {
         let size = self.rows.count
             + if matches!(source, EntrySource::Bordered(..)) { self.cols.count } else { 0 };
@@ -247,13 +248,13 @@ impl OperatorTask<'_> {
             .map(|run| IndexSet::of(&geometry.tree, run));
         let ones = vec![1.0; count];
         let entries = ScaledMatrix::new(source, &geometry.tree.order, &ones);
-        let symmetry = match source.matrix.source {
+        let mirroring = match source.matrix.source {
             EntrySource::Bordered(..) => Mirroring::None,
             _ if self.is_symmetric => Mirroring::Whole,
             _ => Mirroring::Far,
         };
         self.checked(
-            &MatrixOnTree { host, team, geometry, entries, rows, cols, symmetry },
+            &MatrixOnTree { host, team, geometry, entries, rows, cols, mirroring },
             estimate,
         )
     }

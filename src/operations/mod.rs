@@ -13,4 +13,4 @@ pub(crate) use in_place::{
 };
 pub(crate) use kernel_operator::KernelOperator;
 pub(crate) use on_device::{DeviceVectors, OnDevice};
-pub(crate) use refine::Against;
+pub(crate) use refine::RefinementMatrix;

@@ -12,7 +12,7 @@ use crate::solver::{CheckedFactor, Columns, Engine, Trans};
 
 /// What gives the products with the matrix.
 #[derive(Clone, Copy)]
-pub(crate) enum Against<'a> {
+pub(crate) enum RefinementMatrix<'a> {
     Entries(KernelMatrix<'a>),
     Operator(&'a KernelOperator),
 }
@@ -23,7 +23,7 @@ impl CheckedFactor {
     pub fn refine(
         &self,
         engine: &Engine,
-        (matrix, trans): (Against<'_>, Option<Trans>),
+        (matrix, trans): (RefinementMatrix<'_>, Option<Trans>),
         b: &Columns<&[f64]>,
         x: &mut Columns<&mut [f64]>,
         target: f64,
@@ -35,7 +35,7 @@ impl CheckedFactor {
             team.require_same(Call::Refine, || {
                 let sums = checksum(b.entries().chain(x.entries()));
                 [
-                    ("the call", matches!(matrix, Against::Entries(_)).into()),
+                    ("the call", matches!(matrix, RefinementMatrix::Entries(_)).into()),
                     ("trans", trans.side as f64 + f64::from(trans.is_conjugate)),
                     ("the iteration", is_definite.into()),
                     ("nrhs", b.cols as f64),
@@ -66,12 +66,12 @@ impl CheckedFactor {
                 weights
             });
             let checked = match matrix {
-                Against::Entries(_) => None,
-                Against::Operator(operator) => operator.checked.as_ref(),
+                RefinementMatrix::Entries(_) => None,
+                RefinementMatrix::Operator(operator) => operator.checked.as_ref(),
             };
             let side = trans.side;
             let unfolded_product = |vectors: &Matrix| match (matrix, checked) {
-                (Against::Entries(matrix), _) => {
+                (RefinementMatrix::Entries(matrix), _) => {
                     let mut source = engine.options.reader(team, matrix);
                     if matches!(matrix.source, EntrySource::Callback(_))
                         && matrix.structure.is_symmetric()

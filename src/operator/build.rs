@@ -9,7 +9,7 @@ use crate::dense::{Mixed, Precision, Shape, evaluate, root_mean_square, squared_
 use crate::error::Result;
 use crate::matrix::BlockReader;
 use crate::runtime::Matrix;
-use crate::skeleton::{FarFields, LevelPolicy, NestedSkeletons, SampleSettings, SkeletonLevel};
+use crate::skeleton::{CompressedLevel, FarFields, LevelPolicy, NestedSkeletons, SampleSettings};
 use crate::tree::{ActiveUnknowns, NearLists, depth_for, descendants};
 use crate::tuning::{FIXED_LEAF_SIZE, MERGED_CANDIDATES, MOST_CANDIDATES, SAMPLED_ENTRIES};
 use std::sync::Arc;
@@ -59,9 +59,9 @@ impl OperatorBuilder<'_> {
         settings: SampleSettings,
         is_dense: bool,
     ) -> Result<H2Matrix> {
-        let MatrixOnTree { host, team, geometry, rows, cols, symmetry, .. } = *self.matrix;
+        let MatrixOnTree { host, team, geometry, rows, cols, mirroring, .. } = *self.matrix;
         let mut active = vec![rows.members.clone()];
-        active.extend((symmetry == Mirroring::None).then(|| cols.members.clone()));
+        active.extend((mirroring == Mirroring::None).then(|| cols.members.clone()));
         let (far_fields, depth) =
             (FarFields::NotNear(self.near), if is_dense { 0 } else { self.near.leaf_depth() });
         let mut nested = NestedSkeletons {
@@ -93,12 +93,12 @@ impl OperatorBuilder<'_> {
     /// `left` is what the level leaves.
     fn bases(
         &self,
-        level: SkeletonLevel<Cpu>,
+        level: CompressedLevel<Cpu>,
         left: &ActiveUnknowns,
     ) -> Result<LevelInterpolation> {
         let (
             MatrixOnTree { host, team, geometry, .. },
-            SkeletonLevel { depth, candidates: active, skeletons },
+            CompressedLevel { depth, candidates: active, skeletons },
         ) = (*self.matrix, level);
         let tree = &geometry.tree;
         let own = skeletons.into_iter().enumerate().filter_map(|(i, found)| {
@@ -133,11 +133,11 @@ impl OperatorBuilder<'_> {
         below: Option<usize>,
         depth: usize,
     ) -> Result<()> {
-        let MatrixOnTree { host, team, geometry, entries, symmetry, .. } = *self.matrix;
+        let MatrixOnTree { host, team, geometry, entries, mirroring, .. } = *self.matrix;
         let (tree, [rows, cols]) = (&geometry.tree, [0, sides.len() - 1].map(|side| &sides[side]));
         let whole = if depth == 0 { depth_for(tree.order.len(), FIXED_LEAF_SIZE) } else { depth };
         let fine = below.unwrap_or(whole);
-        let is_mirrored = symmetry != Mirroring::None;
+        let is_mirrored = mirroring != Mirroring::None;
         let holders = cols.occupied(tree, fine);
         let holders_below = |&parent: &usize| {
             let (boxes, before) = (descendants(parent, fine - depth), |end: usize| {
@@ -167,7 +167,7 @@ impl OperatorBuilder<'_> {
             let rows_at = &rows.positions[own.clone()];
             let block = entries.block(host, rows_at, &positions)?;
             // Near entries may be unsymmetric where far ones are not, so both are read.
-            let reads_mirror = is_mirrored && symmetry == Mirroring::Far && below.is_none();
+            let reads_mirror = is_mirrored && mirroring == Mirroring::Far && below.is_none();
             let mirror =
                 reads_mirror.then(|| entries.block(host, &positions, rows_at)).transpose()?;
             let mirror = mirror.filter(|mirror| !are_transposes(&block, mirror));

@@ -7,7 +7,9 @@ use super::build::OperatorBuilder;
 use super::norm::NormEstimate;
 use super::on_tree::{MatrixOnTree, Mirroring};
 use super::product::H2Matrix;
-use crate::accuracy::{ACCEPTED, AIM, Approximation, Attempt, Checker, Miss, outliers};
+use crate::accuracy::{
+    ACCEPTED, AIM, Approximation, Attempt, Checker, DenseFallback, Miss, outliers,
+};
 use crate::backend::Cpu;
 use crate::comm::Team;
 use crate::dense::{Precision, add_scaled, pieces, root_mean_square, spread};
@@ -88,8 +90,8 @@ impl CheckedOperator {
             OperatorGoal::Tolerance(tolerance) => {
                 // What a supposed symmetry fails on is better compressed from both sides.
                 let fits =
-                    2 * entries <= DENSE_RESORT_ORDER.pow(2) && matrix.symmetry != Mirroring::Far;
-                (AIM * tolerance * estimate.unlucky_share, fits)
+                    2 * entries <= DENSE_RESORT_ORDER.pow(2) && matrix.mirroring != Mirroring::Far;
+                (AIM * tolerance * estimate.least_seen_share, fits)
             }
             OperatorGoal::RowError(error) => {
                 ((error * unit * unit * height.sqrt() / norm).min(1e-3), false)
@@ -117,48 +119,47 @@ impl CheckedOperator {
         let (cpu, monitor) = (Cpu::of(host), Monitor::new(host, team.caller, request.progress));
         monitor.expect_reading(1.0);
         let (reader, is_symmetric) =
-            (BlockReader::new(&cpu, &matrix.entries)?, matrix.symmetry == Mirroring::Whole);
+            (BlockReader::new(&cpu, &matrix.entries)?, matrix.mirroring == Mirroring::Whole);
         let mut checker = Checker::new(&reader, team, &monitor, (matrix.lines(), is_symmetric));
         // The row and the column of a large entry may hold nearly all of the norm.
         let peak =
             estimate.peak.map(|i| geometry.tree.order.iter().position(|&at| at == i).unwrap_or(0));
-        checker.always =
+        checker.fixed_lines =
             [0, 1].map(|side| vec![[rows, cols][side].members.within(0..peak[side]).end]);
 
         let mut attempt =
             Attempt::new(aim * norm * if each_row { RESERVE } else { 1.0 }, geometry.long.clone());
-        let (compressed, squared_error, error) =
-            attempt.until_accurate(team, (0.0, may_go_dense), |attempt| {
-                let precision = Precision::single_if(is_single && !attempt.is_cautious);
-                let builder = OperatorBuilder {
-                    matrix,
-                    near: &near,
-                    error: attempt.aim,
-                    precision,
-                    below: None,
-                };
-                let compressed =
-                    builder.build(&reader, attempt.sample_settings(noise), attempt.is_dense)?;
-                // With no level every entry is kept, and only rounding can show.
-                let mut errors = if request.is_complete && !compressed.levels.is_empty() {
-                    checker.complete_errors(&compressed, None)?
-                } else {
-                    checker.sampled_errors(&compressed, attempt)?
-                };
-                let by_worst_row =
-                    errors.rows.iter().copied().fold(0.0, f64::max) * height / UNEVEN.powi(2);
-                if each_row && by_worst_row > errors.squared_error {
-                    errors.squared_error = by_worst_row;
-                    errors.culprits.extend(rows.positions(&outliers(&errors.rows)));
-                }
-                let known =
-                    compressed.near_squares.max(estimate.largest.powi(2)).max(f64::MIN_POSITIVE);
-                let error = (errors.squared_error / errors.squared_norm.max(known)).sqrt();
-                let excess = error / (ACCEPTED * tolerance);
-                let miss = (excess > 1.0 && relative_noise < tolerance)
-                    .then(|| Miss::new(excess, (error, tolerance), errors.culprits));
-                Ok(((compressed, errors.squared_error, error), miss))
-            })?;
+        let (compressed, squared_error, error) = attempt.until_accurate(team, 0.0, |attempt| {
+            let precision = Precision::single_if(is_single && !attempt.is_cautious);
+            let builder =
+                OperatorBuilder { matrix, near: &near, error: attempt.aim, precision, below: None };
+            let compressed =
+                builder.build(&reader, attempt.sample_settings(noise), attempt.is_dense)?;
+            // With no level every entry is kept, and only rounding can show.
+            let mut errors = if request.is_complete && !compressed.levels.is_empty() {
+                checker.complete_errors(&compressed, None)?
+            } else {
+                checker.sampled_errors(&compressed, attempt.retries)?
+            };
+            let by_worst_row =
+                errors.rows.iter().copied().fold(0.0, f64::max) * height / UNEVEN.powi(2);
+            if each_row && by_worst_row > errors.squared_error {
+                errors.squared_error = by_worst_row;
+                errors.culprits.extend(rows.positions(&outliers(&errors.rows)));
+            }
+            let known =
+                compressed.near_squares.max(estimate.largest.powi(2)).max(f64::MIN_POSITIVE);
+            let error = (errors.squared_error / errors.squared_norm.max(known)).sqrt();
+            let excess = error / (ACCEPTED * tolerance);
+            let dense = if may_go_dense && error > tolerance {
+                DenseFallback::LastResort
+            } else {
+                DenseFallback::Never
+            };
+            let miss = (excess > 1.0 && relative_noise < tolerance)
+                .then(|| Miss { dense, ..Miss::new(excess, (error, tolerance), errors.culprits) });
+            Ok(((compressed, errors.squared_error, error), miss))
+        })?;
         team.tell(|| {
             format!(
                 "a {height} by {} operator: {} levels, {:.1} MB, error {error:.1e}, {} retries, {:.3} s",

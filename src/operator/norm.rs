@@ -5,7 +5,7 @@ use crate::dense::{Shape, evaluate, spread};
 use crate::error::Result;
 use crate::matrix::ScaledMatrix;
 use crate::runtime::Matrix;
-use crate::survey::typical_and_unlucky;
+use crate::survey::typical_and_least_seen;
 
 const LINES: usize = 12;
 
@@ -17,7 +17,7 @@ pub(crate) struct NormEstimate {
     pub largest: f64,
     pub norm: f64,
     /// The share of the norm that nearly every random vector sees.
-    pub unlucky_share: f64,
+    pub least_seen_share: f64,
     /// The caller's row and column of that entry.
     pub peak: [usize; 2],
 }
@@ -46,21 +46,21 @@ impl NormEstimate {
         }
         let largest: f64 = team.agreed(largest)?;
         let unit = if largest > 0.0 { (-0.5 * largest.log2()).round().exp2() } else { 1.0 };
-        let (mut norm, mut unlucky_share) = (f64::INFINITY, 1.0_f64);
+        let (mut norm, mut least_seen_share) = (f64::INFINITY, 1.0_f64);
         for (side, mut lines) in sides.into_iter().zip(lines) {
             lines.iter_mut().for_each(|entry| *entry = *entry * unit * unit);
             let gram = evaluate(host, lines.view().t().times(lines.view()))?;
-            let [typical, unlucky] = typical_and_unlucky(host, team, gram)?;
+            let [typical, unlucky] = typical_and_least_seen(host, team, gram)?;
             // One heavy line overstates it, and too small a norm costs only time.
             norm = norm.min(typical * (side.count() as f64).sqrt());
-            unlucky_share = unlucky_share.min(unlucky / typical);
+            least_seen_share = least_seen_share.min(unlucky / typical);
         }
         let largest = largest * unit * unit;
         Ok(Self {
             unit,
             largest,
             norm: norm.max(largest),
-            unlucky_share,
+            least_seen_share,
             peak: peak.map(|position| matrix.entries.order[position]),
         })
     }

@@ -44,6 +44,7 @@ impl IndexSet {
     }
 }
 
+/// Which entries an operator takes from their mirror images.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mirroring {
     None,
@@ -60,7 +61,7 @@ pub(crate) struct MatrixOnTree<'a> {
     pub entries: ScaledMatrix<'a>,
     pub rows: &'a IndexSet,
     pub cols: &'a IndexSet,
-    pub symmetry: Mirroring,
+    pub mirroring: Mirroring,
 }
 
 impl MatrixOnTree<'_> {

@@ -89,7 +89,7 @@ impl<B: Backend> Sampler<'_, B> {
 
         let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank };
         let planes = self.reader.entries.source.field().planes();
-        let (mut distant_novelty, mut entries) = (0.0, size * first.entries.shape().1 / planes);
+        let (mut distant_new_rank, mut entries) = (0.0, size * first.entries.shape().1 / planes);
         let edge = self.edge(&field, (&first, &squares), error).await?;
         let mut first_counts = Some(first.counts);
         let mut training = self.with_long_rows(first.entries)?;
@@ -103,7 +103,7 @@ impl<B: Backend> Sampler<'_, B> {
             let triangle = factor.triangle(backend)?;
             if let Some(counts) = first_counts.take() {
                 let orthonormal = factor.orthonormal(backend, &training, &triangle)?;
-                distant_novelty = field.aim(&self.novelties(orthonormal, &counts).await?);
+                distant_new_rank = field.aim(&self.new_ranks(orthonormal, &counts).await?);
             }
             let exact = factor.rank() == size;
             if exact && max_rank == usize::MAX && !std::mem::take(&mut field.strata).is_empty() {
@@ -146,7 +146,7 @@ impl<B: Backend> Sampler<'_, B> {
             grading: None,
             error,
             entries,
-            distant_novelty,
+            distant_new_rank,
             surprise,
             looser_ranks: [0; LOOSER_DECADES],
             capped_error: if capped { factor.remainder.sqrt() } else { 0.0 },

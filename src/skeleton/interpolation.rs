@@ -21,7 +21,7 @@ pub(crate) struct Skeleton<M> {
     /// The entries that its samples took.
     pub entries: usize,
     /// See [`super::sampling::SampleForecast`].
-    pub distant_novelty: f64,
+    pub distant_new_rank: f64,
     /// The distance of the furthest fresh column that it missed by far.
     pub surprise: Option<f64>,
     /// The rank for 1, 10, 100 and so on times the error, if it was on trial.
@@ -43,7 +43,7 @@ impl<M> Skeleton<M> {
             grading: graded.then(|| backend.identity(0)).transpose()?,
             error,
             entries: 0,
-            distant_novelty: 0.0,
+            distant_new_rank: 0.0,
             surprise: None,
             looser_ranks: [0; LOOSER_DECADES],
             capped_error: 0.0,
@@ -52,7 +52,7 @@ impl<M> Skeleton<M> {
 
     /// The same before it is graded, on another back end.
     pub(super) fn with_bases<N>(&self, bases: N) -> Skeleton<N> {
-        let Self { error, entries, distant_novelty, surprise, looser_ranks, capped_error, .. } =
+        let Self { error, entries, distant_new_rank, surprise, looser_ranks, capped_error, .. } =
             *self;
         let (members, pivots, grading) = (self.members.clone(), self.pivots.clone(), None);
         Skeleton {
@@ -62,7 +62,7 @@ impl<M> Skeleton<M> {
             grading,
             error,
             entries,
-            distant_novelty,
+            distant_new_rank,
             surprise,
             looser_ranks,
             capped_error,

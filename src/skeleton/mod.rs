@@ -21,7 +21,7 @@ mod support;
 
 pub(crate) use interpolation::Skeleton;
 pub(crate) use level::{BoxSkeletons, LevelSkeletons};
-pub(crate) use nested::{FarFields, LevelPolicy, NestedSkeletons, SkeletonLevel};
+pub(crate) use nested::{CompressedLevel, FarFields, LevelPolicy, NestedSkeletons};
 pub(crate) use noise::Noise;
 pub(crate) use pencil::Pencil;
 pub(crate) use pilots::Pilots;

@@ -42,7 +42,7 @@ pub(crate) trait LevelPolicy<B: Backend> {
 }
 
 /// A finished level, for one set of unknowns.
-pub(crate) struct SkeletonLevel<B: Backend> {
+pub(crate) struct CompressedLevel<B: Backend> {
     pub depth: usize,
     pub candidates: ActiveUnknowns,
     pub skeletons: BoxSkeletons<B>,
@@ -78,7 +78,7 @@ impl<B: Backend> NestedSkeletons<'_, B> {
     pub fn next_level(
         &mut self,
         policy: &mut impl LevelPolicy<B>,
-    ) -> Result<Option<Vec<SkeletonLevel<B>>>> {
+    ) -> Result<Option<Vec<CompressedLevel<B>>>> {
         while let depth @ 1.. = self.depth {
             self.depth -= 1;
             if policy.may_pay(depth, &self.active)?
@@ -91,7 +91,7 @@ impl<B: Backend> NestedSkeletons<'_, B> {
                     )?;
                     let candidates =
                         std::mem::replace(active, ActiveUnknowns::from_records(&members));
-                    Ok(SkeletonLevel { depth, candidates, skeletons })
+                    Ok(CompressedLevel { depth, candidates, skeletons })
                 };
                 return self
                     .active

@@ -17,7 +17,7 @@ pub(crate) struct Pilots {
     /// The entries that their samples took for each of their unknowns.
     pub entries: f64,
     /// The largest of theirs.
-    distant_novelty: f64,
+    distant_new_rank: f64,
 }
 
 impl Pilots {
@@ -32,7 +32,7 @@ impl Pilots {
         skeletons.find(&team.owned(depth, pilots.iter().copied()), true)?;
         let record = |skeleton: &Skeleton<B::Block>| {
             let counts = [skeleton.entries].into_iter().chain(skeleton.looser_ranks);
-            counts.map(|count| count as f64).chain([skeleton.distant_novelty]).collect()
+            counts.map(|count| count as f64).chain([skeleton.distant_new_rank]).collect()
         };
         let records = team.gather_boxes(depth, &pilots, skeletons.records(record))?;
         let candidates: usize =
@@ -40,17 +40,17 @@ impl Pilots {
         let mean = |field: usize| {
             records.iter().map(|record| record[field]).sum::<f64>() / candidates.max(1) as f64
         };
-        let distant_novelty =
+        let distant_new_rank =
             records.iter().map(|record| record[1 + LOOSER_DECADES]).fold(0.0, f64::max);
         Ok(Self {
-            distant_novelty,
+            distant_new_rank,
             shares: std::array::from_fn(|decade| mean(1 + decade)),
             entries: mean(0),
         })
     }
 
     pub fn expected(&self) -> SampleForecast {
-        SampleForecast { share: self.shares[0], distant_novelty: self.distant_novelty }
+        SampleForecast { share: self.shares[0], distant_new_rank: self.distant_new_rank }
     }
 }
 

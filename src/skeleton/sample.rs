@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::matrix::BlockReader;
 
 /// What a column counts for that shares nothing with the others of its sample.
-const MOST_NOVELTY: f64 = 5.0;
+const MOST_NEW_RANK: f64 = 5.0;
 
 /// Weighted columns of the far field, whose squares estimate sums over all of it.
 pub(super) struct Sample<M> {
@@ -146,10 +146,10 @@ impl<B: Backend> Sampler<'_, B> {
     /// For each stratum, about how many directions more of its columns would add. A column's
     /// leverage, its square in the `orthonormal` rows of the sample, tells how much of it the rest
     /// would have missed.
-    pub async fn novelties(&self, orthonormal: B::Block, counts: &[usize]) -> Result<Vec<f64>> {
+    pub async fn new_ranks(&self, orthonormal: B::Block, counts: &[usize]) -> Result<Vec<f64>> {
         let leverages = self.squares_by_draw(&orthonormal, counts.iter().sum()).await?;
         let leverages = leverages.into_iter().map(|leverage| leverage.min(1.0));
-        Ok(by_stratum(leverages.map(|share| share / (1.0 + 1.0 / MOST_NOVELTY - share)), counts))
+        Ok(by_stratum(leverages.map(|share| share / (1.0 + 1.0 / MOST_NEW_RANK - share)), counts))
     }
 
     /// The squared error of the interpolation in each draw of a fresh sample.

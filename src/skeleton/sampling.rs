@@ -9,11 +9,11 @@ pub(crate) struct SampleForecast {
     /// The share of its candidates that a box keeps.
     pub share: f64,
     /// How many directions a distant column adds to those of the rest of a sample.
-    pub distant_novelty: f64,
+    pub distant_new_rank: f64,
 }
 
 impl SampleForecast {
-    pub const UNKNOWN: Self = Self { share: 1.0, distant_novelty: 1.0 };
+    pub const UNKNOWN: Self = Self { share: 1.0, distant_new_rank: 1.0 };
 }
 
 /// What holds for the samples of all levels.

@@ -28,7 +28,7 @@ const LISTED_REACH: f64 = 2.0;
 /// alike, and a check takes a column from only some: the fewer, the less such a column was seen to
 /// add.
 const DISTANT: f64 = 1.0;
-const CHANCE_PER_NOVELTY: f64 = 2.5;
+const CHANCE_PER_NEW_RANK: f64 = 2.5;
 const LEAST_CHANCE: f64 = 0.2;
 /// A check takes this many columns for each direction that a stratum may still add.
 const CHECK_SHARE: f64 = 0.7;
@@ -207,21 +207,21 @@ impl<'a> FarField<'a> {
     }
 
     /// Prepares a check, given how much each stratum's sample added that no other column had.
-    /// Nothing is left to check in the strata that were taken whole. Returns the mean novelty of a
+    /// Nothing is left to check in the strata that were taken whole. Returns the mean new rank of a
     /// distant column.
-    pub fn aim(&mut self, novelties: &[f64]) -> f64 {
+    pub fn aim(&mut self, new_ranks: &[f64]) -> f64 {
         let distant =
-            self.strata.iter().zip(novelties).filter(|(stratum, _)| self.is_distant(stratum));
-        let (total, count) = distant.fold((0.0, 0.0_f64), |(total, count), (stratum, novelty)| {
-            (total + novelty / stratum.count.max(1.0), count + 1.0)
+            self.strata.iter().zip(new_ranks).filter(|(stratum, _)| self.is_distant(stratum));
+        let (total, count) = distant.fold((0.0, 0.0_f64), |(total, count), (stratum, new_rank)| {
+            (total + new_rank / stratum.count.max(1.0), count + 1.0)
         });
         let Sampling { expected, settings: SampleSettings { density, .. }, .. } = *self.sampling;
-        let chance = (CHANCE_PER_NOVELTY * expected.distant_novelty).clamp(LEAST_CHANCE, 1.0);
+        let chance = (CHANCE_PER_NEW_RANK * expected.distant_new_rank).clamp(LEAST_CHANCE, 1.0);
         let (chance, close) = ((chance * density).min(1.0), DISTANT * self.from_box.diameter);
-        for (stratum, novelty) in self.strata.iter_mut().zip(novelties) {
+        for (stratum, new_rank) in self.strata.iter_mut().zip(new_ranks) {
             let is_thinned = stratum.gap > close && stratum.count <= density;
             let least = if is_thinned { chance * chance.sqrt() } else { 1.0 };
-            stratum.count = (CHECK_SHARE * novelty).max(least);
+            stratum.count = (CHECK_SHARE * new_rank).max(least);
         }
         self.strata.retain(|stratum| stratum.left() > 0);
 

@@ -9,9 +9,7 @@ use super::strata::FarField;
 use super::stratum::DrawnColumn;
 use crate::dense::vectorised;
 use crate::tree::{BoundingBox, descendants};
-
-/// If there are more, so many stand for them all.
-const MOST_COLUMNS: f64 = 4096.0;
+use crate::tuning::MOST_EDGE_COLUMNS;
 
 /// A kink lies within this factor of the distance at which it was seen.
 const KINK_RANGE: f64 = 1.4;
@@ -81,7 +79,7 @@ impl<'a> Support<'a> {
         );
         crossed.sort_unstable_by_key(|&(distance, member)| (distance.to_bits(), member));
         let all = crossed.len();
-        let count = all.min((MOST_COLUMNS * self.field.sampling.settings.density) as usize);
+        let count = all.min((MOST_EDGE_COLUMNS * self.field.sampling.settings.density) as usize);
         let evenly = (0..count).map(|k| (crossed[k * all / count].1, all as f64 / count as f64));
         (evenly.collect(), all)
     }

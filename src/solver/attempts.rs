@@ -7,7 +7,7 @@ use super::indefinite::require_definite_blocks;
 use super::options::Options;
 use super::plan::FactorPlan;
 use super::singular::SingularityTest;
-use crate::accuracy::{ACCEPTED, AIM, Attempt, Checker, ErrorEstimate, Miss};
+use crate::accuracy::{ACCEPTED, AIM, Attempt, Checker, DenseFallback, ErrorEstimate, Miss};
 use crate::backend::Backend;
 use crate::comm::Team;
 use crate::dense::Precision;
@@ -65,13 +65,16 @@ pub(super) struct Attempts<'a, B: Backend> {
 
 impl<'a, B: Backend> Attempts<'a, B> {
     pub fn run(&mut self, attempt: &mut Attempt) -> Result<Outcome<B>> {
-        let limits = (self.budget.least_aim(), self.may_go_dense());
-        let outcome =
-            attempt.until_accurate(self.team, limits, |attempt| self.build_and_check(attempt))?;
-        let has_failed =
-            matches!(outcome, Outcome::FailedPivot(_)) && !attempt.is_dense && self.shift == 0.0;
-        if has_failed && self.method == Method::Auto && self.budget.updates_round_badly(self.method)
-        {
+        let least_aim = self.budget.least_aim();
+        let outcome = attempt
+            .until_accurate(self.team, least_aim, |attempt| self.build_and_check(attempt))?;
+        let has_failed = match &outcome {
+            Outcome::Factor(_, found) => found.backward.max(found.forward).is_infinite(),
+            _ => self.shift == 0.0,
+        };
+        let may_switch = self.method == Method::Auto && !attempt.is_dense;
+        if has_failed && may_switch && self.budget.updates_round_badly(self.method) {
+            drop(outcome);
             // Only with no factor to lose: this one is larger, and may not fit.
             self.method = Method::Precompressed;
             attempt.count_retry();
@@ -199,13 +202,19 @@ impl<'a, B: Backend> Attempts<'a, B> {
                     excess: f64::INFINITY,
                     culprits: Vec::new(),
                     tightening,
-                    prefers_dense: false,
+                    dense: DenseFallback::Never,
                 };
                 (Outcome::FailedPivot(error), Some(miss))
             }
         };
-        if let Some(miss) = miss.as_mut().filter(|_| budget.updates_round_badly(self.method)) {
-            (miss.culprits, miss.prefers_dense) = (Vec::new(), true);
+        if let Some(miss) = &mut miss {
+            // Neither a repair nor a smaller aim mends rounding errors.
+            let rounds_badly = budget.updates_round_badly(self.method);
+            miss.culprits.retain(|_| !rounds_badly);
+            if self.may_go_dense() {
+                miss.dense =
+                    if rounds_badly { DenseFallback::AtOnce } else { DenseFallback::LastResort };
+            }
         }
         Ok((outcome, miss.filter(|_| !is_limited)))
     }
@@ -231,14 +240,15 @@ impl<'a, B: Backend> Attempts<'a, B> {
         }
         let errors = match job.checker {
             Some(_) => checker.complete_errors(&factor, Some((&plan.near, plan.near.leaf_depth()))),
-            None => checker.sampled_errors(&factor, attempt),
+            None => checker.sampled_errors(&factor, attempt.retries),
         };
-        let ErrorEstimate {
-            squared_error, mut squared_norm, forward, checked_share, culprits, ..
-        } = errors.map_err(|error| reader.explain(error))?;
+        let errors = errors.map_err(|error| reader.explain(error))?;
+        let ErrorEstimate { squared_error, mut squared_norm, forward, checked_share, .. } = errors;
         let is_definite = job.structure().is_definite;
         if !is_definite {
-            if self.may_rescale && squared_norm > MISSCALED * LONGEST_ROWS * size as f64 {
+            if self.may_rescale
+                && errors.greatest_squared_norm > MISSCALED * LONGEST_ROWS * size as f64
+            {
                 return Ok((Outcome::Misscaled, None));
             }
             squared_norm = squared_norm.min(LONGEST_ROWS * size as f64);
@@ -258,7 +268,7 @@ impl<'a, B: Backend> Attempts<'a, B> {
         // Cholesky's method shows a singular matrix by its pivots.
         let (weakness, limit) =
             (if is_definite { 0.0 } else { test.excess()? }, budget.forward_limit());
-        let (is_weak, worst_forward) = (weakness > 1.0, forward.max(weakness * limit));
+        let (is_near_singular, worst_forward) = (weakness > 1.0, forward.max(weakness * limit));
 
         // A solution is excused for what double precision itself does to it.
         let dense_would_do = self.may_go_dense() && forward * DENSE_ROUNDING <= backward * limit;
@@ -272,19 +282,20 @@ impl<'a, B: Backend> Attempts<'a, B> {
         };
         let miss = (!is_below(budget.backward_limit(), limit)).then(|| {
             let excess = (backward / budget.backward_limit()).max(worst_forward / limit);
-            let mut miss = Miss::new(excess, (backward, budget.tolerance), culprits);
+            let mut miss = Miss::new(excess, (backward, budget.tolerance), errors.culprits);
             miss.tightening.0 =
                 miss.tightening.0.min((RETRIED_FORWARD_AIM * limit / worst_forward).max(1e-4));
             miss
         });
-        let is_within = is_below(budget.tolerance, if is_weak { 0.0 } else { limit / ACCEPTED });
+        let is_within =
+            is_below(budget.tolerance, if is_near_singular { 0.0 } else { limit / ACCEPTED });
         let rank_cap = is_capped.then_some(job.thresholds.max_rank);
         let assessment = Assessment {
             backward,
             forward,
             checked_share,
             is_within,
-            is_weak,
+            is_near_singular,
             is_at_floor,
             rank_cap,
             shift: self.shift,

@@ -25,7 +25,7 @@ pub(super) struct Assessment {
     /// Whether they meet the tolerance. If not, the factor is kept all the same.
     pub is_within: bool,
     /// Whether it errs too much along the direction that it shortens most.
-    pub is_weak: bool,
+    pub is_near_singular: bool,
     /// Whether no tighter one can be made.
     pub is_at_floor: bool,
     /// Set if that has cost accuracy.
@@ -67,7 +67,7 @@ impl<'a> ErrorBudget<'a> {
         let for_solutions = FORWARD_AIM
             * tolerance.sqrt().max(self.least_forward_limit)
             * self.survey.small_eigenvalue;
-        (AIM * tolerance * self.survey.unlucky_row_norm).min(for_solutions)
+        (AIM * tolerance * self.survey.least_seen_row_norm).min(for_solutions)
     }
 
     /// The least that rounding and noise let a factorization reach.
@@ -88,7 +88,7 @@ impl<'a> ErrorBudget<'a> {
     pub fn backward_limit(&self) -> f64 {
         let accepted = if self.is_definite { ACCEPTED } else { ACCEPTED / ESTIMATED_NORMS };
         // The residual for an unlucky vector has to stay within the tolerance too.
-        let accepted = accepted.min(self.survey.unlucky_row_norm / self.survey.row_norm);
+        let accepted = accepted.min(self.survey.least_seen_row_norm / self.survey.row_norm);
         // Errors from noise are spread evenly, so their estimate needs less of a margin.
         self.tolerance * if self.matters(self.noise) { 0.85 } else { accepted }
     }

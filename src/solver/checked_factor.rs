@@ -10,7 +10,7 @@ use crate::comm::{Call, Team, Transport, checksum};
 use crate::dense::{Determinant, pieces};
 use crate::error::{Error, ErrorKind, Result};
 use crate::geometry::Geometry;
-use crate::matrix::{Scaling, Structure};
+use crate::matrix::{ScaledMatrix, Scaling, Structure};
 use crate::runtime::{Host, Matrix};
 use crate::skeleton::Noise;
 use crate::stats::Stats;
@@ -46,6 +46,19 @@ impl Trans {
     pub fn adjoint(self) -> Self {
         Self { side: 1 - self.side, is_conjugate: !self.is_conjugate }
     }
+}
+
+/// How close a factor is to its matrix, at a unit diagonal.
+#[derive(Clone, Copy)]
+pub(crate) struct Accuracy {
+    pub tolerance: f64,
+    pub is_met: bool,
+    pub backward_error: f64,
+    /// The root mean square norms of a row and of its error.
+    pub row_norm: f64,
+    pub row_error: f64,
+    pub noise: Noise,
+    pub retries: usize,
 }
 
 pub(crate) struct CheckedFactor {
@@ -94,6 +107,30 @@ impl CheckedFactor {
     /// The caller's index at each position.
     pub fn order(&self) -> &[usize] {
         &self.geometry.tree.order
+    }
+
+    pub fn geometry(&self) -> &Geometry {
+        &self.geometry
+    }
+
+    pub fn entry_count(&self) -> usize {
+        self.entries
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        self.determinant.log
+    }
+
+    pub fn accuracy(&self) -> Accuracy {
+        let (&Self { tolerance, row_norm, row_error, noise, .. }, is_met) =
+            (self, self.shortfall.is_none());
+        let Stats { backward_error, retries, .. } = self.stats;
+        Accuracy { tolerance, is_met, backward_error, row_norm, row_error, noise, retries }
+    }
+
+    /// See [`Fingerprint::largest_change`].
+    pub fn largest_change(&self, host: &Host, entries: &ScaledMatrix<'_>) -> Result<(usize, f64)> {
+        self.fingerprint.largest_change(host, entries)
     }
 
     /// The factors on the rows, by position.

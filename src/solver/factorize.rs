@@ -20,11 +20,8 @@ use crate::runtime::{Field, Host};
 use crate::skeleton::Pencil;
 use crate::stats::{Monitor, Phase, Stats};
 use crate::tree::LongRangeUnknowns;
-use crate::tuning::{DENSE_RESORT_ORDER, SERIAL_ORDER};
+use crate::tuning::{DENSE_RESORT_ORDER, ENTRIES_PER_UNKNOWN, SERIAL_ORDER};
 use crate::ulv::{CostForecast, Method};
-
-/// A factorization takes about as long as the check of so many entries for each unknown.
-const ENTRIES_PER_UNKNOWN: f64 = 20_000.0;
 
 /// A matrix that has been factored, whose geometry serves another.
 #[derive(Clone, Copy)]
@@ -152,11 +149,11 @@ impl BackendTask for Factorization<'_> {
 }
 
 impl Factorization<'_> {
-    /// Returns `None` if the scaling proves wrong, unless this `is_again` after that.
+    /// Returns `None` if the scaling proves wrong, unless this `is_rescaled` after that.
     fn survey_and_factor<B: Backend>(
         &self,
         backend: &Arc<B>,
-        is_again: bool,
+        is_rescaled: bool,
     ) -> Result<Option<CheckedFactor>> {
         let Self { team, monitor, options, source, similar } = *self;
         let (KernelMatrix { size, structure, .. }, known) =
@@ -168,7 +165,7 @@ impl Factorization<'_> {
             options,
             source,
             known.map(|known| &known.geometry),
-            is_again,
+            is_rescaled,
         )?;
         let (is_compressed, is_complete) =
             (plan.leaf_depth > 0, options.checks_completely(&source.matrix));
@@ -181,7 +178,8 @@ impl Factorization<'_> {
         let reader = BlockReader::new(&**backend, &entries)?;
         let mut checker =
             Checker::new(&reader, team, monitor, ([&all; 2], structure.is_symmetric()));
-        checker.always = [(); 2].map(|()| plan.outlying.others.clone());
+        checker.is_whole = !is_compressed;
+        checker.fixed_lines = [(); 2].map(|()| plan.outlying.others.clone());
 
         let budget =
             ErrorBudget::new(&plan.survey, options.tolerance(), structure, known.is_some());
@@ -205,7 +203,7 @@ impl Factorization<'_> {
             team,
             reader: &reader,
             pencil: similar.and_then(|similar| similar.pencil),
-            may_rescale: !is_again && is_compressed && size <= DENSE_RESORT_ORDER,
+            may_rescale: !is_rescaled && is_compressed && size <= DENSE_RESORT_ORDER,
             // Only whitening lets the Schur updates be dropped.
             method: if structure.is_definite { options.method } else { Method::Recompressed },
             shift: 0.0,
@@ -246,7 +244,7 @@ impl Factorization<'_> {
             peak_bytes: backend.host().peak_bytes(),
             messages,
             message_bytes,
-            retries: attempt.retries + usize::from(is_again),
+            retries: attempt.retries + usize::from(is_rescaled),
             backward_error: found.backward,
             forward_error: found.forward,
             checked_share: found.checked_share,

@@ -31,7 +31,7 @@ pub(super) fn shortfall(budget: &ErrorBudget<'_>, found: Assessment, retries: us
         format!(
             ", because the entries carry asymmetry or noise of {noise:.1e}; they support a tolerance of {supported:.0e}"
         )
-    } else if found.is_weak {
+    } else if found.is_near_singular {
         ", because the matrix is singular or nearly so".into()
     } else if found.is_at_floor && backward < 1e-12 {
         ", which is the limit of double precision".into()

@@ -4,10 +4,7 @@ use crate::dense::cholesky;
 use crate::error::{Error, Result};
 use crate::matrix::ScaledMatrix;
 use crate::runtime::Host;
-
-/// Such a block is factored in a tenth of a second, where retries would take many times the first
-/// attempt.
-const BLOCK_SIZE: usize = 2048;
+use crate::tuning::TESTED_BLOCK;
 
 /// Fails if an exact principal block does: that around `unknown`, or one spread over all unknowns.
 pub(crate) fn require_definite_blocks(
@@ -16,7 +13,7 @@ pub(crate) fn require_definite_blocks(
     unknown: usize,
 ) -> Result<()> {
     let count = entries.order.len();
-    let size = BLOCK_SIZE.min(count);
+    let size = TESTED_BLOCK.min(count);
     let position = entries.order.iter().position(|&i| i == unknown).unwrap_or(0);
     let first = position.saturating_sub(size / 2).min(count - size);
     let (nearby, spread) =

@@ -20,15 +20,15 @@ const CLOSE: f64 = 1.4;
 const PROGRESS: f64 = 0.8;
 /// Exact equilibrium can lie decades away from the caller's scaling, in which the caller will judge
 /// the result. So after some sweeps a norm may differ from 1 by some factor: sooner and by more if
-/// the largest entries of most lines were within `TAME` of each other from the start.
-const WILD_FREEDOM: (usize, f64) = (3, 1.5);
-const TAME_FREEDOM: (usize, f64) = (2, 6.0);
-const TAME: f64 = 30.0;
+/// the largest entries of most lines were within `EVEN_RANGE` of each other from the start.
+const SLACK_IF_UNEVEN: (usize, f64) = (3, 1.5);
+const SLACK_IF_EVEN: (usize, f64) = (2, 6.0);
+const EVEN_RANGE: f64 = 30.0;
 /// Without their diagonal entry, an unknown's row and column may differ in norm by the square of
 /// this; by more while neither exceeds that entry by this factor.
-const FREE_TILT: f64 = 1.5;
+const ROW_COLUMN_SLACK: f64 = 1.5;
 /// So many entries stand for a line that is read whole.
-const STRAYS: usize = 4;
+const KEPT_ENTRIES: usize = 4;
 const LINES_PER_BLOCK: usize = 64;
 
 /// Unscaled entries.
@@ -44,14 +44,14 @@ pub(super) struct KnownEntries<'a> {
     /// The moduli of the whole diagonal.
     pub diagonal: Vec<f64>,
     /// This rank's share of the largest entries of lines that the others do not describe.
-    pub strays: Vec<([usize; 2], f64)>,
+    pub kept_entries: Vec<([usize; 2], f64)>,
 }
 
 impl KnownEntries<'_> {
     pub fn equilibrate(&self, mut scales: [Vec<f64>; 2]) -> Result<Scaling> {
         let largest = self.largest(&scales)?;
         let (eager_sweeps, free_norm) =
-            if self.is_tame(&scales, &largest) { TAME_FREEDOM } else { WILD_FREEDOM };
+            if self.is_even(&scales, &largest) { SLACK_IF_EVEN } else { SLACK_IF_UNEVEN };
         let (mut largest, mut last_misfits) = (Some(largest), [f64::INFINITY; 2]);
         for sweep in 0..MOST_SWEEPS {
             // Squares could overflow at first.
@@ -63,7 +63,7 @@ impl KnownEntries<'_> {
                 if mean == 0.0 {
                     continue;
                 }
-                let [row, col] = [row, col].map(|norm| (norm / (FREE_TILT * mean)).max(1.0));
+                let [row, col] = [row, col].map(|norm| (norm / (ROW_COLUMN_SLACK * mean)).max(1.0));
                 let excess = row / col;
                 let mean = if sweep < eager_sweeps {
                     mean
@@ -87,13 +87,13 @@ impl KnownEntries<'_> {
         Ok(Scaling { rows, cols: Some(cols) })
     }
 
-    fn is_tame(&self, scales: &[Vec<f64>; 2], largest: &[Vec<f64>; 2]) -> bool {
+    fn is_even(&self, scales: &[Vec<f64>; 2], largest: &[Vec<f64>; 2]) -> bool {
         let diagonal = |i: usize| self.diagonal[i] * scales[0][i] * scales[1][i];
         let sizes = largest.iter().flat_map(|lines| lines.iter().enumerate());
         let mut sizes = Vec::from_iter(sizes.map(|(i, size)| size.max(diagonal(i))));
         sizes.sort_unstable_by(f64::total_cmp);
         let tenth = sizes.len() / 10;
-        matches!(sizes[tenth..sizes.len() - tenth], [least, .., most] if most < TAME * least)
+        matches!(sizes[tenth..sizes.len() - tenth], [least, .., most] if most < EVEN_RANGE * least)
     }
 
     /// The true norms of the whole lines.
@@ -108,7 +108,8 @@ impl KnownEntries<'_> {
         (0..2).flat_map(|side| (0..self.positions.len()).map(move |j| of_line(side, j))).collect()
     }
 
-    /// Calls `visit` with the scaled columns of this rank's leaves and strays, less the diagonal.
+    /// Calls `visit` with the scaled columns of this rank's leaves and kept entries, less the
+    /// diagonal.
     fn each_close(
         &self,
         scales: &[Vec<f64>; 2],
@@ -126,7 +127,7 @@ impl KnownEntries<'_> {
                 visit(span.clone(), j, &scaled);
             }
         }
-        for &([i, j], size) in &self.strays {
+        for &([i, j], size) in &self.kept_entries {
             visit(i..i + 1, j, &[size * scales[0][i] * scales[1][j]]);
         }
     }
@@ -197,9 +198,9 @@ impl KnownEntries<'_> {
         let found = host.map(blocks, |lines| {
             let block =
                 moduli(host, &entries.block_of(host, 1 - side, &all, lines)?.unfolded(), planes)?;
-            let mut strays = Vec::new();
+            let mut kept_entries = Vec::new();
             for (j, &line) in lines.iter().enumerate() {
-                let mut strongest = LargestEntries::new(STRAYS);
+                let mut strongest = LargestEntries::new(KEPT_ENTRIES);
                 for (i, (size, scale)) in block.col(j).iter().zip(scales).enumerate() {
                     strongest.offer(size * scale, i, || i != line);
                 }
@@ -210,13 +211,13 @@ impl KnownEntries<'_> {
                 }
                 let placed =
                     |(_, i)| (if side == 0 { [line, i] } else { [i, line] }, block.col(j)[i]);
-                strays.extend(strongest.into_iter().map(placed));
+                kept_entries.extend(strongest.into_iter().map(placed));
             }
-            Ok(strays)
+            Ok(kept_entries)
         })?;
-        self.strays.extend(found.concat());
-        self.strays.sort_by_key(|stray| stray.0);
-        self.strays.dedup_by_key(|stray| stray.0);
+        self.kept_entries.extend(found.concat());
+        self.kept_entries.sort_by_key(|stray| stray.0);
+        self.kept_entries.dedup_by_key(|stray| stray.0);
         Ok(())
     }
 }

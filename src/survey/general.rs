@@ -7,7 +7,7 @@ use super::guess::{ScalingGuess, nth_largest};
 use super::leaf::{SurveyScope, is_single};
 use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
 use super::noise::measure_noise;
-use super::norms::typical_and_unlucky;
+use super::norms::typical_and_least_seen;
 use crate::comm::Team;
 use crate::dense::{Lu, Shape, evaluate, random_vectors, squared_norm};
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl Survey {
         let sizes = [moduli(host, &lines[0], planes)?, moduli(host, &lines[1], planes)?];
         let reported = owned.iter().zip(&blocks).filter(|&(&leaf, _)| team.speaks_for(depth, leaf));
         let leaves = reported.map(|(&leaf, block)| (tree.span(depth, leaf), block)).collect();
-        let (positions, strays) = (&whole.positions, Vec::new());
+        let (positions, kept_entries) = (&whole.positions, Vec::new());
         let diagonals =
             blocks.iter().map(|block| (0..block.cols()).map(|j| modulus(block, j, j)).collect());
         let diagonal = team.gather_level(depth, diagonals.collect())?.concat();
@@ -70,7 +70,7 @@ impl Survey {
             lines: sizes.each_ref(),
             positions,
             diagonal,
-            strays,
+            kept_entries,
         };
         let (scaling, growth) = scaling(known, tree, scope)?;
 
@@ -94,7 +94,7 @@ impl Survey {
             ScaledMatrix { scales, ..entries }.apply(&all, positions, lines)?;
             let stacked = host.copy(lines.mat())?.stacked(planes);
             let gram = evaluate(host, stacked.view().t().times(stacked.view()))?;
-            let measured = typical_and_unlucky(host, team, gram)?;
+            let measured = typical_and_least_seen(host, team, gram)?;
             norms = [0, 1].map(|k| norms[k].min(measured[k]));
             let sizes = moduli(host, lines, planes)?;
             columns.iter_mut().zip(sizes.iter()).for_each(|(both, size)| *both = both.hypot(*size));
@@ -110,7 +110,7 @@ impl Survey {
         Ok(Self {
             leaves: LeafBlocks::new(depth, owned.into_iter().zip(blocks)),
             row_norm: norms[0].max(LONGEST_ROW.recip()),
-            unlucky_row_norm: norms[1].max(0.05) / (growth * ESTIMATED_NORMS),
+            least_seen_row_norm: norms[1].max(0.05) / (growth * ESTIMATED_NORMS),
             small_eigenvalue,
             typical_eigenvalue,
             asymmetry: 0.0,

@@ -8,7 +8,7 @@ use crate::error::Result;
 /// An asymmetry or a roughness has to fall to this share to count as less.
 const CLEARLY: f64 = 0.9;
 /// Of a line within its leaf.
-const SAMPLED_ENTRIES: usize = 64;
+const COMPARED_ENTRIES: usize = 64;
 
 pub(super) struct ScalingGuess {
     /// The factor on each unknown's row, whose inverse is that on its column.
@@ -76,7 +76,7 @@ fn by_mirror_images(known: &KnownEntries<'_>, mut tilt: Vec<f64>) -> Result<Vec<
         for j in (0..size).filter(|&j| known.diagonal[span.start + j] == 0.0) {
             let asked_by = |i: usize| own[i] * (modulus(block, i, j) / modulus(block, j, i)).sqrt();
             // An odd step meets both halves of a matrix whose unknowns alternate.
-            let others = (0..size).step_by(size.div_ceil(SAMPLED_ENTRIES) | 1);
+            let others = (0..size).step_by(size.div_ceil(COMPARED_ENTRIES) | 1);
             let mut asked = Vec::from_iter(others.map(asked_by).filter(|tilt| tilt.is_normal()));
             if let count @ 1.. = asked.len() {
                 corrections[span.start + j] = (nth_largest(&mut asked, count / 2) / own[j]).ln();

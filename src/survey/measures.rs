@@ -29,7 +29,7 @@ pub(crate) struct Survey {
     /// The root mean square norm of a scaled row.
     pub row_norm: f64,
     /// The part of it that nearly every random vector sees.
-    pub unlucky_row_norm: f64,
+    pub least_seen_row_norm: f64,
     /// The leaf blocks' eigenvalues to the power −2, averaged and turned back: errors of this
     /// size would change a solution by as much as it is.
     pub small_eigenvalue: f64,
@@ -85,7 +85,7 @@ impl Survey {
         let per_row = (within_leaves.squares / count.max(1) as f64)
             .max(norms.asymmetry.squares / columns as f64);
         // No row of a matrix with a unit diagonal is shorter than 1, and an empty one has none.
-        let (row_norm, unlucky_row_norm) = (norms.row.max(1.0), norms.unlucky_row.max(1.0));
+        let (row_norm, least_seen_row_norm) = (norms.row.max(1.0), norms.least_seen_row.max(1.0));
         let asymmetry = per_row.sqrt() / row_norm;
         let both = Asymmetry::total([within_leaves.record(), norms.asymmetry.record()]);
         if asymmetry > PLAIN_SHARE || both.largest > PLAIN_DIFFERENCE {
@@ -130,7 +130,7 @@ impl Survey {
             scaling: Scaling { rows: scale, cols: None },
             border: Vec::new(),
             row_norm,
-            unlucky_row_norm,
+            least_seen_row_norm,
             asymmetry,
             noise,
         })

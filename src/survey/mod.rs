@@ -16,4 +16,4 @@ pub(crate) use general::ESTIMATED_NORMS;
 pub(crate) use leaf::SurveyScope;
 pub(crate) use measures::Survey;
 pub(crate) use noise::measure_noise;
-pub(crate) use norms::typical_and_unlucky;
+pub(crate) use norms::typical_and_least_seen;

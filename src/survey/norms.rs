@@ -20,7 +20,7 @@ pub(super) struct Norms {
     pub row: f64,
     /// What an unlucky random vector sees of it. For a smooth kernel, whose norm lies in a few
     /// directions, that is much less, and its relative residual as much greater.
-    pub unlucky_row: f64,
+    pub least_seen_row: f64,
     pub asymmetry: Asymmetry,
 }
 
@@ -60,8 +60,8 @@ impl Norms {
             &Vec::from_iter(parts.iter().map(|part| part.view().term())),
         )?;
         team.add_up(&mut gram)?;
-        let [row, unlucky_row] = typical_and_unlucky(host, team, gram)?;
-        Ok(Self { row, unlucky_row, asymmetry })
+        let [row, least_seen_row] = typical_and_least_seen(host, team, gram)?;
+        Ok(Self { row, least_seen_row, asymmetry })
     }
 }
 
@@ -79,7 +79,11 @@ fn equal_their_rows<B: Backend>(backend: &B, whole: &WholeColumns<'_>) -> Result
 
 /// The root mean square norm of some columns, and what an unlucky vector sees of it, from their
 /// `gram` matrix.
-pub(crate) fn typical_and_unlucky(host: &Host, team: &Team<'_>, gram: Matrix) -> Result<[f64; 2]> {
+pub(crate) fn typical_and_least_seen(
+    host: &Host,
+    team: &Team<'_>,
+    gram: Matrix,
+) -> Result<[f64; 2]> {
     let columns = gram.cols();
     let squares: f64 = gram.iter().step_by(columns + 1).sum();
     let rest =

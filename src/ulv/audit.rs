@@ -23,7 +23,7 @@ const FEW_ONE_IN: usize = 6;
 /// Where naming unknowns does not help, each round's samples are this much larger.
 const DENSER: f64 = 8.0;
 
-type Question<'a, B> = dyn Fn(SkeletonResidual<'_, B>) -> Result<Vec<f64>> + Sync + 'a;
+type BoxQuery<'a, B> = dyn Fn(SkeletonResidual<'_, B>) -> Result<Vec<f64>> + Sync + 'a;
 
 /// Changes nothing unless the skeletons that are faulty would fail the factor.
 pub(super) fn audit<B: Backend>(
@@ -43,10 +43,10 @@ pub(super) fn audit<B: Backend>(
     let mut first_entries: Option<f64> = None;
     for round in 0..ROUNDS {
         let all @ LevelSkeletons { sampling, found, .. } = &*skeletons;
-        let ask = |boxes: &[usize], question: &Question<'_, B>| {
+        let ask = |boxes: &[usize], query: &BoxQuery<'_, B>| {
             let answer = async |i: usize| {
                 let positions = sampling.active.positions_within(job.tree.span(depth, i));
-                question(
+                query(
                     SkeletonResidual::new(
                         all,
                         i,

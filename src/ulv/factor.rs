@@ -8,7 +8,7 @@ use crate::backend::Backend;
 use crate::dense::{Determinant, Shape};
 use crate::error::Result;
 use crate::matrix::Structure;
-use crate::skeleton::{FarFields, NestedSkeletons, SkeletonLevel};
+use crate::skeleton::{CompressedLevel, FarFields, NestedSkeletons};
 use crate::stats::LevelStats;
 use crate::tree::ActiveUnknowns;
 
@@ -43,12 +43,12 @@ impl<B: Backend> Factor<B> {
             let found = nested.next_level(&mut Schedule::new(job, last, levels_done, report))?;
             report.long = nested.settings.long.clone();
             // The root has no far field.
-            let root = || SkeletonLevel {
+            let root = || CompressedLevel {
                 depth: 0,
                 candidates: nested.active.remove(0),
                 skeletons: vec![None],
             };
-            let SkeletonLevel { depth, candidates, skeletons } =
+            let CompressedLevel { depth, candidates, skeletons } =
                 found.and_then(|mut sets| sets.pop()).unwrap_or_else(root);
             if depth > 0 {
                 let capped = skeletons.iter().flatten().map(|skeleton| vec![skeleton.capped_error]);

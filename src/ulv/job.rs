@@ -102,5 +102,5 @@ pub(crate) struct AttemptReport {
     pub(super) coupled_length: f64,
     /// The row error below which the ranks of the last trial leap, as a kernel of short range
     /// can make those of one level do.
-    pub(super) leap: Option<f64>,
+    pub(super) rank_jump: Option<f64>,
 }

@@ -11,10 +11,7 @@ use crate::dense::{Determinant, Lu, Precision, Shape, Start, Target};
 use crate::error::Result;
 use crate::stats::Phase;
 use crate::tree::{depth_for, span};
-
-/// Each panel takes a pass over all later ones, and wastes half of its diagonal block.
-const WIDEST_PANEL: (usize, usize) = (384, 1024);
-const PANELS: usize = 10;
+use crate::tuning::{ROOT_PANELS, WIDEST_PANEL};
 
 /// Some columns of the lower triangle: their diagonal block, and all that lies below it.
 type Strip<M> = (M, M);
@@ -36,7 +33,9 @@ impl<B: Backend> LevelFactorizer<'_, B> {
         } else {
             let whole = job.leaves.diagonal_block(host, job.entries, 0, 0)?;
             job.checker
-                .map(|checker| checker.offer(|side| Probe::of_whole(host, side, &whole)))
+                .map(|checker| {
+                    checker.offer(|side, vectors| Probe::of_whole(host, side, &whole, vectors))
+                })
                 .transpose()?;
             whole
         };
@@ -52,7 +51,7 @@ impl<B: Backend> LevelFactorizer<'_, B> {
         let widest = if B::QUEUES {
             size.max(1)
         } else {
-            (size / PANELS).clamp(WIDEST_PANEL.0, WIDEST_PANEL.1)
+            (size / ROOT_PANELS).clamp(WIDEST_PANEL.0, WIDEST_PANEL.1)
         };
         let depth = depth_for(size, widest);
         let spans = Vec::from_iter((0..1 << depth).map(|k| span(size, depth, k)));
@@ -116,7 +115,9 @@ impl<B: Backend> LevelFactorizer<'_, B> {
             job.entries.fill(host, &rows, &cols, &mut below, rows.len())?;
             Ok((job.leaves.diagonal_block(host, job.entries, depth, k)?, below))
         })?;
-        job.checker.map(|checker| checker.offer(|_| Probe::of_lower(host, &strips))).transpose()?;
+        job.checker
+            .map(|checker| checker.offer(|_, vectors| Probe::of_lower(host, &strips, vectors)))
+            .transpose()?;
         let upload = |(diagonal, below)| {
             Ok((self.shifted(job.backend.upload(diagonal)?)?, job.backend.upload(below)?))
         };

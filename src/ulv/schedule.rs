@@ -17,7 +17,7 @@ use crate::tuning::{
 /// A level that keeps no more than this makes a matrix cheap.
 const CHEAP_SHARE: f64 = 0.5;
 /// A share that falls by this much within two powers of ten has met noise.
-const LEAP: f64 = 0.4;
+const RANK_JUMP: f64 = 0.4;
 
 /// The stretch of an attempt's progress that a level takes up.
 #[derive(Clone, Copy)]
@@ -133,20 +133,21 @@ impl Pilots {
         &self,
         pays: impl Fn(f64) -> bool,
         row_error: f64,
-        AttemptReport { forecast, leap: last_leap, .. }: &mut AttemptReport,
+        AttemptReport { forecast, rank_jump: last_jump, .. }: &mut AttemptReport,
     ) {
         let error = |decade: usize| row_error * 10_f64.powi(decade as i32);
         let is_cheap = |&share: &f64| share <= CHEAP_SHARE && pays(share);
         let cheap = self.shares.iter().position(is_cheap).map(error);
         forecast.cheap = forecast.cheap.into_iter().chain(cheap).reduce(f64::min);
         // Without noise, each power of ten takes about as much off a rank as the next.
-        let is_leap = |shares: &[f64]| {
+        let is_jump = |shares: &[f64]| {
             shares[0] >= WORST_SHARE
-                && shares[0] - shares[2] > LEAP.max(2.0 * (shares[2] - shares[4]) + 0.5 * LEAP)
+                && shares[0] - shares[2]
+                    > RANK_JUMP.max(2.0 * (shares[2] - shares[4]) + 0.5 * RANK_JUMP)
         };
-        let leap = self.shares.windows(5).position(is_leap).map(|at| error(at + 1));
-        forecast.noise = forecast.noise.or(leap.and(*last_leap));
-        *last_leap = leap;
+        let rank_jump = self.shares.windows(5).position(is_jump).map(|at| error(at + 1));
+        forecast.noise = forecast.noise.or(rank_jump.and(*last_jump));
+        *last_jump = rank_jump;
     }
 
     /// A forecast for this level and those above, each of which keeps a like share.

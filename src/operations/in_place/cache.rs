@@ -10,7 +10,7 @@ use super::concealed::{Original, SCALES, conceal};
 use super::contents::{Concealed, LEAST_CONCEALED};
 use super::label::Label;
 use crate::error::{ErrorKind, Result};
-use crate::operations::refine::Against;
+use crate::operations::refine::RefinementMatrix;
 use crate::solver::{CheckedFactor, Columns, Engine};
 use crate::ulv::Operation;
 
@@ -171,7 +171,13 @@ impl InPlaceFactors {
         let right = Columns { values: &*b.values, rows, cols, ld: b.ld };
         let matrix = Original::of(array, &concealed.diagonal)?;
         factored
-            .refine(engine, (Against::Entries(matrix.description()), None), &right, &mut x, 0.0)?
+            .refine(
+                engine,
+                (RefinementMatrix::Entries(matrix.description()), None),
+                &right,
+                &mut x,
+                0.0,
+            )?
             .shortfall
             .map_or(Ok(()), Err)?;
         b.columns_mut().enumerate().for_each(|(j, column)| column.copy_from_slice(solution.col(j)));
