@@ -45,10 +45,12 @@ static inline General general_of_stored(Stored *a) {
                      a};
 }
 
-/* Finds the factors by which rows and columns of norm 1 give the matrix, starting from `scales`. */
+/* Finds the factors by which rows and columns of norm 1 give the matrix, starting from `scales`.
+   Beside a border of large entries, the norms take many sweeps to come within a factor of 2. */
 static inline void find_norms(const Stored *a, double *const scales[2]) {
     const int64_t n = a->of.n, parts = parts_of(a->of);
-    for (int sweep = 0; sweep < 6; sweep++) {
+    int is_settled = 0;
+    for (int sweep = 0; sweep < 6 || (!is_settled && sweep < 60); sweep++) {
         double *squares = constant_vector(2 * n, 0);
         for (int64_t j = 0; j < n; j++)
             for (int64_t i = 0; i < n; i++) {
@@ -58,8 +60,12 @@ static inline void find_norms(const Stored *a, double *const scales[2]) {
                     square(entry[0] * scale) + (parts == 2 ? square(entry[1] * scale) : 0);
                 squares[i] += size, squares[n + j] += size;
             }
+        is_settled = 1;
         for (int64_t i = 0; i < 2 * n; i++)
-            if (squares[i] > 0) scales[i / n][i % n] *= sqrt(sqrt(squares[i]));
+            if (squares[i] > 0) {
+                scales[i / n][i % n] *= sqrt(sqrt(squares[i]));
+                is_settled &= squares[i] > 0.25 && squares[i] < 4;
+            }
         free(squares);
     }
 }
