@@ -41,24 +41,27 @@ pub(super) struct ErrorBudget<'a> {
     pub noise: f64,
     is_definite: bool,
     least_forward_limit: f64,
+    greatest_aim: f64,
 }
 
 impl<'a> ErrorBudget<'a> {
+    /// Inference also asks for a `row_error`.
     pub fn new(
         survey: &'a Survey,
         tolerance: f64,
         structure: Structure,
-        is_for_inference: bool,
+        row_error: Option<f64>,
     ) -> Self {
         let noise =
             survey.noise.in_row(survey.row_norm, survey.scaling.rows.len()) / survey.row_norm;
-        let least_forward_limit = if is_for_inference { CLOSE_SOLUTIONS } else { 0.0 };
+        let least_forward_limit = if row_error.is_some() { CLOSE_SOLUTIONS } else { 0.0 };
         Self {
             survey,
             tolerance,
             noise: noise.max(survey.asymmetry),
             is_definite: structure.is_definite,
             least_forward_limit,
+            greatest_aim: row_error.unwrap_or(f64::INFINITY),
         }
     }
 
@@ -76,7 +79,7 @@ impl<'a> ErrorBudget<'a> {
     }
 
     pub fn first_aim(&self) -> f64 {
-        self.aim_for(self.tolerance).max(self.least_aim())
+        self.aim_for(self.tolerance).min(self.greatest_aim).max(self.least_aim())
     }
 
     /// The estimate of a solution's relative error above which a factor is not taken as it is.

@@ -27,6 +27,8 @@ use crate::ulv::{CostForecast, Method};
 #[derive(Clone, Copy)]
 struct Similar<'a> {
     factor: &'a CheckedFactor,
+    /// The most that the other may err in a row.
+    row_error: f64,
     /// Set if the skeletons serve a third.
     pencil: Option<&'a Pencil<'a>>,
 }
@@ -66,7 +68,7 @@ impl CheckedFactor {
             ..options.clone()
         };
         let matrix = KernelMatrix::of_callback(kernel, Structure::DEFINITE, self.size());
-        factorize(host, team, &options, matrix, Some(Similar { factor: self, pencil }))
+        factorize(host, team, &options, matrix, Some(Similar { factor: self, row_error, pencil }))
     }
 }
 
@@ -181,8 +183,8 @@ impl Factorization<'_> {
         checker.is_whole = !is_compressed;
         checker.fixed_lines = [(); 2].map(|()| plan.outlying.others.clone());
 
-        let budget =
-            ErrorBudget::new(&plan.survey, options.tolerance(), structure, known.is_some());
+        let asked = similar.map(|similar| similar.row_error);
+        let budget = ErrorBudget::new(&plan.survey, options.tolerance(), structure, asked);
         let mut attempt = Attempt {
             is_dense: !is_compressed,
             ..Attempt::new(budget.first_aim(), LongRangeUnknowns::default())
