@@ -125,8 +125,8 @@ impl<B: Backend> Sampler<'_, B> {
                 miss / stands_for > (SURPRISING * error).powi(2)
             };
             let surprising = fresh.drawn.iter().zip(&misses).filter(is_surprising);
-            let distances =
-                surprising.map(|(&(member, _), _)| Support::new(&field, 0.0).distance_of(member));
+            let distances = surprising
+                .map(|(&(member, _), _)| Support::new(&field, 0.0).distance_of(member).shortest);
             surprise = distances.chain(surprise).reduce(f64::max);
             let misses = by_stratum(misses.into_iter(), &fresh.counts);
             if misses.iter().sum::<f64>().sqrt() <= error || misses.iter().any(|miss| miss.is_nan())

@@ -14,11 +14,19 @@ use crate::tuning::MOST_EDGE_COLUMNS;
 /// A kink lies within this factor of the distance at which it was seen.
 const KINK_RANGE: f64 = 1.4;
 
+/// From the closest row of the box. A link rests on an estimate, so the true one lies between
+/// these.
+#[derive(Clone, Copy)]
+pub(super) struct DistanceRange {
+    pub shortest: f64,
+    direct: f64,
+}
+
 /// What the samples of one box have shown of the support.
 pub(super) struct Support<'a> {
     field: &'a FarField<'a>,
     /// For each column, its distance from the box and its square.
-    seen: Vec<(f64, f64)>,
+    seen: Vec<(DistanceRange, f64)>,
     /// A square up to this does not matter.
     negligible: f64,
     /// Scratch, with a value for each row.
@@ -31,16 +39,17 @@ impl<'a> Support<'a> {
     }
 
     #[inline(always)]
-    fn distance(&mut self, other: BoundingBox<'_>) -> f64 {
+    fn distance(&mut self, other: BoundingBox<'_>) -> DistanceRange {
         self.field.rows.squared_gaps(other, &mut self.squares);
         // Their bits sort as they do, and integers have a minimum that vectorises.
         let least =
             self.squares.iter().fold(i64::MAX, |least, square| least.min(square.to_bits() as i64));
-        f64::from_bits(least as u64).sqrt().min(self.field.from_box.by_links(other))
+        let direct = f64::from_bits(least as u64).sqrt();
+        DistanceRange { shortest: direct.min(self.field.from_box.by_links(other)), direct }
     }
 
     #[inline(always)]
-    pub fn distance_of(&mut self, member: usize) -> f64 {
+    pub fn distance_of(&mut self, member: usize) -> DistanceRange {
         let sampling = self.field.sampling;
         self.distance(sampling.tree.spot(sampling.partners.positions[member]))
     }
@@ -57,10 +66,11 @@ impl<'a> Support<'a> {
         }
         let reach = |least: f64| {
             let above = self.seen.iter().filter(|&&(_, square)| square > least);
-            above.map(|&(distance, _)| distance).fold(0.0, f64::max)
+            above.map(|(distance, _)| distance.shortest).fold(0.0, f64::max)
         };
         let strong = reach(self.negligible);
-        let beyond = self.seen.iter().map(|&(distance, _)| distance).filter(|&at| at > strong);
+        let beyond = self.seen.iter().filter(|&&(_, square)| square <= self.negligible);
+        let beyond = beyond.map(|(distance, _)| distance.direct).filter(|&at| at > strong);
         // For a kernel that fades long before it is zero, this range is empty.
         self.crossing(reach(0.0), beyond.fold(f64::INFINITY, f64::min))
     }
@@ -84,7 +94,7 @@ impl<'a> Support<'a> {
         (evenly.collect(), all)
     }
 
-    /// The members whose distances lie between these, with those distances.
+    /// The members whose distances may lie between these, with those distances.
     #[inline(always)]
     fn between(&mut self, inner: f64, outer: f64) -> Vec<(f64, usize)> {
         let (field, mut crossed) = (self.field, Vec::new());
@@ -98,7 +108,7 @@ impl<'a> Support<'a> {
             while let Some((depth, index)) = boxes.pop() {
                 let bounds = field.sampling.tree.bounds(depth, index);
                 let gap = self.distance(bounds);
-                if gap >= outer || gap + bounds.diameter() < inner {
+                if gap.shortest >= outer || gap.direct + bounds.diameter() < inner {
                     continue;
                 }
                 let (members, are_few) = members(field.sampling, stratum, (depth, index));
@@ -107,9 +117,10 @@ impl<'a> Support<'a> {
                     continue;
                 }
                 for member in members {
-                    let distance = self.distance_of(member);
-                    crossed
-                        .extend((inner..outer).contains(&distance).then_some((distance, member)));
+                    let DistanceRange { shortest, direct } = self.distance_of(member);
+                    crossed.extend(
+                        (shortest < outer && direct >= inner).then_some((shortest, member)),
+                    );
                 }
             }
         }

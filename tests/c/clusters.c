@@ -170,5 +170,7 @@ int main(int count, char **arguments) {
     /* Here one point at the edge of a town lies in a wide stratum, and is unlike its other members.
      */
     test_towns(KINDS[3], 26, CHOLESKY, &(Worst){0, 0, 0});
+    /* Here a link between two towns makes a column of zeros seem closer than it is. */
+    test_towns(KINDS[4], 14, LU, &(Worst){0, 0, 0});
     return finish_checks("clusters");
 }
