@@ -35,6 +35,9 @@ pub(crate) const FIXED_LEAF_SIZE: usize = 128;
 pub(crate) const WORST_SHARE: f64 = 0.8;
 /// No level keeps less, so one that would not pay even then gets no trial. `bench-small`
 pub(crate) const BEST_SHARE: f64 = 0.4;
+/// An attempt that rounding may fail compresses only if boxes of up to this size keep that least
+/// share, since a dense factor may have to follow. `test-c-long`, `field_cases`
+pub(crate) const LARGEST_RISKED_BOX: usize = 256;
 /// A level also shrinks the factor and every solve, which is worth this much more than its flops.
 /// `bench-large`, `gp3d`
 pub(crate) const LEVEL_WORTH: f64 = 1.1;

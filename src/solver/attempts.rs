@@ -147,6 +147,9 @@ impl<'a, B: Backend> Attempts<'a, B> {
             pencil: self.pencil.filter(|_| attempt.retries == 0),
             checker: options.checks_completely(&source.matrix).then_some(self.checker),
             caching,
+            is_risky: options.is_adaptive()
+                && self.may_go_dense()
+                && budget.updates_round_badly(method),
             method,
             thresholds,
             sampling,

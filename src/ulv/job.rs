@@ -49,6 +49,8 @@ pub(crate) struct FactorJob<'a, B: Backend> {
     /// Set if the check is a complete one.
     pub checker: Option<&'a Checker<'a, B>>,
     pub caching: CachePolicy,
+    /// Whether the attempt may well fail, so that it compresses only if that costs little.
+    pub is_risky: bool,
     pub method: Method,
     pub thresholds: Thresholds,
     pub sampling: SampleSettings,

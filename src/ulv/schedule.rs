@@ -10,8 +10,8 @@ use crate::skeleton::{LevelPolicy, LevelSkeletons, Pilots};
 use crate::stats::Phase;
 use crate::tree::ActiveUnknowns;
 use crate::tuning::{
-    ALWAYS_CACHED_ORDER, BEST_SHARE, LEVEL_WORTH, OVERHEAD_SIZE, SMALL_BLOCK_RATE, SMALL_ORDER,
-    WORST_SHARE,
+    ALWAYS_CACHED_ORDER, BEST_SHARE, LARGEST_RISKED_BOX, LEVEL_WORTH, OVERHEAD_SIZE,
+    SMALL_BLOCK_RATE, SMALL_ORDER, WORST_SHARE,
 };
 
 /// A level that keeps no more than this makes a matrix cheap.
@@ -76,6 +76,10 @@ impl<'a, B: Backend> Schedule<'a, B> {
         Self { job, below, levels_done, report, active: 0 }
     }
 
+    fn must_be_cheap(&self) -> bool {
+        self.job.is_risky && self.below.is_none()
+    }
+
     /// Whether keeping a share of the unknowns pays at this `depth`.
     fn payoff(&self, depth: usize) -> impl Fn(f64) -> bool + use<'a, B> {
         let (job, sizes) = (self.job, LevelLayout::sizes(self.job.tree, depth, self.below));
@@ -89,7 +93,10 @@ impl<B: Backend> LevelPolicy<B> for Schedule<'_, B> {
     fn may_pay(&mut self, depth: usize, active: &[ActiveUnknowns]) -> Result<bool> {
         let (job, count) = (self.job, self.job.tree.order.len());
         self.active = active[0].positions.len();
-        if !job.near.has_far_pairs(depth) || job.adaptive && !self.payoff(depth)(BEST_SHARE) {
+        if !job.near.has_far_pairs(depth)
+            || job.adaptive && !self.payoff(depth)(BEST_SHARE)
+            || self.must_be_cheap() && count >> depth > LARGEST_RISKED_BOX
+        {
             return Ok(false);
         }
         LevelPolicy::report(self, depth, 0.0)?;
@@ -106,7 +113,7 @@ impl<B: Backend> LevelPolicy<B> for Schedule<'_, B> {
     fn pays(&mut self, depth: usize, pilots: &[Pilots]) -> Result<bool> {
         let (job, pays, share) = (self.job, self.payoff(depth), pilots[0].shares[0]);
         pilots[0].add_forecast(&pays, job.thresholds.row_error, self.report);
-        if job.adaptive && !pays(share) {
+        if job.adaptive && !pays(share) || self.must_be_cheap() && share > BEST_SHARE {
             return Ok(false);
         }
         let entries =
