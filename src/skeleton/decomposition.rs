@@ -82,15 +82,14 @@ impl<B: Backend> Sampler<'_, B> {
         let mut field = FarField::new(self.sampling, index, samples);
         let first = self.sample(&mut field)?;
 
-        let squares = self.squares(&first).await?;
-        let square: f64 = squares.iter().sum();
+        let (square, ends_in_zeros) = self.size(&field, &first).await?;
         let noise = noise.in_block(square, squared_norm(self.weights()) * first.squared_weights);
         let error = error.max(noise).max(4.0 * Truncation::FLOOR * square.sqrt());
 
         let truncation = Truncation { error: IN_SAMPLE_SHARE * error, max_rank };
         let planes = self.reader.entries.source.field().planes();
         let (mut distant_new_rank, mut entries) = (0.0, size * first.entries.shape().1 / planes);
-        let edge = self.edge(&field, (&first, &squares), error).await?;
+        let edge = self.edge(&field, (&first, ends_in_zeros), error).await?;
         let mut first_counts = Some(first.counts);
         let mut training = self.with_long_rows(first.entries)?;
         if let Some(edge) = edge {

@@ -7,7 +7,7 @@ use super::sampling::Sampling;
 use super::strata::FarField;
 use super::stratum::DrawnColumn;
 use super::support::Support;
-use crate::backend::{Axis, Backend, Measure, measured};
+use crate::backend::{Axis, Backend, Measure, measured, pause};
 use crate::dense::{Shape, squared_norm};
 use crate::error::Result;
 use crate::matrix::BlockReader;
@@ -104,28 +104,45 @@ impl<B: Backend> Sampler<'_, B> {
     }
 
     /// The squared norm of all that each draw has given.
-    pub async fn squares(&self, sample: &Sample<B::Block>) -> Result<Vec<f64>> {
+    async fn squares(&self, sample: &Sample<B::Block>) -> Result<Vec<f64>> {
         self.squares_by_draw(&sample.entries, sample.drawn.len()).await
     }
 
-    /// The columns at the edge of the kernel's support, if the `squares` of the `first` sample show
-    /// that it has one. The box may make this `error`.
+    /// The squared norm of the `first` sample, and whether its furthest stratum is zero. A device
+    /// sends back a few numbers, and not one for each column.
+    pub async fn size(
+        &self,
+        field: &FarField<'_>,
+        first: &Sample<B::Block>,
+    ) -> Result<(f64, bool)> {
+        let (backend, entries) = (self.reader.backend, first.entries.view());
+        let furthest = field.strata.iter().enumerate().max_by(|a, b| a.1.gap.total_cmp(&b.1.gap));
+        let before = |stratum: usize| self.copies() * first.counts[..stratum].iter().sum::<usize>();
+        let columns = furthest.map_or(0..0, |(k, _)| before(k)..before(k + 1));
+        let all = backend.measure(entries, Measure::Squares)?;
+        let far = backend.measure(entries.take_cols(columns), Measure::ColumnSquares)?;
+        pause::<B>().await;
+        let is_zero = backend.receive(far)?.iter().all(|&square| square == 0.0);
+        Ok((backend.receive(all)?[0], furthest.is_some() && is_zero))
+    }
+
+    /// The columns at the edge of the kernel's support, if it is known to have a kink or the
+    /// `first` sample `ends_in_zeros`. The box may make this `error`.
     pub async fn edge(
         &self,
         field: &FarField<'_>,
-        (first, squares): (&Sample<B::Block>, &[f64]),
+        (first, ends_in_zeros): (&Sample<B::Block>, bool),
         error: f64,
     ) -> Result<Option<B::Block>> {
-        let sums = by_stratum(squares.iter().copied(), &first.counts);
-        let furthest = field.strata.iter().zip(sums).max_by(|a, b| a.0.gap.total_cmp(&b.0.gap));
         if let Some(kink) = self.sampling.settings.kink {
             let drawn = Support::new(field, 0.0).around(kink);
             return (!drawn.is_empty())
                 .then(|| Ok(self.read(drawn, Vec::new())?.entries))
                 .transpose();
-        } else if furthest.is_none_or(|(_, square)| square > 0.0) {
+        } else if !ends_in_zeros {
             return Ok(None);
         }
+        let squares = &self.squares(first).await?;
         let mut support = Support::new(field, 0.5 * error * error / squares.len() as f64);
         let (mut drawn, mut all) = support.edge(&first.drawn, squares);
         while all > 0 {
