@@ -143,6 +143,13 @@ impl<'a> Monitor<'a> {
         Self { host, caller, progress, clock: Mutex::new(clock), position: Mutex::default() }
     }
 
+    /// For a call whose progress is that of reading all entries.
+    pub fn of_reading(host: &'a Host, caller: &'a Caller, progress: Option<&'a Progress>) -> Self {
+        let monitor = Self::new(host, caller, progress);
+        monitor.expect_reading(1.0);
+        monitor
+    }
+
     /// Charges the time so far to the phase under way, and starts `next`.
     pub fn switch(&self, next: Phase) -> [Cost; Phase::ALL.len()] {
         let clock = &mut *self.clock.lock().unwrap_or_else(PoisonError::into_inner);

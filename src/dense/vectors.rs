@@ -94,3 +94,9 @@ pub(crate) fn spread(count: usize, wanted: usize, random: &mut fastrand::Rng) ->
     let wanted = wanted.min(count);
     (0..wanted).map(|run| random.usize(run * count / wanted..(run + 1) * count / wanted)).collect()
 }
+
+pub(crate) fn inverse_permutation(order: &[usize]) -> Vec<usize> {
+    let mut inverse = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(position, &i)| inverse[i] = position);
+    inverse
+}

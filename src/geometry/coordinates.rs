@@ -7,23 +7,19 @@ use super::metric;
 use super::partners::{Partners, misfit};
 use crate::comm::Team;
 use crate::error::Result;
-use crate::tree::ClusterTree;
+use crate::tree::{ClusterTree, Points};
 use crate::tuning::MOST_METRIC_AXES;
 
 /// Coordinates are replaced only by ones whose misfit is lower by this factor, so that the tree
 /// does not follow the chance of a fit.
 const GAIN: f64 = 1.2;
 
-/// A point for each unknown, in the caller's order.
-pub(crate) struct Coordinates {
-    pub values: Vec<f64>,
-    pub dim: usize,
-}
-
-pub(crate) fn improved_coordinates(
+/// A tree of this `depth` on better points than those of the labels' own, if there are any.
+pub(crate) fn improved_tree(
     team: &Team<'_>,
     labels: &Labels<'_>,
-) -> Result<Option<Coordinates>> {
+    depth: usize,
+) -> Result<Option<ClusterTree>> {
     let Labels { host, tree, .. } = *labels;
     let (count, given) = (tree.order.len(), tree.dim());
     if !(2..=MOST_METRIC_AXES).contains(&given) {
@@ -43,7 +39,7 @@ pub(crate) fn improved_coordinates(
     for (point, &i) in mapped(tree, &map).chunks_exact(dim).zip(&tree.order) {
         values[i * dim..][..dim].copy_from_slice(point);
     }
-    Ok(Some(Coordinates { values, dim }))
+    ClusterTree::new(host, Points::new(&values, dim)?, depth).map(Some)
 }
 
 fn best_map(labels: &Labels<'_>) -> Result<Option<Mat<f64>>> {

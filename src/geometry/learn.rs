@@ -1,6 +1,6 @@
 //! Where the kernel puts the unknowns.
 
-use super::coordinates::improved_coordinates;
+use super::coordinates::improved_tree;
 use super::labels::Labels;
 use super::seams::find_seams;
 use crate::backend::Cpu;
@@ -13,11 +13,6 @@ use crate::tuning::ADMISSIBILITY;
 
 /// Entries below this share of the tolerance say nothing that the geometry needs.
 pub(crate) const NEGLIGIBLE: f64 = 0.01;
-
-/// How many whole columns stand for a matrix of this size.
-pub(crate) fn surveyed_columns(count: usize) -> usize {
-    (count / 128).clamp(2, 24)
-}
 
 #[derive(Clone)]
 pub(crate) struct Geometry {
@@ -54,14 +49,11 @@ impl Geometry {
         let (mut tree, negligible) = (ClusterTree::new(host, given, 0)?, NEGLIGIBLE * tolerance);
         let scale_in_tree = tree.by_position(scale);
         let entries = ScaledMatrix::new(source, &tree.order, &scale_in_tree);
-        let (columns, mut random) = (surveyed_columns(given.count), fastrand::Rng::with_seed(0));
-        let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
+        let whole = WholeColumns::surveyed(host, team, &entries);
         let (columns, positions) = (&whole.read()?, &whole.positions);
         let labels =
             Labels { host, entries: &entries, tree: &tree, columns, positions, negligible };
-        if let Some(better) = improved_coordinates(team, &labels)? {
-            tree = ClusterTree::new(host, Points::new(&better.values, better.dim)?, 0)?;
-        }
+        tree = improved_tree(team, &labels, 0)?.unwrap_or(tree);
         let scale = tree.by_position(scale);
         let links = find_seams(
             &Cpu::of(host),

@@ -10,9 +10,9 @@ mod metric;
 mod partners;
 mod seams;
 
-pub(crate) use coordinates::{Coordinates, improved_coordinates};
+pub(crate) use coordinates::improved_tree;
 pub(crate) use embed::{EMBEDDING_DIM, embed};
 pub(crate) use labels::Labels;
-pub(crate) use learn::{Geometry, NEGLIGIBLE, surveyed_columns};
+pub(crate) use learn::{Geometry, NEGLIGIBLE};
 pub(crate) use long_range::{OutlyingUnknowns, conspicuous_rows};
 pub(crate) use seams::find_seams;

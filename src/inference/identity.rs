@@ -37,9 +37,10 @@ fn require_same_matrix(system: &FactoredSystem<'_>, given: &CheckedFactor) -> Re
         return Ok(());
     }
     let (host, matrix) = (&*system.host, system.matrix(&system.source));
-    let (cpu, monitor) =
-        (Cpu::of(host), Monitor::new(host, system.team.caller, system.options.progress.as_deref()));
-    monitor.expect_reading(1.0);
+    let (cpu, monitor) = (
+        Cpu::of(host),
+        Monitor::of_reading(host, system.team.caller, system.options.progress.as_deref()),
+    );
     let reader = BlockReader::new(&cpu, &matrix.entries)?;
     let checker = Checker::new(&reader, system.team, &monitor, (matrix.lines(), true));
     let sketch = checker.sketch(None)?;

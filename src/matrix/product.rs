@@ -33,6 +33,10 @@ impl<B: Backend> BlockReader<'_, B> {
         ENTRIES_PER_CALL.isqrt() << usize::from(self.is_direct())
     }
 
+    fn upload_folded(&self, x: &Matrix) -> Result<B::Block> {
+        self.backend.upload(self.backend.host().copy(x.mat())?.folded(self.entries.source.field()))
+    }
+
     /// The block of one `side` between some positions, times `x`; and the squared norm of that
     /// block. Complex vectors come and go unfolded.
     pub fn product(
@@ -50,9 +54,7 @@ impl<B: Backend> BlockReader<'_, B> {
         let runs = [cut(rows, cols), cut(cols, rows)];
         let [down, across] = runs.each_ref().map(Vec::len);
         let tiles = (0..across).flat_map(|j| (0..down).map(move |i| (i, j)));
-        let x = self
-            .backend
-            .upload(self.backend.host().copy(x.mat())?.folded(self.entries.source.field()))?;
+        let x = self.upload_folded(x)?;
         self.tiled_product(
             team,
             &Tiling { side, lines, runs, is_mirrored: false },
@@ -156,17 +158,10 @@ impl<B: Backend> BlockReader<'_, B> {
     }
 
     /// One `side` of the whole matrix times unfolded vectors, from one triangle if it is symmetric.
-    pub fn whole_product(
-        &self,
-        team: &Team<'_>,
-        side: usize,
-        x: &Matrix,
-        report: Report<'_>,
-    ) -> Result<Matrix> {
-        let (backend, source) = (self.backend, self.entries.source);
-        let product = if source.structure().is_symmetric() {
-            let x = backend.upload(backend.host().copy(x.mat())?.folded(source.field()))?;
-            self.symmetric_product(team, (0, &[(0, 0)]), &x, report)
+    pub fn whole_product(&self, team: &Team<'_>, side: usize, x: &Matrix) -> Result<Matrix> {
+        let report = &|_| Ok(());
+        let product = if self.entries.source.structure().is_symmetric() {
+            self.symmetric_product(team, (0, &[(0, 0)]), &self.upload_folded(x)?, report)
         } else {
             self.product(team, side, [&Vec::from_iter(0..x.rows()); 2], x, report)
         };

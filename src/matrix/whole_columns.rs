@@ -26,6 +26,12 @@ impl<'a> WholeColumns<'a> {
         Self { host, team, entries, positions: spread(entries.order.len(), columns, random) }
     }
 
+    /// The few that a first look at the matrix takes, which are the same in every call.
+    pub fn surveyed(host: &'a Host, team: &'a Team<'a>, entries: &'a ScaledMatrix<'a>) -> Self {
+        let columns = (entries.order.len() / 128).clamp(2, 24);
+        Self::draw(host, team, entries, columns, &mut fastrand::Rng::with_seed(0))
+    }
+
     /// The [`ScaledMatrix::sizes`] in all rows, on every rank.
     pub fn read(&self) -> Result<Matrix> {
         self.assemble(1, |rows| self.entries.sizes(self.host, rows, &self.positions))

@@ -85,13 +85,9 @@ impl CheckedFactor {
                     };
                     match matrix.source {
                         EntrySource::Device(matrix) => BlockReader::new(&matrix.cuda, entries)?
-                            .whole_product(team, side, vectors, &|_| Ok(())),
-                        _ => BlockReader::new(&Cpu::of(host), entries)?.whole_product(
-                            team,
-                            side,
-                            vectors,
-                            &|_| Ok(()),
-                        ),
+                            .whole_product(team, side, vectors),
+                        _ => BlockReader::new(&Cpu::of(host), entries)?
+                            .whole_product(team, side, vectors),
                     }
                 }
                 (_, Some(checked)) => checked.apply(team, side == 1, vectors),

@@ -116,14 +116,14 @@ impl CheckedOperator {
         let relative_noise = noise.in_row(norm, entries) / norm.max(f64::MIN_POSITIVE);
         let is_single = ROUNDINGS * Precision::SINGLE_ROUNDING < aim && norm > 0.0;
         let each_row = matches!(request.goal, OperatorGoal::RowError(_));
-        let (cpu, monitor) = (Cpu::of(host), Monitor::new(host, team.caller, request.progress));
-        monitor.expect_reading(1.0);
+        let (cpu, monitor) =
+            (Cpu::of(host), Monitor::of_reading(host, team.caller, request.progress));
         let (reader, is_symmetric) =
             (BlockReader::new(&cpu, &matrix.entries)?, matrix.mirroring == Mirroring::Whole);
         let mut checker = Checker::new(&reader, team, &monitor, (matrix.lines(), is_symmetric));
         // The row and the column of a large entry may hold nearly all of the norm.
-        let peak =
-            estimate.peak.map(|i| geometry.tree.order.iter().position(|&at| at == i).unwrap_or(0));
+        let positions = geometry.tree.positions();
+        let peak = estimate.peak.map(|i| positions[i]);
         checker.fixed_lines =
             [0, 1].map(|side| vec![[rows, cols][side].members.within(0..peak[side]).end]);
 

@@ -40,35 +40,36 @@ pub(super) struct ErrorBudget<'a> {
     /// The entries' own relative error, as far as it shows.
     pub noise: f64,
     is_definite: bool,
-    least_forward_limit: f64,
-    greatest_aim: f64,
+    /// The row error that inference asks for.
+    asked: Option<f64>,
 }
 
 impl<'a> ErrorBudget<'a> {
-    /// Inference also asks for a `row_error`.
     pub fn new(
         survey: &'a Survey,
         tolerance: f64,
         structure: Structure,
-        row_error: Option<f64>,
+        asked: Option<f64>,
     ) -> Self {
         let noise =
             survey.noise.in_row(survey.row_norm, survey.scaling.rows.len()) / survey.row_norm;
-        let least_forward_limit = if row_error.is_some() { CLOSE_SOLUTIONS } else { 0.0 };
         Self {
             survey,
             tolerance,
             noise: noise.max(survey.asymmetry),
             is_definite: structure.is_definite,
-            least_forward_limit,
-            greatest_aim: row_error.unwrap_or(f64::INFINITY),
+            asked,
         }
+    }
+
+    fn least_forward_limit(&self) -> f64 {
+        self.asked.map_or(0.0, |_| CLOSE_SOLUTIONS)
     }
 
     /// The root mean square error of a row at which a first attempt at this tolerance aims.
     pub fn aim_for(&self, tolerance: f64) -> f64 {
         let for_solutions = FORWARD_AIM
-            * tolerance.sqrt().max(self.least_forward_limit)
+            * tolerance.sqrt().max(self.least_forward_limit())
             * self.survey.small_eigenvalue;
         (AIM * tolerance * self.survey.least_seen_row_norm).min(for_solutions)
     }
@@ -79,12 +80,12 @@ impl<'a> ErrorBudget<'a> {
     }
 
     pub fn first_aim(&self) -> f64 {
-        self.aim_for(self.tolerance).min(self.greatest_aim).max(self.least_aim())
+        self.aim_for(self.tolerance).min(self.asked.unwrap_or(f64::INFINITY)).max(self.least_aim())
     }
 
     /// The estimate of a solution's relative error above which a factor is not taken as it is.
     pub fn forward_limit(&self) -> f64 {
-        (ACCEPTED * self.tolerance.sqrt()).max(self.least_forward_limit)
+        (ACCEPTED * self.tolerance.sqrt()).max(self.least_forward_limit())
     }
 
     /// The same for the backward error.

@@ -73,10 +73,10 @@ impl FactorPlan {
             (points.filter(|_| leaf_depth > 0), NEGLIGIBLE * options.tolerance());
         if given.is_some()
             && let Some(better) =
-                survey.better_coordinates(host, team, source, &tree, negligible)?
+                survey.better_tree(host, team, source, (&tree, leaf_depth), negligible)?
         {
             drop(survey);
-            tree = ClusterTree::new(host, Points::new(&better.values, better.dim)?, leaf_depth)?;
+            tree = better;
             survey = survey_of(&tree)?;
         }
 

@@ -8,7 +8,9 @@
 use crate::accuracy::worst;
 use crate::backend::Cpu;
 use crate::comm::Team;
-use crate::dense::{Shape, add_scaled, evaluate, norm, random_vectors, squared_norm};
+use crate::dense::{
+    Shape, add_scaled, evaluate, inverse_permutation, norm, random_vectors, squared_norm,
+};
 use crate::error::{Error, Result};
 use crate::matrix::{BlockReader, ScaledMatrix, WholeColumns, moduli};
 use crate::runtime::{Host, Matrix};
@@ -119,8 +121,7 @@ impl SingularityTest<'_> {
     fn exact_product(&self, vector: &Matrix) -> Result<Matrix> {
         // In the caller's order, an array is read at the speed of memory.
         let Self { host, team, entries, .. } = *self;
-        let mut positions = vec![0; entries.order.len()];
-        entries.order.iter().enumerate().for_each(|(position, &i)| positions[i] = position);
+        let positions = inverse_permutation(entries.order);
         let (cpu, x) = (Cpu::of(host), host.gather_rows(vector, &positions)?);
         let (product, _) =
             BlockReader::new(&cpu, entries)?

@@ -5,16 +5,13 @@ use super::equilibrium::{KnownEntries, modulus};
 use super::fingerprint::Fingerprint;
 use super::guess::{ScalingGuess, nth_largest};
 use super::leaf::{SurveyScope, is_single};
-use super::measures::{PLAIN_SHARE, Survey, require_same_entries};
-use super::noise::measure_noise;
+use super::measures::{PLAIN_SHARE, Survey, is_mostly_single, noise_up_to, require_same_entries};
 use super::norms::typical_and_least_seen;
 use crate::comm::Team;
 use crate::dense::{Lu, Shape, evaluate, random_vectors, squared_norm};
 use crate::error::Result;
-use crate::geometry::surveyed_columns;
 use crate::matrix::{EntryReader, LeafBlocks, ScaledMatrix, Scaling, WholeColumns, moduli};
 use crate::runtime::{Host, Matrix};
-use crate::skeleton::Noise;
 use crate::tree::ClusterTree;
 
 /// A line with nothing above this share of the usual is known only by the tail of a kernel.
@@ -46,12 +43,12 @@ impl Survey {
         let (owned, span) =
             (team.owned(depth, 0..1 << depth), |leaf| Vec::from_iter(tree.span(depth, leaf)));
         let mut blocks = host.map(&owned, |&leaf| raw.block(host, &span(leaf), &span(leaf)))?;
-        let singles = blocks
-            .iter()
-            .map(|block| vec![is_single(block.get(1..block.cols()).unwrap_or_default()).into()]);
-        let singles = team.gather_level(depth, singles.collect())?.concat();
-        let columns = if depth == 0 { 0 } else { surveyed_columns(count) };
-        let whole = WholeColumns::draw(host, team, raw, columns, &mut fastrand::Rng::with_seed(0));
+        let singles =
+            blocks.iter().map(|block| is_single(block.get(1..block.cols()).unwrap_or_default()));
+        let is_single = is_mostly_single(team, depth, singles)?;
+        let mut whole = WholeColumns::surveyed(host, team, raw);
+        // A single leaf is the whole matrix.
+        whole.positions.retain(|_| depth > 0);
         let mut lines = [whole.read_side(0)?, whole.read_side(1)?];
 
         let sizes = [moduli(host, &lines[0], planes)?, moduli(host, &lines[1], planes)?];
@@ -99,14 +96,7 @@ impl Survey {
             let sizes = moduli(host, lines, planes)?;
             columns.iter_mut().zip(sizes.iter()).for_each(|(both, size)| *both = both.hypot(*size));
         }
-        let mut noise = Noise::default();
-        if scope.noise {
-            noise =
-                measure_noise(host, team, &entries, [&all, &all], tree.dim(), scope.is_affordable)?;
-        }
-        if noise.in_row(norms[0], count) > PLAIN_SHARE * norms[0] {
-            noise = Noise::default();
-        }
+        let noise = noise_up_to(host, team, (&entries, tree), scope, (PLAIN_SHARE, norms[0]))?;
         Ok(Self {
             leaves: LeafBlocks::new(depth, owned.into_iter().zip(blocks)),
             row_norm: norms[0].max(LONGEST_ROW.recip()),
@@ -121,7 +111,7 @@ impl Survey {
             } else {
                 Vec::new()
             },
-            is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
+            is_single,
             fingerprint: Fingerprint::new(positions, &columns),
             columns: (columns, whole.positions),
             scaling,

@@ -2,27 +2,20 @@
 
 use rustc_hash::FxHashSet;
 
-use super::asymmetry::Asymmetry;
 use super::fingerprint::Fingerprint;
-use super::leaf::{SurveyScope, reports};
+use super::leaf::SurveyScope;
 use super::noise::measure_noise;
-use super::norms::Norms;
 use crate::backend::Backend;
 use crate::comm::Team;
 use crate::error::{ErrorKind, Result};
-use crate::geometry::{
-    Coordinates, Labels, OutlyingUnknowns, conspicuous_rows, improved_coordinates, surveyed_columns,
-};
-use crate::matrix::{EntryReader, LeafBlocks, ScaledMatrix, Scaling, WholeColumns};
+use crate::geometry::{Labels, OutlyingUnknowns, conspicuous_rows, improved_tree};
+use crate::matrix::{EntryReader, LeafBlocks, ScaledMatrix, Scaling};
 use crate::runtime::{Host, Matrix};
 use crate::skeleton::Noise;
 use crate::tree::ClusterTree;
 
 /// Relative asymmetry or noise beyond this is no error of quadrature, but part of the matrix.
 pub(super) const PLAIN_SHARE: f64 = 2e-3;
-/// The same for a single pair of scaled entries.
-const PLAIN_DIFFERENCE: f64 = 0.05;
-
 pub(crate) struct Survey {
     pub scaling: Scaling,
     pub leaves: LeafBlocks,
@@ -59,81 +52,11 @@ impl Survey {
         depth: usize,
         scope: SurveyScope,
     ) -> Result<Self> {
-        let host = backend.host();
-        if !source.structure().is_definite {
-            return Self::of_general(host, team, source, tree, depth, scope);
+        if source.structure().is_definite {
+            Self::of_definite(backend, team, source, tree, depth, scope)
+        } else {
+            Self::of_general(backend.host(), team, source, tree, depth, scope)
         }
-        let count = tree.order.len();
-        let owned = team.owned(depth, 0..1 << depth);
-        let mut reports = reports(backend, source, (tree, depth), &owned, scope)?;
-        let scale = team
-            .gather_level(
-                depth,
-                reports.iter_mut().map(|report| std::mem::take(&mut report.scale)).collect(),
-            )?
-            .concat();
-        let entries = ScaledMatrix::new(source, &tree.order, &scale);
-
-        let records = reports.iter().map(|report| report.asymmetry.record()).collect();
-        let within_leaves = Asymmetry::total(team.gather_level(depth, records)?);
-        let (columns, mut random) = (surveyed_columns(count), fastrand::Rng::with_seed(0));
-        let whole = WholeColumns::draw(host, team, &entries, columns, &mut random);
-        let values = whole.read()?;
-        let norms = Norms::measure(backend, &whole, &values, scope.symmetry)?;
-        let singles = reports.iter().map(|report| vec![report.is_single.into()]).collect();
-        let singles = team.gather_level(depth, singles)?.concat();
-        let per_row = (within_leaves.squares / count.max(1) as f64)
-            .max(norms.asymmetry.squares / columns as f64);
-        // No row of a matrix with a unit diagonal is shorter than 1, and an empty one has none.
-        let (row_norm, least_seen_row_norm) = (norms.row.max(1.0), norms.least_seen_row.max(1.0));
-        let asymmetry = per_row.sqrt() / row_norm;
-        let both = Asymmetry::total([within_leaves.record(), norms.asymmetry.record()]);
-        if asymmetry > PLAIN_SHARE || both.largest > PLAIN_DIFFERENCE {
-            return Err(both.error(&entries));
-        }
-
-        // Only now, since an unsymmetric kernel is the better explanation of a failed block.
-        let spectra =
-            reports.iter().map(|report| report.spectrum.clone()).collect::<Result<_>>()?;
-        let spectra = team.gather_level(depth, spectra)?;
-        require_same_entries(host, team, &entries)?;
-        let mean = |column: usize| {
-            spectra.iter().map(|spectrum| spectrum[column]).sum::<f64>() / count.max(1) as f64
-        };
-
-        let mut noise = Noise::default();
-        if scope.noise {
-            let all = Vec::from_iter(0..count);
-            noise =
-                measure_noise(host, team, &entries, [&all, &all], tree.dim(), scope.is_affordable)?;
-        }
-        if noise.in_row(row_norm, count) > PLAIN_SHARE * row_norm && asymmetry < 0.1 * PLAIN_SHARE {
-            noise = Noise::default();
-        }
-        let mut outlying =
-            Vec::from_iter(spectra.iter().flat_map(|spectrum| spectrum[2..].as_chunks::<2>().0));
-        outlying.sort_by(|a, b| b[0].total_cmp(&a[0]));
-        Ok(Self {
-            outlying: outlying.iter().map(|&&[_, position]| position as usize).collect(),
-            leaves: LeafBlocks::new(
-                depth,
-                owned
-                    .into_iter()
-                    .zip(reports)
-                    .filter_map(|(leaf, report)| Some((leaf, report.block?))),
-            ),
-            small_eigenvalue: mean(1).sqrt().recip().min(1.0),
-            typical_eigenvalue: mean(0).exp(),
-            is_single: 2.0 * singles.iter().sum::<f64>() > singles.len() as f64,
-            fingerprint: Fingerprint::new(&whole.positions, &values),
-            columns: (values, whole.positions),
-            scaling: Scaling { rows: scale, cols: None },
-            border: Vec::new(),
-            row_norm,
-            least_seen_row_norm,
-            asymmetry,
-            noise,
-        })
     }
 
     /// Frees the whole columns, once the geometry is settled.
@@ -168,20 +91,47 @@ impl Survey {
         Ok(outlying)
     }
 
-    /// Points that measure distance as the kernel does, if those of the surveyed `tree` do not.
-    /// Entries below `negligible` do not matter.
-    pub fn better_coordinates(
+    /// A tree on points that measure distance as the kernel does, if those of the surveyed `tree`
+    /// do not. Entries below `negligible` do not matter.
+    pub fn better_tree(
         &self,
         host: &Host,
         team: &Team<'_>,
         source: &EntryReader<'_>,
-        tree: &ClusterTree,
+        (tree, depth): (&ClusterTree, usize),
         negligible: f64,
-    ) -> Result<Option<Coordinates>> {
+    ) -> Result<Option<ClusterTree>> {
         let entries = &self.scaling.of(source, &tree.order);
         let (columns, positions) = &self.columns;
-        improved_coordinates(team, &Labels { host, entries, tree, columns, positions, negligible })
+        improved_tree(team, &Labels { host, entries, tree, columns, positions, negligible }, depth)
     }
+}
+
+/// Whether most leaves hold entries of single precision, given which of this rank's do.
+pub(super) fn is_mostly_single(
+    team: &Team<'_>,
+    depth: usize,
+    own: impl Iterator<Item = bool>,
+) -> Result<bool> {
+    let all =
+        team.gather_level(depth, own.map(|is_single| vec![is_single.into()]).collect())?.concat();
+    Ok(2.0 * all.iter().sum::<f64>() > all.len() as f64)
+}
+
+/// The noise in the entries. More than the share `most` of a row is part of the matrix instead.
+pub(super) fn noise_up_to(
+    host: &Host,
+    team: &Team<'_>,
+    (entries, tree): (&ScaledMatrix<'_>, &ClusterTree),
+    scope: SurveyScope,
+    (most, row_norm): (f64, f64),
+) -> Result<Noise> {
+    if !scope.noise {
+        return Ok(Noise::default());
+    }
+    let all = Vec::from_iter(0..tree.order.len());
+    let noise = measure_noise(host, team, entries, [&all, &all], tree.dim(), scope.is_affordable)?;
+    Ok(if noise.in_row(row_norm, all.len()) > most * row_norm { Noise::default() } else { noise })
 }
 
 /// Compares a few near and far entries between the ranks, loosely enough for a noisy kernel.

@@ -2,6 +2,7 @@
 
 mod asymmetry;
 mod balance;
+mod definite;
 mod equilibrium;
 mod fingerprint;
 mod general;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::bounding_box::BoundingBox;
 use super::points::Points;
+use crate::dense::inverse_permutation;
 use crate::error::Result;
 use crate::runtime::Host;
 
@@ -122,9 +123,7 @@ impl ClusterTree {
 
     /// The position of each of the caller's unknowns.
     pub fn positions(&self) -> Vec<usize> {
-        let mut positions = vec![0; self.order.len()];
-        self.order.iter().enumerate().for_each(|(position, &i)| positions[i] = position);
-        positions
+        inverse_permutation(&self.order)
     }
 
     pub fn dim(&self) -> usize {
