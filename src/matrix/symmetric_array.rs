@@ -68,15 +68,24 @@ impl Kernel for SymmetricArray<'_> {
             }
             return Ok(());
         }
-        // Few rows at a time, so that the cache lines of mirrored entries serve the next column
-        // too.
-        const ROWS: usize = 64;
-        for (first, rows) in (0..).step_by(ROWS).zip(rows.chunks(ROWS)) {
-            for (column, &j) in block.chunks_mut(ld).zip(cols) {
-                column[first..]
-                    .iter_mut()
-                    .zip(rows)
-                    .for_each(|(entry, &i)| *entry = self.entry(i, j));
+        // Each of the array's columns is read in one ascending run, which the caches can follow.
+        let [rows, cols] = [rows, cols].map(|lines| {
+            let mut placed = Vec::from_iter(lines.iter().copied().zip(0..));
+            placed.sort_unstable();
+            placed
+        });
+        for (own, others, [own_step, other_step]) in
+            [(&cols, &rows, [ld, 1]), (&rows, &cols, [1, ld])]
+        {
+            for &(j, at) in own {
+                let (column, line) = (&self.entries[j * self.ld..], &mut block[at * own_step..]);
+                let (above, rest) = others.split_at(others.partition_point(|&(i, _)| i < j));
+                let (same, below) =
+                    rest.split_at(rest.iter().take_while(|&&(i, _)| i == j).count());
+                for &(i, k) in if self.triangle == Triangle::Lower { below } else { above } {
+                    line[k * other_step] = column[i];
+                }
+                same.iter().for_each(|&(_, k)| line[k * other_step] = self.entry(j, j));
             }
         }
         Ok(())
