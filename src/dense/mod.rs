@@ -40,6 +40,6 @@ pub(crate) use term::{Precision, Shape, Start, Target, Term, View, side_by_side}
 use tiles::{TILE, col_strips};
 pub(crate) use tiles::{pieces, row_strips, runs};
 pub(crate) use vectors::{
-    Fusion, add_scaled, column_squares, dot, fused, inverse_permutation, norm, random_vectors,
-    root_mean_square, spread, squared_norm, unit_variance, vectorised,
+    Fusion, LANES, add_scaled, column_squares, dot, fused, greater, inverse_permutation, lesser,
+    norm, random_vectors, root_mean_square, spread, squared_norm, unit_variance, vectorised,
 };

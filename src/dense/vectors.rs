@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::runtime::{Host, Matrix};
 
 /// The doubles in the widest vector register.
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
 /// Runs `work` compiled for the widest vectors that the processor has.
 #[inline(always)]
@@ -41,6 +41,17 @@ pub(crate) fn fused<R>(work: impl FnOnce(Fusion) -> R) -> R {
         }
     }
     pulp::Arch::new().dispatch(FusedClosure(work))
+}
+
+/// One instruction, which `f64::max` is not. NaN gives the second.
+#[inline(always)]
+pub(crate) fn greater(first: f64, second: f64) -> f64 {
+    if first > second { first } else { second }
+}
+
+#[inline(always)]
+pub(crate) fn lesser(first: f64, second: f64) -> f64 {
+    if first < second { first } else { second }
 }
 
 pub(crate) fn squared_norm(values: &[f64]) -> f64 {

@@ -1,11 +1,11 @@
 //! The diagonal blocks of the leaves. They give the scaling, so they are evaluated first, and as
 //! they hold the most expensive entries they are kept for the factorization.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use super::scaled::ScaledMatrix;
 use crate::error::Result;
-use crate::runtime::{Host, Matrix};
+use crate::runtime::{Host, Matrix, lock};
 use crate::tree::{descendants, span};
 
 pub(crate) struct LeafBlocks {
@@ -20,6 +20,10 @@ impl LeafBlocks {
         Self { depth, blocks }
     }
 
+    fn take(&self, leaf: usize) -> Option<Matrix> {
+        lock(&self.blocks[leaf]).take()
+    }
+
     /// The diagonal block of a box; only its lower triangle if the matrix is symmetric.
     pub fn diagonal_block(
         &self,
@@ -28,6 +32,9 @@ impl LeafBlocks {
         depth: usize,
         index: usize,
     ) -> Result<Matrix> {
+        if let Some(kept) = (depth == self.depth).then(|| self.take(index)).flatten() {
+            return Ok(kept);
+        }
         let count = entries.order.len();
         let whole = span(count, depth, index);
         let (size, field) = (whole.len(), entries.source.field());
@@ -47,7 +54,7 @@ impl LeafBlocks {
                 entries.fill(host, &above, &Vec::from_iter(cols.clone()), strip, size)?;
             }
             let strip = &mut strip[cols.start - whole.start..];
-            let kept = self.blocks[leaf].lock().unwrap_or_else(PoisonError::into_inner).take();
+            let kept = self.take(leaf);
             let known = kept.as_ref().map_or(0, Matrix::cols);
             if let Some(kept) = kept.map(Matrix::unfolded) {
                 strip

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use crate::comm::Team;
-use crate::dense::{LargestEntries, Shape, norm};
+use crate::dense::{LANES, LargestEntries, Shape, greater, norm, vectorised};
 use crate::error::{Error, Result};
 use crate::matrix::{ScaledMatrix, Scaling, moduli};
 use crate::runtime::{Host, Matrix};
@@ -108,39 +108,61 @@ impl KnownEntries<'_> {
         (0..2).flat_map(|side| (0..self.positions.len()).map(move |j| of_line(side, j))).collect()
     }
 
-    /// Calls `visit` with the scaled columns of this rank's leaves and kept entries, less the
-    /// diagonal.
-    fn each_close(
+    /// For each row and each column, `join` of the `size` of its scaled entries in this rank's
+    /// leaves and kept entries, less the diagonal.
+    fn fold_close(
         &self,
         scales: &[Vec<f64>; 2],
-        mut visit: impl FnMut(Range<usize>, usize, &[f64]),
-    ) {
-        let mut scaled = Vec::new();
+        size: impl Fn(f64) -> f64,
+        join: impl Fn(f64, f64) -> f64,
+    ) -> [Vec<f64>; 2] {
+        let [mut rows, mut cols] = scales.each_ref().map(|scales| vec![0.0; scales.len()]);
+        let mut sizes = Vec::new();
         for (span, block) in &self.leaves {
-            let planes = block.field().planes();
-            for (k, column) in block.chunks_exact(span.len().max(1)).enumerate() {
-                let (j, rows) = (span.start + k / planes, &scales[0][span.clone()]);
-                scaled.clear();
-                scaled
-                    .extend(column.iter().zip(rows).map(|(entry, row)| entry * row * scales[1][j]));
-                scaled[k / planes] = 0.0;
-                visit(span.clone(), j, &scaled);
-            }
+            let (planes, rows, row_scales) =
+                (block.field().planes(), &mut rows[span.clone()], &scales[0][span.clone()]);
+            sizes.clear();
+            sizes.resize(span.len().next_multiple_of(LANES), 0.0);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (k, column) in block.chunks_exact(span.len().max(1)).enumerate() {
+                        let (j, mut lanes) = (span.start + k / planes, [0.0; LANES]);
+                        let col_scale = scales[1][j];
+                        for ((found, entry), row_scale) in
+                            sizes.iter_mut().zip(column).zip(row_scales)
+                        {
+                            *found = size(entry * row_scale * col_scale);
+                        }
+                        sizes[k / planes] = 0.0;
+                        rows.iter_mut()
+                            .zip(&sizes)
+                            .for_each(|(row, &size)| *row = join(*row, size));
+                        for run in sizes.as_chunks::<LANES>().0 {
+                            (0..LANES).for_each(|lane| lanes[lane] = join(lanes[lane], run[lane]));
+                        }
+                        cols[j] = lanes.into_iter().fold(cols[j], &join);
+                    }
+                },
+            );
         }
-        for &([i, j], size) in &self.kept_entries {
-            visit(i..i + 1, j, &[size * scales[0][i] * scales[1][j]]);
+        for &([i, j], entry) in &self.kept_entries {
+            let size = size(entry * scales[0][i] * scales[1][j]);
+            (rows[i], cols[j]) = (join(rows[i], size), join(cols[j], size));
         }
+        [rows, cols]
+    }
+
+    /// [`Self::largest`] as the entries are, which stands in for a diagonal entry that is zero.
+    /// Without such an entry, nothing is read.
+    pub fn diagonal_substitutes(&self) -> Result<[Vec<f64>; 2]> {
+        let ones = [(); 2].map(|()| vec![1.0; self.diagonal.len()]);
+        if self.diagonal.contains(&0.0) { self.largest(&ones) } else { Ok(ones) }
     }
 
     /// About the largest entry of each row and each column, off the diagonal.
-    pub fn largest(&self, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
-        let mut largest = scales.each_ref().map(|scales| vec![0.0_f64; scales.len()]);
-        self.each_close(scales, |rows, j, column| {
-            for (i, entry) in rows.zip(column) {
-                largest[0][i] = largest[0][i].max(entry.abs());
-                largest[1][j] = largest[1][j].max(entry.abs());
-            }
-        });
+    fn largest(&self, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
+        let mut largest = self.fold_close(scales, f64::abs, |most, size| greater(size, most));
         for (side, largest) in largest.iter_mut().enumerate() {
             self.team.add_up(largest)?;
             for (j, &position) in self.positions.iter().enumerate() {
@@ -158,11 +180,8 @@ impl KnownEntries<'_> {
 
     fn norms(&self, scales: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
         let count = scales[0].len();
-        let mut squares = [vec![0.0; count], vec![0.0; count]];
-        self.each_close(scales, |rows, j, column| {
-            squares[0][rows].iter_mut().zip(column).for_each(|(sum, entry)| *sum += entry * entry);
-            squares[1][j] += column.iter().map(|entry| entry * entry).sum::<f64>();
-        });
+        let mut squares =
+            self.fold_close(scales, |entry| entry * entry, |sum, square| sum + square);
         let stands_for = count as f64 / self.positions.len().max(1) as f64;
         for (side, squares) in squares.iter_mut().enumerate() {
             self.team.add_up(squares)?;

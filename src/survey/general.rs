@@ -126,12 +126,12 @@ fn scaling(
     scope: SurveyScope,
 ) -> Result<(Scaling, f64)> {
     let count = tree.order.len();
-    let ones = [vec![1.0; count], vec![1.0; count]];
-    for (side, largest) in known.largest(&ones)?.into_iter().enumerate() {
+    let ones = vec![1.0; count];
+    for (side, largest) in known.diagonal_substitutes()?.into_iter().enumerate() {
         let faint =
             if count == 0 { 0.0 } else { FAINT * nth_largest(&mut largest.clone(), count / 2) };
         let is_unseen = |&i: &usize| largest[i] <= faint && known.diagonal[i] == 0.0;
-        known.read_whole(side, &Vec::from_iter((0..count).filter(is_unseen)), &ones[0])?;
+        known.read_whole(side, &Vec::from_iter((0..count).filter(is_unseen)), &ones)?;
     }
     let mut guess = ScalingGuess::new(&known)?;
     let mut own = known.equilibrate(guess.scales())?;
@@ -145,7 +145,7 @@ fn scaling(
     if scope.reads_all_lines || scope.is_affordable && known.team.any(is_misjudged)? {
         // What is known so far may be wrong by any factor, so the first readings ignore it.
         for (side, is_first) in [(0, true), (1, true), (0, false), (1, false)] {
-            let crossing = if is_first { &ones[0] } else { own.side(1 - side) };
+            let crossing = if is_first { &ones } else { own.side(1 - side) };
             known.read_whole(side, &Vec::from_iter(0..count), crossing)?;
             guess = ScalingGuess::new(&known)?;
             own = known.equilibrate(guess.scales())?;

@@ -21,8 +21,7 @@ impl ScalingGuess {
     /// Takes the tilt that leaves neighbours' entries most like their mirror images.
     pub fn new(known: &KnownEntries<'_>) -> Result<Self> {
         let ones = vec![1.0; known.diagonal.len()];
-        let largest = known.largest(&[ones.clone(), ones.clone()])?;
-        let [of_rows, of_cols] = largest.map(|largest| {
+        let [of_rows, of_cols] = known.diagonal_substitutes()?.map(|largest| {
             let sizes = known.diagonal.iter().zip(largest);
             inverse_roots(sizes.map(|(&entry, largest)| if entry > 0.0 { entry } else { largest }))
         });

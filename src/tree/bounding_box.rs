@@ -1,5 +1,7 @@
 //! Sizes of boxes, and gaps between them.
 
+use crate::dense::greater;
+
 /// An axis-aligned box. An empty one has no diameter and is infinitely far from every other.
 #[derive(Clone, Copy)]
 pub(crate) struct BoundingBox<'a> {
@@ -38,15 +40,4 @@ impl<'a> BoundingBox<'a> {
     pub fn gap(self, other: BoundingBox<'_>) -> f64 {
         self.squared_gap(other).sqrt()
     }
-}
-
-/// One instruction, which `f64::max` is not. NaN gives the second.
-#[inline(always)]
-pub(super) fn greater(first: f64, second: f64) -> f64 {
-    if first > second { first } else { second }
-}
-
-#[inline(always)]
-pub(super) fn lesser(first: f64, second: f64) -> f64 {
-    if first < second { first } else { second }
 }

@@ -1,9 +1,10 @@
 //! Distances from one box, directly or through a link.
 
-use super::bounding_box::{BoundingBox, lesser};
+use super::bounding_box::BoundingBox;
 use super::box_set_distance::BoxSetDistance;
 use super::cluster_tree::{ClusterTree, holder};
 use super::near::{NearLists, SeamLink};
+use crate::dense::lesser;
 
 /// So many of the links that start in a far box stand for them all.
 const LINKS_PER_FAR_BOX: usize = 8;

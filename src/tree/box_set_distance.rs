@@ -1,8 +1,7 @@
 //! Distances from the closest of several boxes.
 
-use super::bounding_box::{BoundingBox, greater, lesser};
-
-const LANES: usize = 8;
+use super::bounding_box::BoundingBox;
+use crate::dense::{LANES, greater, lesser};
 
 /// For each run of boxes that fills a vector, and each axis, their lower and upper ends.
 pub(crate) struct BoxSetDistance(Vec<[[f64; LANES]; 2]>);

@@ -1,7 +1,7 @@
 //! Distances from one point to many.
 
-use super::bounding_box::{BoundingBox, greater};
-use crate::dense::vectorised;
+use super::bounding_box::BoundingBox;
+use crate::dense::{greater, vectorised};
 
 /// Points whose coordinates lie axis by axis.
 pub(crate) struct PointCloud {
