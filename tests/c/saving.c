@@ -165,13 +165,14 @@ static void test_atomicity(void) {
     const Path folder = new_folder(), file = path_in(folder, "file"),
                copy = path_in(folder, "copy");
     h2_handle_t handle = new_handle();
-    factor_kept(handle, &large);
-    CHECK_OK(handle, h2_save(handle, copy.text));
-    struct stat about;
-    CHECK(!stat(copy.text, &about));
     factor_kept(handle, &old);
     CHECK(!h2_save(handle, file.text) && !h2_save(handle, copy.text));
+    /* Of this very factorization, since a file also holds the hint on where its time went. */
+    const Path complete = path_in(folder, "complete");
     factor_kept(handle, &large);
+    CHECK_OK(handle, h2_save(handle, complete.text));
+    struct stat about;
+    CHECK(!stat(complete.text, &about));
     const rlim_t whole = (rlim_t)about.st_size, limits[] = {0, 20, whole / 2, whole - 1};
     for (int k = 0; k < 2 * COUNT_OF(limits); k++) {
         save_up_to(handle, file, limits[k / 2], k % 2);
