@@ -7,11 +7,11 @@ pub(crate) const DENSE_ORDER: usize = 2500;
 /// Up to this order a dense factor is the last resort. If real, it takes 2.5 GB and a minute or
 /// two. `bench-arrays`
 pub(crate) const DENSE_RESORT_ORDER: usize = 25_000;
-/// Up to this order the cache of a triangle takes 1 GB at most, and is used wherever it saves
-/// entries. `bench-peers`, `gp3d`
+/// Up to this order the cache of a triangle takes 1 GB at most, and a hierarchy that keeps every
+/// level uses it wherever it saves entries. `test-c-long`, `properties`
 pub(crate) const CACHED_ORDER: usize = 16_384;
 /// Work that would read more than this share of the triangle fills the cache instead.
-/// `bench-peers`, `gp3d`
+/// `test-c-long`, `properties`
 pub(crate) const CACHED_SHARE: f64 = 0.9;
 /// At any order it is filled before so many triangles have been read. That takes one more, and the
 /// tests allow three. `test-c-long`, `properties`
@@ -38,9 +38,6 @@ pub(crate) const BEST_SHARE: f64 = 0.4;
 /// An attempt that rounding may fail compresses only if boxes of up to this size keep that least
 /// share, since a dense factor may have to follow. `test-c-long`, `field_cases`
 pub(crate) const LARGEST_RISKED_BOX: usize = 256;
-/// A level also shrinks the factor and every solve, which is worth this much more than its flops.
-/// `bench-large`, `gp3d`
-pub(crate) const LEVEL_WORTH: f64 = 1.1;
 
 /// A real matrix up to this order fits anywhere, so its first level has to save time. Small blocks
 /// run at this share of the rate of a dense factorization. `bench-arrays`, `gp3d`

@@ -15,15 +15,11 @@ const LARGEST_SCORE: f64 = 0.25;
 /// Samples favour close strata by this power of their closeness, beyond their score. The check then
 /// adds to whichever need more.
 const FAVOUR: i32 = 2;
-/// A far field within this factor of the sample is taken whole, which needs no check.
-const TAKEN_WHOLE: f64 = 2.5;
-/// So is a stratum this many times as wide as its gap, which is one too small to split. Its
-/// members, such as those between two clusters, say nothing of each other.
+/// A stratum this many times as wide as its gap, which is one too small to split, is taken whole.
+/// Its members, such as those between two clusters, say nothing of each other.
 const SCATTERED: f64 = 2.0;
 /// A stratum up to this size keeps a list of its members.
 const LISTED: usize = ListedMember::NUMBERS * 3 / 4;
-/// So does one only within this many diameters of the box; further out its members are much alike.
-const LISTED_REACH: f64 = 2.0;
 /// Strata beyond so many diameters are many. If the kernel is smooth there, they are also much
 /// alike, and a check takes a column from only some: the fewer, the less such a column was seen to
 /// add.
@@ -70,7 +66,7 @@ impl<'a> FarField<'a> {
         for stratum in &mut strata {
             let width = tree.bounds(stratum.depth, stratum.index).diameter();
             let is_scattered = width > SCATTERED * stratum.gap && sampling.has_near_fields();
-            stratum.count = if is_scattered || members as f64 <= TAKEN_WHOLE * samples {
+            stratum.count = if is_scattered || members as f64 <= samples {
                 stratum.members.len() as f64
             } else {
                 (per_score * stratum.count).max(density)
@@ -134,14 +130,13 @@ impl<'a> FarField<'a> {
         Some(Stratum { depth, index, members, untaken: None, count: 0.0, gap, is_new: true })
     }
 
-    /// Lists the members of a small and close stratum, before the first is drawn.
+    /// Lists the members of a small stratum, before the first is drawn.
     #[inline(always)]
     fn list(&mut self, stratum: &mut Stratum) {
         let (Sampling { tree, partners, settings: SampleSettings { long, .. }, .. }, list) =
             (self.sampling, &mut self.list);
         let size = stratum.members.len();
-        let is_close = stratum.gap < LISTED_REACH * self.from_box.diameter;
-        if stratum.untaken.is_some() || size > LISTED || !is_close || stratum.count >= size as f64 {
+        if stratum.untaken.is_some() || size > LISTED || stratum.count >= size as f64 {
             return;
         }
         let (positions, first) = (&partners.positions[stratum.members.clone()], list.len());
