@@ -40,10 +40,10 @@ pub(super) fn is_large_product(rows: usize, inner: usize, cols: usize) -> bool {
     rows * inner * cols >= LARGE_PRODUCT || inner > LONG_SUM
 }
 
-/// Whether so many blocks of this order take the plain calls, which need no padded copy: one that
-/// is alone, and up to one for each 256 of the order.
+/// Whether so many blocks of this order take the plain calls, which need no padded copy: up to one
+/// for each 256 of the order.
 pub(super) fn is_unbatched(count: usize, order: usize) -> bool {
-    order > LARGEST_BATCHED_ORDER || order >= LEAST_JOINED_ORDER && count <= (order / 256).max(1)
+    order > LARGEST_BATCHED_ORDER || count <= order / 256
 }
 
 /// The blocks by order and shape, where a class of few has joined a larger of at most twice its
