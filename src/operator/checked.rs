@@ -13,12 +13,13 @@ use crate::accuracy::{
 use crate::backend::Cpu;
 use crate::comm::Team;
 use crate::dense::{Precision, add_scaled, pieces, root_mean_square, spread};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::matrix::{BlockReader, ScaledMatrix};
 use crate::runtime::{Host, Matrix};
 use crate::skeleton::Noise;
 use crate::stats::{Monitor, Progress};
 use crate::survey::measure_noise;
+use crate::tree::NearLists;
 use crate::tuning::{DENSE_RESORT_ORDER, LEAF_SIZE, SAMPLED_ENTRIES, VECTORS_PER_SWEEP};
 
 /// Thresholds are this much tighter for a row error, whose users build anew if it is exceeded.
@@ -74,6 +75,29 @@ impl CheckedOperator {
         estimate: NormEstimate,
         request: OperatorRequest<'_>,
     ) -> Result<Self> {
+        let MatrixOnTree { host, team, geometry, rows, cols, .. } = *matrix;
+        let leaf_size = LEAF_SIZE * matrix.entries.order.len() / rows.count().max(cols.count());
+        let near = &geometry.near_lists(host, leaf_size)?;
+        let search = || estimate.searched(matrix, Some(near).filter(|_| !request.is_complete));
+        // Entries far below the unit would count as zeros, and those far above it overflow.
+        if estimate.largest == 0.0 {
+            return Self::in_unit(matrix, near, search()?.unwrap_or(estimate), request);
+        }
+        match team.settle(Self::in_unit(matrix, near, estimate, request)) {
+            Err(error) if error.kind == ErrorKind::NotFinite => {
+                team.resume();
+                Self::in_unit(matrix, near, search()?.ok_or(error)?, request)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn in_unit(
+        matrix: &MatrixOnTree<'_>,
+        near: &NearLists,
+        estimate: NormEstimate,
+        request: OperatorRequest<'_>,
+    ) -> Result<Self> {
         let (started, NormEstimate { unit, norm, .. }) = (Instant::now(), estimate);
         let scale = Vec::from_iter(
             (0..matrix.entries.order.len()).map(|i| matrix.entries.scale(0, i) * unit),
@@ -83,9 +107,7 @@ impl CheckedOperator {
             ..*matrix
         };
         let MatrixOnTree { host, team, geometry, rows, cols, .. } = *matrix;
-        let (count, height, entries) =
-            (scale.len(), rows.count() as f64, rows.count() * cols.count());
-        let near = geometry.near_lists(host, LEAF_SIZE * count / rows.count().max(cols.count()))?;
+        let (height, entries) = (rows.count() as f64, rows.count() * cols.count());
         let (aim, may_go_dense) = match request.goal {
             OperatorGoal::Tolerance(tolerance) => {
                 // What a supposed symmetry fails on is better compressed from both sides.
@@ -132,7 +154,7 @@ impl CheckedOperator {
         let (compressed, squared_error, error) = attempt.until_accurate(team, 0.0, |attempt| {
             let precision = Precision::single_if(is_single && !attempt.is_cautious);
             let builder =
-                OperatorBuilder { matrix, near: &near, error: attempt.aim, precision, below: None };
+                OperatorBuilder { matrix, near, error: attempt.aim, precision, below: None };
             let compressed =
                 builder.build(&reader, attempt.sample_settings(noise), attempt.is_dense)?;
             // With no level every entry is kept, and only rounding can show.
@@ -149,6 +171,10 @@ impl CheckedOperator {
             }
             let known =
                 compressed.near_squares.max(estimate.largest.powi(2)).max(f64::MIN_POSITIVE);
+            if !(compressed.near_squares + errors.squared_norm).is_finite() {
+                let message = "the sizes of the entries span more than double precision holds";
+                return Err(ErrorKind::NotFinite.because(message));
+            }
             let error = (errors.squared_error / errors.squared_norm.max(known)).sqrt();
             let excess = error / (ACCEPTED * tolerance);
             let dense = if may_go_dense && error > tolerance {

@@ -6,6 +6,8 @@ use crate::error::Result;
 use crate::matrix::ScaledMatrix;
 use crate::runtime::Matrix;
 use crate::survey::typical_and_least_seen;
+use crate::tree::NearLists;
+use crate::tuning::{ENTRIES_PER_CALL, LINES_PER_CALL};
 
 const LINES: usize = 12;
 
@@ -29,23 +31,18 @@ impl NormEstimate {
         let (host, team, sides) = (matrix.host, matrix.team, [matrix.rows, matrix.cols]);
         let mut random = fastrand::Rng::with_seed(3);
         let drawn = sides.map(|side| side.positions(&spread(side.count(), LINES, &mut random)));
-        let lines = [lines(matrix, 0, &drawn[0])?, lines(matrix, 1, &drawn[1])?];
-        let (mut largest, mut peak) = (0.0, sides.map(|side| side.members.positions[0]));
-        for side in 0..2 {
-            climb(matrix, side, &drawn[side], &lines[side], (&mut largest, &mut peak));
-        }
+        let mut peak = (0.0, sides.map(|side| side.members.positions[0]));
+        let climbed = |side: usize, positions: &[usize], peak: &mut _| {
+            let mut block = matrix.lines();
+            block[side] = positions;
+            scaled(matrix, side, block).inspect(|lines| climb(side, block, lines, peak))
+        };
+        let lines = [climbed(0, &drawn[0], &mut peak)?, climbed(1, &drawn[1], &mut peak)?];
         for side in [0, 1, 0, 1] {
-            let line = [peak[side]];
-            climb(
-                matrix,
-                side,
-                &line,
-                &self::lines(matrix, side, &line)?,
-                (&mut largest, &mut peak),
-            );
+            climbed(side, &[peak.1[side]], &mut peak)?;
         }
-        let largest: f64 = team.agreed(largest)?;
-        let unit = if largest > 0.0 { (-0.5 * largest.log2()).round().exp2() } else { 1.0 };
+        let largest: f64 = team.agreed(peak.0)?;
+        let unit = unit_for(largest);
         let (mut norm, mut least_seen_share) = (f64::INFINITY, 1.0_f64);
         for (side, mut lines) in sides.into_iter().zip(lines) {
             lines.iter_mut().for_each(|entry| *entry = *entry * unit * unit);
@@ -61,16 +58,53 @@ impl NormEstimate {
             largest,
             norm: norm.max(largest),
             least_seen_share,
-            peak: peak.map(|position| matrix.entries.order[position]),
+            peak: peak.1.map(|position| matrix.entries.order[position]),
         })
+    }
+
+    /// From the largest entry between `near` leaves, or else of all, if that is larger than this
+    /// one's. A few lines can miss all that matters of a nearly empty matrix.
+    pub fn searched(
+        self,
+        matrix: &MatrixOnTree<'_>,
+        near: Option<&NearLists>,
+    ) -> Result<Option<Self>> {
+        let MatrixOnTree { host, team, geometry, rows, cols, .. } = *matrix;
+        let (tree, depth) = (&geometry.tree, near.map_or(0, NearLists::leaf_depth));
+        let mut blocks = Vec::new();
+        for i in 0..1 << depth {
+            let others = near.map_or(&[0][..], |near| &near.level(depth)[i]);
+            let own = rows.members.positions_within(tree.span(depth, i));
+            blocks.extend(own.chunks(LINES_PER_CALL).map(|own| (own, others)));
+        }
+        let peaks = team.map(host, &blocks, |&(own, others)| {
+            let others = others.iter().map(|&j| cols.members.positions_within(tree.span(depth, j)));
+            let mut peak = (0.0, [0; 2]);
+            for others in others.flat_map(|others| others.chunks(ENTRIES_PER_CALL / LINES_PER_CALL))
+            {
+                let block = [own, others];
+                climb(1, block, &scaled(matrix, 1, block)?, &mut peak);
+            }
+            Ok(vec![peak.0, peak.1[0] as f64, peak.1[1] as f64])
+        })?;
+        let found = peaks.into_iter().max_by(|a, b| a[0].total_cmp(&b[0]));
+        Ok(found.filter(|found| found[0] * self.unit * self.unit > self.largest).map(|found| {
+            let (unit, peak) = (unit_for(found[0]), [found[1], found[2]]);
+            let (largest, peak) = (found[0] * unit * unit, peak.map(|at| tree.order[at as usize]));
+            Self { unit, largest, norm: largest, least_seen_share: 1.0, peak }
+        }))
     }
 }
 
-/// Whole rows if `side` is 0, or else columns, each as a column of one or two planes. Tiny entries
-/// are kept.
-fn lines(matrix: &MatrixOnTree<'_>, side: usize, positions: &[usize]) -> Result<Matrix> {
-    let (host, entries) = (matrix.host, matrix.entries);
-    let others = &[matrix.cols, matrix.rows][side].members.positions;
+fn unit_for(largest: f64) -> f64 {
+    if largest > 0.0 { (-0.5 * largest.log2()).round().exp2() } else { 1.0 }
+}
+
+/// The rows of a `block` if `side` is 0, or else its columns, each as a column of one or two planes.
+/// Tiny entries are kept.
+fn scaled(matrix: &MatrixOnTree<'_>, side: usize, block: [&[usize]; 2]) -> Result<Matrix> {
+    let (host, entries, [positions, others]) =
+        (matrix.host, matrix.entries, [block[side], block[1 - side]]);
     let (raw, planes) = (ScaledMatrix { scales: None, ..entries }, entries.source.field().planes());
     let mut lines = raw.block_of(host, 1 - side, others, positions)?;
     for (k, column) in lines.chunks_exact_mut(others.len()).enumerate() {
@@ -83,19 +117,12 @@ fn lines(matrix: &MatrixOnTree<'_>, side: usize, positions: &[usize]) -> Result<
     Ok(lines.stacked(1))
 }
 
-/// Moves the peak to the largest entry of some `lines`, if that is larger.
-fn climb(
-    matrix: &MatrixOnTree<'_>,
-    side: usize,
-    positions: &[usize],
-    lines: &Matrix,
-    (largest, peak): (&mut f64, &mut [usize; 2]),
-) {
-    let others = &[matrix.cols, matrix.rows][side].members.positions;
-    for (line, &position) in lines.chunks_exact(lines.rows()).zip(positions) {
-        for (entry, &other) in line.iter().zip(others.iter().cycle()) {
-            if entry.abs() > *largest {
-                (*largest, peak[side], peak[1 - side]) = (entry.abs(), position, other);
+/// Moves the `peak` to the largest entry of the [`scaled`] `lines` of a `block`, if that is larger.
+fn climb(side: usize, block: [&[usize]; 2], lines: &Matrix, peak: &mut (f64, [usize; 2])) {
+    for (line, &position) in lines.chunks_exact(lines.rows()).zip(block[side]) {
+        for (entry, &other) in line.iter().zip(block[1 - side].iter().cycle()) {
+            if entry.abs() > peak.0 {
+                (peak.0, peak.1[side], peak.1[1 - side]) = (entry.abs(), position, other);
             }
         }
     }

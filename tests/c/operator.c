@@ -105,6 +105,18 @@ static void test_shapes(int is_long) {
     free_problem(&sphere), free_problem(&plane);
 }
 
+/* Only the closest pair counts, and it is hundreds of decades above what a few rows show. */
+static void test_nearly_empty(h2_check_t check) {
+    const int64_t n = sized(3000, 500);
+    Problem plane = gp2d_problem(2 * n);
+    plane.radial = RADIAL_EXPONENTIAL;
+    for (int halvings = 0; halvings < sized(4, 2); halvings++) {
+        plane.length = ldexp(0.024 / (double)n, -halvings);
+        check_part("nearly empty", part_of(&plane, n, n, n), 1e-6, check);
+    }
+    free_problem(&plane);
+}
+
 /* Too few pairs for a sample to meet, of which some join two leaves. */
 static void test_unsymmetric_neighbours(void) {
     const int64_t n = sized(6000, 500);
@@ -212,6 +224,8 @@ int main(int count, char **arguments) {
     }
     test_shapes(0);
     test_unsymmetric_neighbours();
+    test_nearly_empty(H2_CHECK_SAMPLED);
+    test_nearly_empty(H2_CHECK_AUTO);
     test_refinement();
     test_built_in(sized(6000, 900), sized(6000, 900), 1e-8);
     if (test_is_small()) return finish_checks("operator");

@@ -134,6 +134,17 @@ def test_a_search_goes_on_after_a_trial_far_off(length):
     assert exact.log_marginal_likelihood() - exact.log_marginal_likelihood(ours.kernel_.theta) < 0.1
 
 
+@pytest.mark.parametrize("length", [1e-5, 3e-6])
+def test_a_gradient_at_a_length_far_below_the_spacing(length):
+    x = np.random.default_rng(0).random((3000, 2))
+    y, kernel = np.sin(6 * x[:, 0]), Matern(length, (1e-9, 1))
+    ours, exact = (
+        model(kernel, optimizer=None).fit(x, y).log_marginal_likelihood(kernel.theta, True)[1]
+        for model in (GaussianProcessRegressor, Dense)
+    )
+    assert ours == pytest.approx(exact, abs=1e-3)
+
+
 def test_a_stalled_search_warns():
     def cliff(theta, eval_gradient, best):
         return (-1e9 if theta.any() else 0.0), np.ones(1)
