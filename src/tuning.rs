@@ -7,11 +7,11 @@ pub(crate) const DENSE_ORDER: usize = 2500;
 /// Up to this order a dense factor is the last resort. If real, it takes 2.5 GB and a minute or
 /// two. `bench-arrays`
 pub(crate) const DENSE_RESORT_ORDER: usize = 25_000;
-/// Up to this order the cache of a triangle takes 1 GB at most, and a hierarchy that keeps every
-/// level uses it wherever it saves entries. `test-c-long`, `properties`
+/// Up to this order the cache of a triangle takes 1 GB at most, and is used wherever it saves
+/// entries. `test-c-long`, `field_cases`
 pub(crate) const CACHED_ORDER: usize = 16_384;
 /// Work that would read more than this share of the triangle fills the cache instead.
-/// `test-c-long`, `properties`
+/// `test-c-long`, `field_cases`
 pub(crate) const CACHED_SHARE: f64 = 0.9;
 /// At any order it is filled before so many triangles have been read. That takes one more, and the
 /// tests allow three. `test-c-long`, `properties`

@@ -130,7 +130,7 @@ impl<'a, B: Backend> Attempts<'a, B> {
                 _ => false,
             };
         let caching = CachePolicy {
-            if_cheaper: may_cache && !options.is_adaptive() && self.size() <= CACHED_ORDER,
+            if_cheaper: may_cache && self.size() <= CACHED_ORDER,
             // A cache changes the bits of entries that differ from their mirror images, and the
             // check's reading must have no say in those.
             to_bound_entries: may_cache && (survey.asymmetry == 0.0 || attempt.retries > 0),
