@@ -38,6 +38,9 @@ pub(crate) const BEST_SHARE: f64 = 0.4;
 /// An attempt that rounding may fail compresses only if boxes of up to this size keep that least
 /// share, since a dense factor may have to follow. `test-c-long`, `field_cases`
 pub(crate) const LARGEST_RISKED_BOX: usize = 256;
+/// A level also shrinks the factor and every solve, which is worth this much more than its flops.
+/// `bench-waves`, k = 64
+pub(crate) const LEVEL_WORTH: f64 = 1.1;
 
 /// A real matrix up to this order fits anywhere, so its first level has to save time. Small blocks
 /// run at this share of the rate of a dense factorization. `bench-arrays`, `gp3d`

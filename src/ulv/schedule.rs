@@ -10,8 +10,8 @@ use crate::skeleton::{LevelPolicy, LevelSkeletons, Pilots};
 use crate::stats::Phase;
 use crate::tree::ActiveUnknowns;
 use crate::tuning::{
-    ALWAYS_CACHED_ORDER, BEST_SHARE, LARGEST_RISKED_BOX, OVERHEAD_SIZE, SMALL_BLOCK_RATE,
-    SMALL_ORDER, WORST_SHARE,
+    ALWAYS_CACHED_ORDER, BEST_SHARE, LARGEST_RISKED_BOX, LEVEL_WORTH, OVERHEAD_SIZE,
+    SMALL_BLOCK_RATE, SMALL_ORDER, WORST_SHARE,
 };
 
 /// A level that keeps no more than this makes a matrix cheap.
@@ -43,7 +43,7 @@ pub(super) fn progress_span(levels_done: usize, depth: usize) -> ProgressSpan {
 }
 
 /// Whether keeping `share` of a level's unknowns saves more of a dense root than it costs.
-fn pays(near: &[Vec<usize>], sizes: &[usize], rate: f64, share: f64) -> bool {
+fn pays(near: &[Vec<usize>], sizes: &[usize], worth: f64, share: f64) -> bool {
     // In the time of dense flops: the bases, the block row, and the Schur updates.
     let cost = |(near, &size): (&Vec<usize>, &usize)| {
         let degree = near.len() as f64;
@@ -53,7 +53,7 @@ fn pays(near: &[Vec<usize>], sizes: &[usize], rate: f64, share: f64) -> bool {
     let saving = (sizes.iter().sum::<usize>() as f64).powi(3) * (1.0 - share.powi(3)) / 3.0;
     let mean_size = sizes.iter().sum::<usize>() as f64 / sizes.len() as f64;
     share < WORST_SHARE.min(mean_size / OVERHEAD_SIZE)
-        && near.iter().zip(sizes).map(cost).sum::<f64>() < rate * saving
+        && near.iter().zip(sizes).map(cost).sum::<f64>() < worth * saving
 }
 
 /// Decides on the levels above the last one that was eliminated.
@@ -84,8 +84,8 @@ impl<'a, B: Backend> Schedule<'a, B> {
     fn payoff(&self, depth: usize) -> impl Fn(f64) -> bool + use<'a, B> {
         let (job, sizes) = (self.job, LevelLayout::sizes(self.job.tree, depth, self.below));
         let is_small = job.tree.order.len() <= SMALL_ORDER && job.structure().field == Field::Real;
-        let rate = if self.below.is_none() && is_small { SMALL_BLOCK_RATE } else { 1.0 };
-        move |share| pays(job.near.level(depth), &sizes, rate, share)
+        let worth = if self.below.is_none() && is_small { SMALL_BLOCK_RATE } else { LEVEL_WORTH };
+        move |share| pays(job.near.level(depth), &sizes, worth, share)
     }
 }
 
