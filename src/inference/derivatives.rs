@@ -184,19 +184,22 @@ impl CompressedDerivative {
         (solved, inverse): (Matrix, f64),
         weights: Option<&Weights>,
     ) -> Result<Self> {
-        let (estimate, root) = (NormEstimate::measure(matrix)?, (system.size() as f64).sqrt());
+        let (mut estimate, root) = (NormEstimate::measure(matrix)?, (system.size() as f64).sqrt());
         // An error ε in the rows of D changes ‖M‖ by √n ε `inverse` at most.
         let request = |coherence: f64| {
             let of_form = weights.map_or(0.0, |weights| form_error(weights, coherence));
             (root * inverse / ROUGH).max(of_form / (SHARE * PROMISE))
         };
-        let guess = FIRST_GUESS * estimate.norm
-            / estimate.unit
-            / estimate.unit
-            / system.factor().accuracy().row_norm;
-        let mut aim = guess / request(1.0);
+        let first_aim = |NormEstimate { norm, unit, .. }| {
+            FIRST_GUESS * norm / unit / unit / system.factor().accuracy().row_norm / request(1.0)
+        };
+        let mut later_aim = None;
         for attempt in 1.. {
-            let operator = CheckedOperator::new(matrix, estimate, system.request(aim))?;
+            let aim = |estimate| later_aim.unwrap_or_else(|| first_aim(estimate));
+            let operator = CheckedOperator::correcting(matrix, &mut estimate, |estimate| {
+                system.request(aim(estimate))
+            })?;
+            let aim = aim(estimate);
             let images = whitened_product(system, &operator, &solved)?;
             let norm = system.team.agreed(norm(&images))? / (PROBES as f64).sqrt();
             let of_weights =
@@ -207,7 +210,7 @@ impl CompressedDerivative {
             if error <= needed || error > MARGIN * aim && attempt > 1 || attempt == MAX_OPERATORS {
                 return Ok(Self { operator, images, norm, quadratic });
             }
-            aim = 0.25 * needed.min(aim);
+            later_aim = Some(0.25 * needed.min(aim));
         }
         unreachable!("the attempts are few")
     }

@@ -72,24 +72,36 @@ impl CheckedOperator {
     /// The matrix has at least one entry.
     pub fn new(
         matrix: &MatrixOnTree<'_>,
-        estimate: NormEstimate,
+        mut estimate: NormEstimate,
         request: OperatorRequest<'_>,
+    ) -> Result<Self> {
+        Self::correcting(matrix, &mut estimate, |_| request)
+    }
+
+    /// The same for a `request` that depends on the `estimate`, which is replaced if it is far off.
+    pub fn correcting<'a>(
+        matrix: &MatrixOnTree<'_>,
+        estimate: &mut NormEstimate,
+        request: impl Fn(NormEstimate) -> OperatorRequest<'a>,
     ) -> Result<Self> {
         let MatrixOnTree { host, team, geometry, rows, cols, .. } = *matrix;
         let leaf_size = LEAF_SIZE * matrix.entries.order.len() / rows.count().max(cols.count());
         let near = &geometry.near_lists(host, leaf_size)?;
-        let search = || estimate.searched(matrix, Some(near).filter(|_| !request.is_complete));
+        let (sampled, among) = (*estimate, Some(near).filter(|_| !request(*estimate).is_complete));
+        let build = |estimate| Self::in_unit(matrix, near, estimate, request(estimate));
         // Entries far below the unit would count as zeros, and those far above it overflow.
-        if estimate.largest == 0.0 {
-            return Self::in_unit(matrix, near, search()?.unwrap_or(estimate), request);
-        }
-        match team.settle(Self::in_unit(matrix, near, estimate, request)) {
-            Err(error) if error.kind == ErrorKind::NotFinite => {
-                team.resume();
-                Self::in_unit(matrix, near, search()?.ok_or(error)?, request)
+        *estimate = if sampled.largest == 0.0 {
+            sampled.searched(matrix, among)?.unwrap_or(sampled)
+        } else {
+            match team.settle(build(sampled)) {
+                Err(error) if error.kind == ErrorKind::NotFinite => {
+                    team.resume();
+                    sampled.searched(matrix, among)?.ok_or(error)?
+                }
+                outcome => return outcome,
             }
-            outcome => outcome,
-        }
+        };
+        build(*estimate)
     }
 
     fn in_unit(
